@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ..core.errors import InputError
+    from ..core.notices import Notice
     from .runs.run import Run, open_run
-    from .runtime.errors import InputError
     from .studies.loading import load_study
     from .surveillance import Selection
     from .verbs.backtest import backtest
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "Notice",
     "Run",
     "Selection",
     "backtest",
@@ -49,7 +51,8 @@ __all__ = [
 
 # Any other name has a module of its own among the verbs.
 _MODULES = {
-    "InputError": "runtime.errors",
+    "InputError": ".core.errors",
+    "Notice": ".core.notices",
     "Run": "runs.run",
     "Selection": "surveillance",
     "build_model": "verbs.fit",

@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 import pytensor.tensor as pt
 
+from ..core.errors import NoticeError
 from .dates import Calendar, Day, count_period
 from .results import Result
 from .usual_errors import UsualErrors
@@ -22,7 +23,7 @@ POSITIVE: Support = (0.0, inf)
 REAL: Support = (-inf, inf)
 
 
-class ModelError(ValueError):
+class ModelError(NoticeError):
     """A fault in a model's declaration, or a request that the model cannot answer."""
 
 

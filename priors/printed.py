@@ -7,13 +7,14 @@ from difflib import get_close_matches
 from math import inf, isfinite, log
 from typing import Any
 
+from ..core.errors import NoticeError
 from .families import FAMILIES, WALK, Support
 
 type Arguments = tuple[tuple[str, float | str], ...]
 
 
-class PriorError(ValueError):
-    """A row that makes no distribution. `args` holds one message for each fault."""
+class PriorError(NoticeError):
+    """A row that makes no distribution."""
 
 
 def _as_given(xp: Any, *numbers: Any) -> tuple[Any, ...]:

@@ -8,13 +8,16 @@ import signal
 import sys
 from typing import Any
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
+from ...core.wording import remedies_spelt
 from .menu import app
+from .spelling import Flags
 
 _BAD_INPUT = 2
 _MACHINE_FAULT = 1
 
 
+@remedies_spelt(Flags())
 def main() -> None:
     # Chains and batches fill the cores with threads of their own.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 
 StudyArgument = Annotated[str, Argument(help="A study's folder, or a name from `prepcal list`.", metavar="STUDY")]
 RunArgument = Annotated[Path, Argument(help="A run's folder.", metavar="RUN")]

@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ...core.words import interval_in_words, share_accepted, shown_unit
 from ...diagnostics.render.banner import clouds_agree, run_banner
 from ...diagnostics.stored.names import Names
-from ...diagnostics.text.words import interval_in_words, share_accepted, shown_unit
 from ..runs.run import Run
 from .manual_command import TO_DO
 

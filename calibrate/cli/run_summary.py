@@ -9,6 +9,8 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from ...core.names import plain_unit
+from ...core.words import counted, estimate, interval_in_words
 from ...diagnostics.comparing.evidence import evidence_in_words
 from ...diagnostics.pages.run_page.choices import advice_in_words
 from ...diagnostics.pages.run_page.opening import warnings_of
@@ -17,8 +19,6 @@ from ...diagnostics.pages.run_page.subject import Subject
 from ...diagnostics.pages.run_page.update import headlines_before, how_updated, news_in_words
 from ...diagnostics.stored.pooled import Headline
 from ...diagnostics.stored.summary import as_judged, missed_targets
-from ...diagnostics.text.names import plain_unit
-from ...diagnostics.text.words import counted, estimate, interval_in_words
 from ..runs.run import Run
 from .manual_command import TERMS, TO_DO
 from .printing import console, lines, show, table_of, targets_table, verdict_of

@@ -9,8 +9,8 @@ from typing import Any
 
 from distributed import Client, LocalCluster, as_completed, get_worker
 
+from ...core.errors import InputError
 from ..runtime.cores import limited_to, one_blas_thread
-from ..runtime.errors import InputError
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from .parcel import Parcel

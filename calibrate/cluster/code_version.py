@@ -21,7 +21,7 @@ def code_running() -> str:
 
 
 def _own_folders() -> list[Path]:
-    return [Path(__file__).parents[2] / name for name in ("calibrate", "diagnostics", "models", "priors")]
+    return [Path(__file__).parents[2] / name for name in ("calibrate", "core", "diagnostics", "models", "priors")]
 
 
 @lru_cache(maxsize=8)

@@ -14,10 +14,10 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 
+from ...core.errors import InputError
 from ...models import Parameters
 from ..compiling.c_functions import compiling
 from ..compiling.many_draws import ParameterDraws
-from ..runtime.errors import InputError
 from ..studies.files import study_files
 from ..studies.loading import load_study
 from ..studies.model_files import notes_on

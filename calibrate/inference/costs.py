@@ -1,6 +1,6 @@
 """What a simulator's fit will cost, in words."""
 
-from ...diagnostics.text.words import counted
+from ...core.words import counted
 from ..studies.simulating.tally import duration
 from ..studies.study import Study
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.errors import InputError
 from ..likelihood.surveys import soft_log_likelihood
-from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 from ..studies.study import Study
 from .finer_steps import finer, solved_finely

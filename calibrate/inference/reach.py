@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...diagnostics.text.words import figure_in_words
+from ...core.words import figure_in_words
 from ..likelihood.bounds import bounds_at
 from ..likelihood.surveys import soft_log_likelihood
 from ..studies.study import Study

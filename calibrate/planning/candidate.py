@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from ...diagnostics.text.names import ERROR_NAMES, plain_name
+from ...core.names import ERROR_NAMES, plain_name
 from ...models import Model
 from ..likelihood.forms import FORMS
 from ..studies.study import Study

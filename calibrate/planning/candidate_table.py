@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from ...core.errors import Faults, InputError
 from ...models import Measure
-from ..runtime.errors import Faults, InputError, suggest
+from ..runtime.errors import suggest
 from ..studies.study import Study
 from ..studies.target import Target
 from ..studies.target_rows.columns import COUNTED, NOT_USED, TargetRow, read_rows

@@ -2,11 +2,11 @@
 
 from math import floor
 
+from ...core.errors import InputError
+from ...core.words import listed
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import results_in
-from ...diagnostics.text.words import listed
 from ...models import Measure, Query
-from ..runtime.errors import InputError
 from ..studies.study import Study
 from ..studies.target import Target
 from ..studies.target_rows.notes import remarks_as_notes

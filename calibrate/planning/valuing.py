@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
+from ...core.errors import Faults
+from ...core.words import percent
 from ...diagnostics.decision.sample_information import BLOCKS, SimulatedSurvey
 from ...diagnostics.decision.survey_worth import Question, Worth
 from ...diagnostics.stored.pooled import FEWEST_DRAWS, Pooled
-from ...diagnostics.text.words import percent
-from ..runtime.errors import Faults
 from ..studies.simulating.simulation import in_order
 from ..studies.study import Study
 from ..studies.surveyed_inputs import input_of

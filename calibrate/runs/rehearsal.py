@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
+from ...core.errors import InputError
 from ...diagnostics.stored.summary import outcomes_table
 from ...diagnostics.text.csv_text import as_csv
 from ...diagnostics.text.json_text import as_json
 from ...models import Model, ModelError
 from ..inference.prior_draws import PriorDraws
-from ..runtime.errors import InputError
 from ..studies.study import Study
 from ..studies.user_model import is_users, model_faults
 from .netcdf import as_netcdf

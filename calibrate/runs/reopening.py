@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import Faults, InputError
+from ...core.words import listed
 from ...diagnostics.stored.parameters import parameter_draws
 from ...diagnostics.stored.stored_run import StoredRun
-from ...diagnostics.text.words import listed
 from ..cluster.code_version import code_version
 from ..inference.finer_steps import finer
 from ..likelihood.surveys import log_likelihood
-from ..runtime.errors import Faults, InputError
 from ..runtime.folders import Destination
 from ..runtime.own_files import digest
 from ..runtime.progress import Progress

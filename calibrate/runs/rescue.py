@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...core.errors import InputError
 from ...diagnostics.text.csv_text import as_csv
 from ..inference.sample import MethodResult
-from ..runtime.errors import InputError
 from ..runtime.folders import Destination
 from ..studies.files import study_files
 from ..studies.study import Study

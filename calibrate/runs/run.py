@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ...core.errors import Faults, InputError
 from ...diagnostics.stored.parameters import entries_of
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import results_in
 from ...diagnostics.text.csv_text import rearmed
-from ..runtime.errors import Faults, InputError
 from ..runtime.folders import Destination
 
 FORMAT_VERSION = 2

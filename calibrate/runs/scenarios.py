@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...core.words import listed, number
 from ...diagnostics.comparing.changes import paired_changes
 from ...diagnostics.pages.run_page.choices import advice_in_words
 from ...diagnostics.pages.run_page.subject import Subject
 from ...diagnostics.sampling.convergence import Verdict
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
-from ...diagnostics.text.words import listed, number
 from ..inference.sample import ChainDraws, MethodResult
 from ..inference.updating.unfitted import Change
 from ..studies.study import Study

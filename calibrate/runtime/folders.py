@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from .errors import InputError
+from ...core.errors import InputError
 from .own_files import listed_too, own_files, unlisted_exports, with_hashes
 
 _KEPT = "kept"

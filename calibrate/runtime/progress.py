@@ -9,6 +9,9 @@ from contextlib import contextmanager, nullcontext
 from rich import progress as bars
 from rich.console import Console
 
+from ...core.notices import Notice, as_notice
+from ...core.wording import Glossary, sentence
+
 type Advance = Callable[[float, float], None]
 
 # What is said of a phase with no message of its own, once it has lasted so long that the user may wonder.
@@ -74,15 +77,15 @@ class Progress:
         self.seconds: dict[str, float] = defaultdict(float)
         self._console = Console(stderr=True, quiet=not shown, highlight=False, markup=False, soft_wrap=True)
 
-    def say(self, message: str) -> None:
-        self._console.print(message)
+    def say(self, message: Notice | str, glossary: Glossary | None = None) -> None:
+        self._console.print(sentence(as_notice(message, "note"), glossary))
 
     @contextmanager
-    def phase(self, name: str, message: str = "") -> Generator[Advance]:
+    def phase(self, name: str, message: Notice | str = "") -> Generator[Advance]:
         """Yields a function that takes the work done and the work in all. With no message, a short phase is silent."""
         started, compiled_before, work = time.perf_counter(), compile_seconds(), _Work()
         try:
-            with nullcontext() if self._console.quiet else self._shown(work, name, message):
+            with nullcontext() if self._console.quiet else self._shown(work, name, str(message)):
                 yield work.advance
         finally:
             compiling = compile_seconds() - compiled_before

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.errors import Faults
 from ...models import Model
-from ..runtime.errors import Faults
 from ..surveillance import Selection, is_targets_form, read_surveillance
 from ..surveillance.publishers import modelled_source
 from ..surveillance.selection import flags_given

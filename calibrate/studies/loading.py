@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from ...diagnostics.text.names import quantity_in_words
+from ...core.errors import Faults, InputError
+from ...core.names import quantity_in_words
 from ...models import Model
 from ...models.vectors import entries_of
 from ...priors.copula import Correlations
 from ...priors.prior import Prior
 from ...priors.prior_set import PriorSet
-from ..runtime.errors import Faults, InputError
 from ..surveillance import Selection
 from ..tables import Source
 from .added_data import files_read, read_added_targets

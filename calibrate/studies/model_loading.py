@@ -6,8 +6,9 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+from ...core.errors import Faults, InputError
 from ...models import Model, Option
-from ..runtime.errors import Faults, InputError, suggest
+from ..runtime.errors import suggest
 from .settings import builtin_studies
 from .user_model import load_user_model
 

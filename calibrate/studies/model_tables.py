@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.errors import Faults, InputError
 from ...diagnostics.text.csv_text import as_csv
 from ...models import Model, Table
-from ..runtime.errors import Faults, InputError
 from ..tables import Row, Source, read_table
 
 

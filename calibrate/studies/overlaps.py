@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...diagnostics.text.names import plain_name
+from ...core.names import plain_name
 from ..surveillance.groups import people_in
 from ..surveillance.wording import listing
 from .target import Target

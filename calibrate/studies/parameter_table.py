@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...core.errors import Faults, InputError
 from ...models import REAL, Model
 from ...priors.families import WALK
 from ...priors.printed import PriorError, argument_support, parse
 from ...priors.prior import Prior
 from ...priors.prior_set import PriorSet
-from ..runtime.errors import Faults, InputError, suggest
+from ..runtime.errors import suggest
 from ..tables import Row, Source
 from .parameters.columns import Column, read_columns
 from .parameters.names import Names, as_name

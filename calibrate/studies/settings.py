@@ -7,7 +7,8 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ..runtime.errors import InputError, suggest
+from ...core.errors import InputError
+from ..runtime.errors import suggest
 
 type Likelihood = Literal["interval", "window"]
 type Method = Literal["nuts", "importance", "smc", "auto"]

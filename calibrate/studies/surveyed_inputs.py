@@ -9,11 +9,11 @@ from math import floor
 import numpy as np
 from scipy import special
 
+from ...core.errors import Faults, InputError
 from ...models import Model
 from ...priors.maths import ARRAYS
 from ...priors.prior import Prior
 from ...priors.scales import bounded, interval_at, unbounded
-from ..runtime.errors import Faults, InputError
 from .parameters.row import make_prior
 from .target import Target
 

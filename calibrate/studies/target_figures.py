@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
+from ...core.errors import InputError
 from ...models import Model
 from ...priors.prior import Prior
-from ..runtime.errors import InputError
 from ..tables.figures import holds_figure
 from .target import Target
 from .target_bounds import exact_interval, with_spread

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.errors import Faults, InputError
 from ...models import Measure, Model, Query
-from ..runtime.errors import Faults, InputError, suggest
+from ..runtime.errors import suggest
 from ..tables import Source
 from ..tables.cells import looks_numeric
 from .parameter_table import as_name

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 
 _PERCENT = {"%", "percent", "per cent", "percentage", "pct"}
 _NUMBER = {"number", "count", "people", "persons", "cases"}

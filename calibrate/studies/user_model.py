@@ -12,9 +12,10 @@ from typing import Any
 
 from pytensor.graph.basic import Variable
 
+from ...core.errors import InputError
 from ...models import Model, ModelError
 from ...models.coverage import WAY_TO_WRITE
-from ..runtime.errors import InputError, suggest
+from ..runtime.errors import suggest
 from .model_files import ModelFiles
 from .own_modules import OwnModules, user_files
 

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from ..runtime.errors import Faults, InputError
+from ...core.errors import Faults, InputError
 from ..tables.cells import label_text
 from .columns.column import ColumnGroup
 from .columns.layout import Layout, column_country

@@ -3,7 +3,7 @@
 import re
 from itertools import islice
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..tables.cells import DecimalMark, ParsedNumber, decimal_mark
 from ..tables.figures import Figures, numbers_typed, parse_figures
 from .columns.layout import Layout

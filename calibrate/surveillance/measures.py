@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from ..runtime.errors import Faults, InputError
+from ...core.errors import Faults, InputError
 from .columns.accounting import likely_estimate
 from .columns.column import ColumnGroup
 from .columns.layout import Layout

@@ -3,7 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
-from ..runtime.errors import Faults, InputError
+from ...core.errors import Faults, InputError
 from ..tables import Row, Source, read_table
 from ..tables.cells import label_text
 from ..tables.figures import is_blank

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pycountry
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from .selection import renamings
 from .wording import Notes, listing, squash
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ..runtime.errors import Faults, InputError
+from ...core.errors import Faults, InputError
 from ..tables import Source
 from ..tables.sheets import open_sheets, source_name, within_memory
 from .choosing import Chooser

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..tables.cells import RawCell
 from ..tables.figures import is_blank
 from .columns.column import Column, ColumnGroup

@@ -2,7 +2,7 @@
 
 import re
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..tables.cells import label_text
 from ..tables.figures import holds_figure
 from .columns.column import Column

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..tables.cells import DecimalMark, label_text
 from ..tables.figures import parse_figures
 from .columns.layout import Layout

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
-from ..runtime.errors import Faults, InputError, suggest
+from ...core.errors import Faults, InputError
+from ..runtime.errors import suggest
 
 SERIES_RULES = ("thin", "weight", "all")
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}

@@ -2,7 +2,7 @@
 
 from itertools import islice, zip_longest
 
-from ..runtime.errors import Faults, InputError
+from ...core.errors import Faults, InputError
 from ..tables.cells import label_text
 from ..tables.figures import holds_figure, is_blank
 from ..tables.sheets import Sheet

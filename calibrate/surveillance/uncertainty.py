@@ -4,7 +4,7 @@ import re
 from math import exp
 from statistics import NormalDist
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..tables.cells import label_text
 from ..tables.figures import Figures
 from .columns.layout import Layout

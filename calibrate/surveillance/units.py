@@ -2,7 +2,7 @@
 
 import re
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from .wording import fold
 
 COUNT = -1  # people, which no divisor turns into a proportion

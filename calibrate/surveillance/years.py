@@ -7,7 +7,7 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from .vocabulary import MONTHS
 from .wording import fold
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 
 
 class Percent(float):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from .cells import looks_numeric
 
 _MARKS = (

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from .cells import DecimalMark, ParsedNumber, RawCell, is_missing, label_text, looks_numeric, parse_number, plain_signs
 
 type Figures = dict[str, ParsedNumber]

@@ -11,7 +11,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..runtime.errors import InputError, suggest
+from ...core.errors import InputError
+from ..runtime.errors import suggest
 from .cells import DecimalMark, RawCell, cell_text
 from .delimited import decode, split_rows
 from .workbook import COMPOUND, ZIP, Workbook, as_cell

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from ..runtime.errors import Faults, InputError
+from ...core.errors import Faults, InputError
 from .cells import DecimalMark, ParsedNumber, RawCell, cell_text, decimal_mark, parse_number, plain_signs
 from .figures import Figures, numbers_typed, parse_figures
 from .sheets import Sheet, Source, check_split_numbers, check_width, open_sheets, source_name

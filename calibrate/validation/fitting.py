@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from ...core.errors import InputError
 from ...diagnostics.sampling.convergence import judge
 from ...diagnostics.sampling.sbc import RANKED_DRAWS
 from ..compiling.log_density import LogDensity
@@ -18,7 +19,6 @@ from ..inference.sample import ChainDraws, statistics_of
 from ..likelihood.centring import centring_at
 from ..likelihood.surveys import surveys_of
 from ..likelihood.windows import Windows
-from ..runtime.errors import InputError
 from ..studies.settings import changed
 from ..studies.study import Study
 from .simulation import Trial

@@ -6,9 +6,10 @@ from math import isfinite
 
 import numpy as np
 
+from ...core.errors import InputError
 from ...models import Model
 from ..likelihood.surveys import surveys_of
-from ..runtime.errors import InputError, suggest
+from ..runtime.errors import suggest
 from ..studies.loading import load_study
 from ..studies.parameter_table import as_name
 from ..studies.study import Study

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...diagnostics.text.words import listed
+from ...core.words import listed
 from ...models import Decision
 from ...models.vectors import entries_of
 from ..compiling.log_density import LogDensity

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.errors import InputError
 from ..likelihood.forms import Interval
 from ..likelihood.surveys import surveys_of
 from ..likelihood.windows import Windows
-from ..runtime.errors import InputError
 from ..studies.study import Study
 
 # An interval's error is relative, so a model with no epidemic gives an estimate that no survey would print.

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.errors import Faults
+from ...core.words import listed
 from ...diagnostics.criticism.forecasts import scores, summary
 from ...diagnostics.pages.backtest_page import render_backtest, verdict_sentences
 from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.words import listed
 from ..inference.updating.reweighting import stored_values
 from ..runs.run import Run, run_destination
-from ..runtime.errors import Faults
 from ..runtime.folders import update_folder
 from ..studies.loading import load_study
 from ..studies.settings import Method

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 from distributed import Client
 
+from ...core.errors import Faults, InputError
 from ...diagnostics.pages.batch_page import FAILED, PASSED, UNTRUSTED, batch_table, batch_verdict, render_batch
 from ...diagnostics.text.csv_text import as_csv
 from ..cluster.client import completed, connected
 from ..runs.rescue import with_files_kept
 from ..runs.run import run_destination
 from ..runtime.cores import available_cores
-from ..runtime.errors import Faults, InputError
 from ..runtime.folders import update_folder
 from ..runtime.progress import Progress
 from .batching.job import RECEIPT, Job, Unfinished, reason_for, receipt_in, run_job

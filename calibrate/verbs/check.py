@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.errors import InputError
 from ..inference.importance.advice import cheaper_method
 from ..inference.prior_draws import draw_prior
 from ..runs.recording import target_summary
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import InputError
 from ..runtime.progress import Progress
 from ..studies.loading import load_study
 from ..studies.model_files import notes_on

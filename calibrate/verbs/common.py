@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..runtime.errors import InputError, suggest
+from ...core.errors import InputError
+from ..runtime.errors import suggest
 
 if TYPE_CHECKING:
     from ..studies.study import Study

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...core.errors import Faults, InputError
 from ...diagnostics.comparing.comparison import QuantityKey, comparison_table, cost_table, quantities_of
 from ...diagnostics.comparing.evidence import bayes_factor_in_words, bayes_factors
 from ...diagnostics.pages.comparison_page import render_comparison
@@ -16,7 +17,6 @@ from ...diagnostics.stored.summary import quantity_name
 from ...diagnostics.text.csv_text import as_csv
 from ...diagnostics.text.json_text import as_json
 from ..runs.run import Run, open_run
-from ..runtime.errors import Faults, InputError
 from ..runtime.folders import Destination
 
 

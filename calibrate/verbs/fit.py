@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.errors import Faults
 from ..cluster.simulations import workers_for
 from ..inference.checkpoints import Checkpoints
 from ..inference.job import Job
@@ -19,7 +20,6 @@ from ..runs.rescue import draws_kept
 from ..runs.run import Run, run_destination
 from ..runs.saving import save_run
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import Faults
 from ..runtime.progress import Progress
 from ..studies.loading import load_study
 from ..studies.settings import METHODS, Likelihood, Method, changed

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...core.errors import Faults
 from ..cluster.simulations import workers_for
 from ..inference.hypercube import sample_hypercube
 from ..inference.job import Job
@@ -15,7 +16,6 @@ from ..runs.rescue import draws_kept
 from ..runs.run import Run, run_destination
 from ..runs.saving import save_run
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import Faults
 from ..runtime.progress import Progress
 from ..studies.loading import load_study
 from ..studies.study import Study

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..runtime.folders import replace_file
 
 _MANUAL = Path(__file__).resolve().parents[2] / "docs"

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.errors import Faults, InputError
+from ...core.words import counted
 from ...diagnostics.decision.survey_ranking import Ranking
 from ...diagnostics.decision.survey_worth import questions_in
 from ...diagnostics.pages.run_page.subject import Subject
@@ -14,7 +16,6 @@ from ...diagnostics.pages.surveys_page import Surveys, render_surveys, verdict
 from ...diagnostics.stored.pooled import FEWEST_DRAWS
 from ...diagnostics.text.csv_text import as_csv
 from ...diagnostics.text.json_text import as_json
-from ...diagnostics.text.words import counted
 from ..planning.candidate import Candidate
 from ..planning.candidate_table import read_candidates
 from ..planning.usual_candidates import usual_candidates
@@ -23,7 +24,6 @@ from ..runs.recording import versions
 from ..runs.reopening import at_step_of_outcomes, check_apart, check_still_fits, lineage, study_of, values_of
 from ..runs.run import Run, open_run
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import Faults, InputError
 from ..runtime.folders import Destination
 from ..runtime.progress import Progress
 from ..studies.user_model import model_faults

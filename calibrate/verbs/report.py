@@ -4,11 +4,11 @@ from math import isfinite
 from numbers import Real
 from pathlib import Path
 
+from ...core.errors import Faults
 from ...diagnostics.decision.stored_decisions import decisions_in
 from ...diagnostics.pages.run_page import report_files
 from ...diagnostics.stored.pooled import FEWEST_DRAWS, Pooled
 from ..runs.run import Run, open_run
-from ..runtime.errors import Faults
 from ..runtime.folders import update_folder
 
 # What the report reads, beyond what opening a run checks.

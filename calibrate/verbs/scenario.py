@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.errors import Faults, InputError
 from ..inference.updating.unfitted import Change
 from ..runs.checked_results import checked_results
 from ..runs.reopening import (
@@ -23,7 +24,6 @@ from ..runs.run import Run, open_run, run_destination
 from ..runs.saving import save_run
 from ..runs.scenarios import scenario_record, stored_sample
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import Faults, InputError
 from ..runtime.progress import Progress
 from ..studies.loading import load_study
 from ..studies.user_model import model_faults

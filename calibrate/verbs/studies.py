@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..runtime.errors import InputError
+from ...core.errors import InputError
 from ..runtime.folders import Destination, replace_file
 from ..studies.settings import find_study, read_settings, shipped_studies
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import Faults, InputError
 from ...diagnostics.comparing.changes import changes_between, newly_missed
 from ...diagnostics.comparing.news import surprise_in_words
 from ...diagnostics.stored.stored_run import StoredRun
@@ -28,7 +29,6 @@ from ..runs.run import Run, open_run, run_destination
 from ..runs.saving import save_run
 from ..runs.stored_results import results_at
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import Faults, InputError
 from ..runtime.progress import Progress
 from ..studies.loading import as_sources, load_study
 from ..studies.revisions import missing_from, older_than

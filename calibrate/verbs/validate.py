@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.errors import Faults, InputError
 from ...diagnostics.pages.validation_page import coverage_sentences, miscalibration, render_validation
 from ...diagnostics.render.banner import Banner
 from ...diagnostics.sampling.sbc import RANKED_DRAWS, calibration_table, coverage_by_kind
@@ -18,7 +19,6 @@ from ..cluster.workers import Workers, workers_at
 from ..likelihood.surveys import surveys_of
 from ..runs.stored_results import headline_outcomes
 from ..runtime.cores import one_blas_thread
-from ..runtime.errors import Faults, InputError
 from ..runtime.folders import Destination
 from ..runtime.progress import Progress
 from ..studies.loading import load_study

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from math import exp, hypot, isfinite, log
 from typing import Any
 
+from ...core.words import is_given, number, with_error
 from ..stored.stored_run import StoredRun
 from ..stored.summary import quantity_name
-from ..text.words import is_given, number, with_error
 
 # What was observed, and how it is read. A bias, a dispersion or the size of an error is the model's, and may differ.
 _DATA = (

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...core.words import interval_in_words, shown_unit
 from ..sampling.convergence import MIN_ESS
-from ..text.words import interval_in_words, shown_unit
 
 
 def surprise_in_words(found: Mapping[str, Any], with_odds: bool = True) -> str:

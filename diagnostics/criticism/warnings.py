@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ...core.names import plain_name, within_sentence
+from ...core.words import listed, number
 from ..sampling.modes import modes_warning
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
-from ..text.names import plain_name, within_sentence
-from ..text.words import listed, number
 from .whole_fit import POOR_FIT
 
 _MOST_PRIORS = 3

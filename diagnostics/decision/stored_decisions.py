@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.names import capital, plain_name, plain_unit, priced
+from ...core.words import number
 from ..stored.pooled import Pooled, by_draw
 from ..stored.summary import results_in
-from ..text.names import capital, plain_name, plain_unit, priced
-from ..text.words import number
 from .decisions import SUM, Choice
 
 

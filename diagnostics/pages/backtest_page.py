@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...core.names import capital, plain_name, within_sentence
+from ...core.words import estimate, rounded, shown_unit
 from ..render.banner import run_banner
 from ..render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
 from ..render.dates import DateAxis
@@ -15,8 +17,6 @@ from ..render.panels import BLUE, GREY, INK, VERMILION, LegendEntry, Panel
 from ..stored.age_bands import Rows, age_profiles
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
-from ..text.names import capital, plain_name, within_sentence
-from ..text.words import estimate, rounded, shown_unit
 from .run_page.ages import survey_title
 
 if TYPE_CHECKING:

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.names import plain_name, plain_unit
+from ...core.words import counted, estimate, number
 from ..render.banner import Banner
 from ..render.blocks import MOST_ROWS, Cell, Section, Table
 from ..render.html import render_page
 from ..render.panels import BLUE, VERMILION
 from ..render.strips import interval_strip, span_of
-from ..text.names import plain_name, plain_unit
-from ..text.words import counted, estimate, number
 
 PASSED, UNTRUSTED, FAILED = "passed", "NOT TRUSTED", "FAILED"
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.names import plain_unit
+from ...core.words import METHOD_NAMES, estimate, number, shown_unit, with_error
 from ..comparing.comparison import FALSE_ALARM, STATISTICS, Quantity, QuantityKey
 from ..render import panels
 from ..render.banner import Banner
@@ -15,8 +17,6 @@ from ..render.html import render_page
 from ..render.strips import histogram_strip, span_of
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
-from ..text.names import plain_unit
-from ..text.words import METHOD_NAMES, estimate, number, shown_unit, with_error
 from .run_page.subject import described_parameter
 
 _MOST_ROWS = 100

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from ...core.names import ERROR_NAMES, plain_name, plain_unit
+from ...core.words import METHOD_NAMES, counted, interval_in_words, is_given, listed, number, prior_in_words, shown_unit
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
 from ..stored.summary import quantity_name
-from ..text.names import ERROR_NAMES, plain_name, plain_unit
-from ..text.words import METHOD_NAMES, counted, interval_in_words, is_given, listed, number, prior_in_words, shown_unit
 
 # The inputs whose contents are compared, where only the hashes of the others are.
 _DESCRIBED = ("study.toml", "parameters.csv", "targets.csv", "correlations.csv")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.words import counted, listed
 from ..render import panels
 from ..render.banner import Banner
 from ..render.blocks import Block, Bullets, Cell, Section, Table, Text
@@ -13,7 +14,6 @@ from ..render.html import render_page
 from ..render.strips import Mark, Strip
 from ..sampling.sbc import FALSE_ALARM, GRID, LEVELS, RANKED_DRAWS, band_for, coverage_by_kind, ecdf_counts
 from ..stored.names import Names
-from ..text.words import counted, listed
 
 KINDS = {
     "parameter": "Parameters",

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...core.words import printable
 from ..text.csv_text import UNTRUSTED
-from ..text.words import printable
 from .blocks import MOST_ROWS, Cell, Figure, Table
 from .panels import FONT, HEIGHT, LINE, WIDTH, LegendEntry, styled_figure, wrapped
 from .strips import Strip

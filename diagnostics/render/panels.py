@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from markupsafe import Markup
 
-from ..text.words import printable, tick_labels
+from ...core.words import printable, tick_labels
 from .dates import DateAxis
 
 if TYPE_CHECKING:

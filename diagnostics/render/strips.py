@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..text.words import look_like_years, number
+from ...core.words import look_like_years, number
 from .panels import BLUE, PALE
 
 type Span = Sequence[float] | np.ndarray

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
+from ...core.words import printable
 from ..text.csv_text import UNTRUSTED
-from ..text.words import printable
 from .blocks import Cell, Table
 from .strips import Strip
 

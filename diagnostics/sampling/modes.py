@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..text.words import listed, number, percent
+from ...core.words import listed, number, percent
 
 
 def place_of(mode: Mapping[str, Any]) -> str:

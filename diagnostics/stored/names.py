@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import xarray as xr
 
-from ..text.names import capital, cell_name, plain_name, quantity_in_words, time_in_words
-from ..text.words import is_given
+from ...core.names import capital, cell_name, plain_name, quantity_in_words, time_in_words
+from ...core.words import is_given
 from .stored_run import StoredRun
 from .summary import cell_in_words, quantity_name, results_in
 
@@ -86,7 +86,7 @@ class Names:
 
     def reworded(self, sentence: str) -> str:
         """With each target that it names in words. A run stores its sentences with the names of its tables."""
-        return self._mentions.sub(lambda found: f'"{self._targets[found[0]]}"', sentence)
+        return self._mentions.sub(lambda found: f'"{self._targets[found[0]]}"', str(sentence))
 
 
 def _row_behind(name: str) -> Row | None:

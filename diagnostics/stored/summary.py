@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..text.words import is_given
+from ...core.words import is_given
 
 SHARES = (0.5, 0.025, 0.975)
 _SAMPLE_DIMS = ("chain", "draw")

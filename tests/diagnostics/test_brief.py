@@ -6,9 +6,9 @@ import pytest
 from synthetic_runs import Page, failed, synthetic_record, updated, with_info
 
 from prepcal import calibrate
+from prepcal.core.words import brief_estimate
 from prepcal.diagnostics.pages.run_page.brief import render_brief
 from prepcal.diagnostics.pages.run_page.subject import Subject
-from prepcal.diagnostics.text.words import brief_estimate
 
 pytestmark = pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")
 

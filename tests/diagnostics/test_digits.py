@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from prepcal.diagnostics.text.digits import quantile_errors
-from prepcal.diagnostics.text.words import estimate, percent, with_error
+from prepcal.core.digits import quantile_errors
+from prepcal.core.words import estimate, percent, with_error
 
 SHAPES = [stats.norm(24.6, 5), stats.norm(0, 3), stats.lognorm(1), stats.gamma(2, scale=300), stats.norm(2003.4, 0.3)]
 

@@ -4,8 +4,8 @@ import pytest
 from synthetic_runs import Page, code_names
 
 from prepcal import calibrate
+from prepcal.core.names import plain_name, plain_unit, priced, time_in_words
 from prepcal.diagnostics.stored.names import Names
-from prepcal.diagnostics.text.names import plain_name, plain_unit, priced, time_in_words
 
 LABELS = {"incidence": "HIV incidence", "north": "Northern Cape", "fsw": "Sex workers"}
 

@@ -10,11 +10,11 @@ import pytest
 import xarray as xr
 from synthetic_runs import Page, as_lhs, failed, result, synthetic_record, updated, with_info
 
+from prepcal.core.words import brief_estimate, percent
 from prepcal.diagnostics.pages.run_page import ReportWarning, learnt, render_report, render_summary
 from prepcal.diagnostics.pages.run_page.methods import methods_paragraph
 from prepcal.diagnostics.pages.run_page.subject import Subject
 from prepcal.diagnostics.stored.summary import outcomes_table
-from prepcal.diagnostics.text.words import brief_estimate, percent
 
 # What an earlier test left open is warned of whenever it is collected, which says nothing of the page.
 pytestmark = pytest.mark.filterwarnings(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....diagnostics.text.words import number
+from ....core.words import number
 from ...studies.study import Study
 from ..costs import cost_in_words
 from ..job import Job

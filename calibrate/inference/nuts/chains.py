@@ -10,9 +10,9 @@ import numpy as np
 import nutpie
 import pyarrow
 
+from ....core.errors import InputError
 from ...compiling.log_density import LogDensity
 from ...runtime.cores import available_cores
-from ...runtime.errors import InputError
 from ...runtime.progress import Advance
 from ...studies.settings import SamplerSettings
 from ...studies.study import Study

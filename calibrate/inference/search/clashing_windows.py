@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ....diagnostics.text.words import listed
+from ....core.words import listed
 from ...likelihood.windows import Windows
 from ...studies.study import Study
 from ..landscape import Landscape, log_prior

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ....diagnostics.text.words import listed, number
+from ....core.words import listed, number
 from ...studies.study import Study
 from ..landscape import Landscape
 from .findings import Findings

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...runtime.errors import InputError
+from ....core.errors import InputError
 from ...studies.study import Study
 from ..landscape import Landscape, log_prior
 from ..mixture import Normal

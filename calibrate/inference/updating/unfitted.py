@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 
-from ....diagnostics.text.words import listed
+from ....core.words import listed
 from ....models import Parameters, Simulator, Tensor
 from ...compiling.c_functions import compiling
 from ...compiling.dependence import reads

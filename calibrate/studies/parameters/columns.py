@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ....diagnostics.text.words import listed
+from ....core.words import listed
 from ...tables import Row, Source, read_table
 from ...tables.cells import cell_text, is_missing
 from ...tables.sheets import open_sheets

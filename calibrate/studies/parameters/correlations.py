@@ -4,8 +4,9 @@ from itertools import combinations
 
 import pandas as pd
 
+from ....core.errors import Faults, InputError
 from ....priors.copula import Correlations
-from ...runtime.errors import Faults, InputError, suggest
+from ...runtime.errors import suggest
 from ...tables import Row, Source
 from .columns import Column, read_columns
 from .names import Names

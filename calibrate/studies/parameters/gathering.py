@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ....diagnostics.text.words import listed
+from ....core.errors import Faults, InputError
+from ....core.words import listed
 from ....models import POSITIVE, REAL, Model, Query
 from ....priors.copula import Correlations
 from ....priors.families import WALK
@@ -14,7 +15,7 @@ from ....priors.printed import PriorError
 from ....priors.prior import Prior
 from ....priors.prior_set import PriorSet
 from ....priors.scales import bounded
-from ...runtime.errors import Faults, InputError, suggest
+from ...runtime.errors import suggest
 from ..model_loading import as_number
 from ..target import Target
 from .names import Names

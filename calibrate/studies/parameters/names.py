@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 
+from ....core.errors import InputError
 from ....models import Model, Vector
 from ....models.vectors import Support, entries_of
-from ...runtime.errors import InputError
 
 # The first two dimensions of every array of draws.
 _RESERVED = ("chain", "draw")

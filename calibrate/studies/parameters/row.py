@@ -5,12 +5,12 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
+from ....core.errors import Faults, InputError
 from ....models import PROPORTION
 from ....models.vectors import Support
 from ....priors.printed import Arguments, PriorError, parse, scaled
 from ....priors.prior import Prior
 from ....priors.scales import interval_at
-from ...runtime.errors import Faults, InputError
 from ...tables import Row
 from ...tables.cells import ParsedNumber, is_missing
 from .units import Conversion

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from ....core.errors import InputError
 from ....models import PROPORTION, Model
 from ....models.vectors import Support
-from ...runtime.errors import InputError
 from ...tables import read_table
 from ...tables.cells import plain_signs
 from ..settings import builtin_studies

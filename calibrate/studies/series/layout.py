@@ -6,8 +6,9 @@ from functools import lru_cache
 from pathlib import Path
 from unicodedata import normalize
 
+from ....core.errors import InputError
 from ....models.series import Series
-from ...runtime.errors import InputError, suggest
+from ...runtime.errors import suggest
 from ...tables import Row, read_table
 from ...tables.cells import cell_text, plain_signs
 from ...tables.sheets import open_sheets

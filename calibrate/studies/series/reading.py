@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ....core.errors import Faults, InputError
 from ....models import Model
 from ....models.dates import Calendar
 from ....models.series import Series
-from ...runtime.errors import Faults, InputError, suggest
+from ...runtime.errors import suggest
 from ..units import divided, is_percent
 from .layout import SeriesLayout, label_key, read_layout
 from .times import Times

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
+from ....core.errors import InputError
 from ....models.dates import Calendar
 from ....models.series import Series
-from ...runtime.errors import InputError
 from ...tables import Row
 from ...tables.table import header_key
 from ..target_rows.dates import parse_year, read_day

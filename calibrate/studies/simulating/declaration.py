@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from os import PathLike
 
+from ....core.errors import InputError
 from ....models import Model, Simulator
 from ....models.vectors import entries_of
-from ...runtime.errors import InputError
 from ..model_files import ModelFiles
 from ..settings import Settings, changed
 from .exchange import SEED

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ....diagnostics.text.words import counted, number
+from ....core.words import counted, number
 from .calls import Answer, Batch
 from .exchange import SEED
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ...runtime.errors import Faults, InputError
+from ....core.errors import Faults, InputError
 from ...tables.cells import ParsedNumber
 from ..units import divided, unit_divisor
 from .columns import BOUNDED, FIGURES, TargetRow

@@ -8,9 +8,9 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
+from ....core.errors import InputError
 from ....models import Model
 from ....models.dates import Calendar
-from ...runtime.errors import InputError
 from ...tables.cells import plain_signs
 from .columns import TargetRow
 

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from typing import Any
 
+from ....core.errors import Faults, InputError
 from ....models import Model
 from ....models.vectors import entries_of
-from ...runtime.errors import Faults, InputError
 from ..parameter_table import as_name
 from ..target import Target
 from .columns import TargetRow

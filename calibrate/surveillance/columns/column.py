@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Literal
 
-from ...runtime.errors import InputError
+from ....core.errors import InputError
 from ...tables.cells import RawCell, decimal_mark, label_text
 from ...tables.figures import numbers_typed, parse_figures
 from ..labels import Facets, describe

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from ...runtime.errors import Faults, rows_in_words
+from ....core.errors import Faults
+from ....core.wording import rows_in_words
 from ...tables.cells import RawCell, label_text
 from ...tables.figures import holds_figure, is_blank
 from ...tables.sheets import Sheet, check_split_numbers, check_width

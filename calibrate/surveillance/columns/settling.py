@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...runtime.errors import InputError
+from ....core.errors import InputError
 from ...tables.cells import RawCell, label_text
 from ..labels import Facets, describe
 from ..units import COUNT

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from ...runtime.errors import InputError
+from ....core.errors import InputError
 from ...tables.cells import RawCell, decimal_mark, label_text, parse_number
 from ...tables.figures import is_blank, numbers_typed
 from ...tables.sheets import Sheet

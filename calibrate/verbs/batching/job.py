@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from distributed import get_worker
 
+from ....core.errors import InputError
 from ....diagnostics.comparing.comparison import quantities_of
 from ....diagnostics.stored.names import Names
 from ....diagnostics.text.json_text import as_json
@@ -18,7 +19,6 @@ from ...cluster.parcel import Parcel
 from ...runs.rescue import UNFINISHED
 from ...runs.run import Run
 from ...runtime.cores import limited_to
-from ...runtime.errors import InputError
 from ...runtime.own_files import digest
 from ..fit import fit
 from ..lhs import lhs

@@ -12,8 +12,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, TypeAdapter, ValidationError
 
+from ....core.errors import Faults, InputError
 from ...cluster.parcel import Parcel
-from ...runtime.errors import Faults, InputError, suggest
+from ...runtime.errors import suggest
 from ...studies.loading import load_study
 from ...studies.settings import Likelihood, changed, describe_faults, read_toml, shipped_studies
 from ...studies.study import Study

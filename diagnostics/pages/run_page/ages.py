@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ....core.names import capital, plain_name, time_in_words
+from ....core.words import is_given, shown_unit
 from ...render.blocks import Block, Figure
 from ...render.panels import BLUE, INK, VERMILION, Panel, draw_band
 from ...stored.age_bands import Rows, age_profiles
 from ...stored.summary import as_judged
-from ...text.names import capital, plain_name, time_in_words
-from ...text.words import is_given, shown_unit
 from .results import survey_legend
 from .subject import Subject
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....core.names import capital
+from ....core.words import METHOD_NAMES, counted, number, prior_in_words
 from ...comparing.evidence import evidence_in_words
 from ...criticism.learning import ranks
 from ...render.blocks import Block, Bullets, Cell, Table, Text
@@ -14,8 +16,6 @@ from ...render.strips import Mark, Strip
 from ...sampling.convergence import MAX_RHAT, MIN_ESS
 from ...sampling.modes import place_of
 from ...stored.parameters import are_independent
-from ...text.names import capital
-from ...text.words import METHOD_NAMES, counted, number, prior_in_words
 from .opening import is_assumed
 from .subject import Subject
 

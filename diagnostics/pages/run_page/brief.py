@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ....core.names import capital, plain_unit
+from ....core.words import brief_estimate, counted, estimate, unit_in_words
 from ...render.banner import Banner, run_banner
 from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
 from ...render.html import render_page
 from ...render.panels import BLUE, Panel
 from ...stored.pooled import Headline
-from ...text.names import capital, plain_unit
-from ...text.words import brief_estimate, counted, estimate, unit_in_words
 from . import choices, results
 from .contents import blocks_of
 from .opening import STRUCTURE, assumptions, warnings_of

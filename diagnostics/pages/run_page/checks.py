@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....core.digits import quantile_errors, share_error
+from ....core.words import counted, estimate, listed, rounded, shown_unit, supported
 from ...criticism.leave_one_out import highest_reliable_k, leave_one_out, stored_refits
 from ...criticism.predictive import predictive_table
 from ...criticism.warnings import whole_fit_in_words
 from ...criticism.whole_fit import POOR_FIT
 from ...render.blocks import Block, Cell, Table, Text
 from ...render.panels import BLUE, GREY, INK, LegendEntry
-from ...text.digits import quantile_errors, share_error
-from ...text.words import counted, estimate, listed, rounded, shown_unit, supported
 from .fit import survey_strip, target_cell
 from .subject import Subject
 

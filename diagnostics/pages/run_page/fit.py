@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ....core.words import estimate, is_given, number, share_accepted, shown_unit
 from ...render.blocks import Block, Cell, Table
 from ...render.panels import BLUE, GREY, INK, LegendEntry
 from ...render.strips import Strip, interval_strip, span_of
 from ...stored.summary import as_judged, missed_targets
-from ...text.words import estimate, is_given, number, share_accepted, shown_unit
 from .subject import Subject
 
 

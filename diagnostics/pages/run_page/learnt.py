@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ....core.names import plain_unit
+from ....core.words import counted, estimate, number
 from ...criticism.learning import learning_table, trade_offs
 from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
 from ...render.panels import BLUE, LegendEntry, Panel
 from ...render.strips import histogram_strip, span_of
 from ...stored.parameters import are_independent
-from ...text.names import plain_unit
-from ...text.words import counted, estimate, number
 from .subject import Subject, described_parameter
 
 if TYPE_CHECKING:

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from ....core.words import counted, is_given, listed, number
 from ...comparing.evidence import evidence_in_words
 from ...render.blocks import Block, Text
 from ...sampling.modes import holding_mass
 from ...stored.parameters import are_independent
 from ...text.csv_text import UNTRUSTED
-from ...text.words import counted, is_given, listed, number
 from .subject import Subject
 
 _FORMS = {

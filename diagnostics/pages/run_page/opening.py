@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from ....core.words import brief_estimate, counted, listed, unit_in_words
 from ...criticism.warnings import model_warnings
 from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE
 from ...render.strips import interval_strip, span_of
 from ...stored.summary import missed_targets
-from ...text.words import brief_estimate, counted, listed, unit_in_words
 from .subject import Subject
 
 STRUCTURE = "The intervals cover the parameters' uncertainty, not the model's structure."

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ....core.names import plain_unit
 from ...render.blocks import Block, Cell, Table
 from ...stored.pooled import by_draw
 from ...stored.summary import results_in
-from ...text.names import plain_unit
 from .subject import Subject
 
 _MOST_COLUMNS = 6

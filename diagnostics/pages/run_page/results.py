@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from ....core.names import capital, plain_unit
+from ....core.words import is_given, number, percent, shown_unit
 from ...render.blocks import Block, Figure, Text
 from ...render.dates import DateAxis
 from ...render.panels import BLUE, INK, VERMILION, LegendEntry, Panel, draw_band, series_keys
 from ...stored.pooled import by_draw
 from ...stored.summary import as_judged, median_and_interval, results_in
-from ...text.names import capital, plain_unit
-from ...text.words import is_given, number, percent, shown_unit
 from .subject import Subject
 
 if TYPE_CHECKING:

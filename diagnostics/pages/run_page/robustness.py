@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....core.words import counted, estimate, listed, percent
 from ...criticism.sensitivity import CHANGES, SENSITIVE, power_scaling_table, range_table
 from ...criticism.weighting import tamed
 from ...decision.drivers import share_by_noise, variance_shares
 from ...render.blocks import Block, Cell, Table, Text
 from ...stored.pooled import Headline
-from ...text.words import counted, estimate, listed, percent
 from .subject import Subject
 
 _PLACES = ("First", "Second", "Third")

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....core.names import plain_name
+from ....core.words import listed, number
 from ...render.blocks import Block, Cell, Table, Text
 from ...render.panels import BLUE, GREY, LegendEntry
-from ...text.names import plain_name
-from ...text.words import listed, number
 from .choices import advice_in_words
 from .subject import Subject
 from .update import change_row, flat_changes

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ....core.digits import quantile_errors
+from ....core.names import capital, cell_name, plain_name, plain_unit
+from ....core.words import estimate, percent, supported
 from ...render.blocks import Cell
 from ...stored.names import Names
 from ...stored.pooled import FEWEST_DRAWS, Headline, Pooled
-from ...text.digits import quantile_errors
-from ...text.names import capital, cell_name, plain_name, plain_unit
-from ...text.words import estimate, percent, supported
 
 MOST_HEADLINES_STUDIED = 40
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ....core.names import plain_unit
+from ....core.words import estimate, listed, number, shown_unit
 from ...comparing.news import surprise_in_words
 from ...render.blocks import Block, Cell, Table, Text
 from ...render.panels import BLUE, GREY, INK, LegendEntry
 from ...render.strips import interval_strip
-from ...text.names import plain_unit
-from ...text.words import estimate, listed, number, shown_unit
 from .subject import Subject
 
 _METHODS = {

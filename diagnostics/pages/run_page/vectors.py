@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from ....core.names import capital
 from ...render.blocks import Block, Figure
 from ...render.panels import BLUE, GREY, LegendEntry, Panel, draw_band
 from ...render.strips import span_of
 from ...stored.parameters import entries_of
 from ...stored.summary import median_and_interval
-from ...text.names import capital
 from .subject import Subject
 
 if TYPE_CHECKING:

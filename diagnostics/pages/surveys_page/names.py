@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ....core.names import capital, quantity_in_words, time_in_words
+from ....core.words import number, with_error
 from ...decision.survey_ranking import Ranking
 from ...decision.survey_worth import BestSize, Worth
 from ...render.blocks import Cell
 from ...render.panels import LegendEntry, Panel
-from ...text.names import capital, quantity_in_words, time_in_words
-from ...text.words import number, with_error
 from ..run_page.subject import Subject
 
 if TYPE_CHECKING:

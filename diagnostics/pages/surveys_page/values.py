@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ....core.words import number
 from ...decision.survey_worth import CLEAR, Worth
 from ...render.blocks import Block, Cell, Figure, Table
 from ...render.panels import BLUE, GREY, VERMILION, LegendEntry, draw_band
 from ...render.strips import bar_strip
-from ...text.words import number
 from .names import MOST_CURVES, Surveys, draw_line, money_in_words
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....core.names import priced
+from ....core.words import number
 from ...decision.survey_worth import CLEAR
-from ...text.names import priced
-from ...text.words import number
 from .names import Surveys, money_in_words, share_in_words
 
 _LEAST_SHARE = 0.005

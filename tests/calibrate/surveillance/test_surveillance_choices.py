@@ -8,8 +8,8 @@ import pytest
 import xlsxwriter
 from scipy.special import logit
 
-from prepcal.calibrate.runtime.errors import InputError
 from prepcal.calibrate.surveillance import Selection, is_targets_form, read_surveillance
+from prepcal.core.errors import InputError
 
 FSW = {"group": "fsw"}
 PERCENT = {"measure": "prevalence", "group": "adults", "unit": "percent"}

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import xlsxwriter
 
-from prepcal.calibrate.runtime.errors import InputError
 from prepcal.calibrate.surveillance import Selection, explain_columns, read_surveillance
 from prepcal.calibrate.tables import sheets
+from prepcal.core.errors import InputError
 
 FSW = {"group": "fsw"}
 

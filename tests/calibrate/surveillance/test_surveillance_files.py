@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 from test_surveillance_layouts import LAYOUTS
 
-from prepcal.calibrate.runtime.errors import InputError
 from prepcal.calibrate.surveillance import Selection, read_surveillance
 from prepcal.calibrate.surveillance.columns.header import find_header
 from prepcal.calibrate.tables.sheets import open_sheets
+from prepcal.core.errors import InputError
 
 FILES = Path(__file__).with_name("files")
 SHARE, PREVALENCE = {"unit": "proportion"}, {"measure": "prevalence"}

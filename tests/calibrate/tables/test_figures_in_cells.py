@@ -3,8 +3,8 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prepcal.calibrate.runtime.errors import InputError
 from prepcal.calibrate.tables.figures import is_blank, parse_figures
+from prepcal.core.errors import InputError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 

@@ -9,9 +9,9 @@ import xlwt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prepcal.calibrate.runtime.errors import InputError
 from prepcal.calibrate.tables import read_table, sheets
 from prepcal.calibrate.tables.cells import decimal_mark, parse_number
+from prepcal.core.errors import InputError
 
 CLEAN = "name,estimate,person_years\nCôte,0.25,1200\nb,-1.5,\n"
 EXPECTED = [("Côte", 0.25, 1200), ("b", -1.5, None)]

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from .....core.words import percent
 from ....decision.stored_decisions import StoredDecision, decisions_in
 from ....render.blocks import Block, Text
 from ....stored.pooled import FEWEST_DRAWS
 from ....text.csv_text import as_csv
-from ....text.words import percent
 from ..subject import Subject
 from .advice import advice, spending_in_words
 from .information import acceptability, information

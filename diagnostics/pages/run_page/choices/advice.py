@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .....core.names import priced
+from .....core.words import listed, number, rounded, supported
 from ....decision.decisions import SUM
 from ....decision.stored_decisions import StoredDecision
 from ....stored.summary import median_and_interval
-from ....text.names import priced
-from ....text.words import listed, number, rounded, supported
 from ..subject import Subject
 
 

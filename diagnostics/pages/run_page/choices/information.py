@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .....core.names import priced
+from .....core.words import number, rounded, supported
 from ....decision.decisions import SUM, value_by_parameter
 from ....decision.stake import Stake
 from ....decision.stored_decisions import StoredDecision
@@ -14,8 +16,6 @@ from ....render.blocks import Block, Cell, Figure, Table, Text
 from ....render.panels import BLUE, GREY, LegendEntry, Panel, series_keys
 from ....render.strips import bar_strip
 from ....stored.pooled import by_draw
-from ....text.names import priced
-from ....text.words import number, rounded, supported
 from ..subject import Subject
 from .advice import shares_in_words
 

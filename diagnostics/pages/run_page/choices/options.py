@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .....core.names import capital, priced
+from .....core.words import number, percent, supported
 from ....decision.frontier import EFFICIENT
 from ....decision.stored_decisions import StoredDecision
 from ....render.blocks import Cell, Table
 from ....stored.summary import median_and_interval
-from ....text.names import capital, priced
-from ....text.words import number, percent, supported
 from ..subject import Subject
 from .advice import chance, ratio_in_words
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .....core.names import capital, priced
+from .....core.words import number, rounded
 from ....decision.stored_decisions import StoredDecision
 from ....render.blocks import Figure
 from ....render.panels import GREY, INK, PALE, LegendEntry, Panel, series_keys
-from ....text.names import capital, priced
-from ....text.words import number, rounded
 from ..subject import Subject
 
 if TYPE_CHECKING:
