@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...core.errors import Faults, InputError
 from ...core.names import quantity_in_words
+from ...core.notices import as_notice
 from ...models import Model
 from ...models.vectors import entries_of
 from ...priors.copula import Correlations
@@ -135,7 +136,9 @@ def load_study(
     loaded = Study(parts.name, settings, model, priors, found, parts.model_files, surveyed=surveyed)
     return replace(
         loaded,
-        notes=list(dict.fromkeys([*notes, *_pooling_notes(loaded), *whose_figures(loaded)])),
+        notices=list(
+            dict.fromkeys(as_notice(each, "note") for each in [*notes, *_pooling_notes(loaded), *whose_figures(loaded)])
+        ),
         added=list(dict.fromkeys(added)),
         data_files=[*parts.data_files, *files_read(as_sources(data), select)],
         stated=as_stated if replaced else None,

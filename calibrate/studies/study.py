@@ -9,6 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
+from ...core.notices import Notice
 from ...diagnostics.stored.names import Names
 from ...models import Draws, Model, ModelError, Parameters, Query, Simulator, Tensor
 from ...models.simulator import no_graph
@@ -35,7 +36,7 @@ class Study:
     priors: PriorSet
     targets: Sequence[Target]
     model_files: Mapping[str, bytes]
-    notes: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
     added: Sequence[Target] = ()
     data_files: Sequence[Mapping[str, Any]] = ()
     surveyed: Sequence[Target] = ()
@@ -45,11 +46,28 @@ class Study:
     def labels(self) -> list[str]:
         return labels(self.targets)
 
-    @cached_property
-    def words(self) -> Names:
-        return self.words_with(())
+    @property
+    def notes(self) -> list[str]:
+        """A sentence for each of `notices`."""
+        return list(dict.fromkeys(map(str, self.notices)))
 
-    def words_with(self, outcomes: Iterable[xr.DataArray]) -> Names:
+    @property
+    def has_gradients(self) -> bool:
+        """Whether the model is a graph, and not a `Simulator`."""
+        return not isinstance(self.model, Simulator)
+
+    @property
+    def words(self) -> Names:  # TEMPORARY: use glossary
+        return self.glossary
+
+    def words_with(self, outcomes: Iterable[xr.DataArray]) -> Names:  # TEMPORARY: use glossary_with
+        return self.glossary_with(outcomes)
+
+    @cached_property
+    def glossary(self) -> Names:
+        return self.glossary_with(())
+
+    def glossary_with(self, outcomes: Iterable[xr.DataArray]) -> Names:
         named = [*((target.name, target) for target in self.surveyed), *zip(self.labels, self.targets, strict=True)]
         targets = (
             {"target": name, "measure": t.query.measure, "group": t.query.group, "year": t.year, "date": t.dates}
