@@ -46,7 +46,7 @@ def _read(table: Table, source: Source, name: str, notes: list[str]) -> dict[str
     for row in found.rows:
         with faults.caught(row.where):
             cells: dict[str, Any] = {column: row.text(column) or None for column in table.text}
-            rows[row.where] = cells = cells | {column: _number(row, column) for column in table.numbers}
+            rows[str(row.where)] = cells = cells | {column: _number(row, column) for column in table.numbers}
             if blank := [column for column in required if cells[column] is None]:
                 raise InputError(f"{blank[0]} is blank. Give it in every row.")
     faults.raise_any()

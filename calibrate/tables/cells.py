@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from ...core.errors import InputError
+from ...core.notices import fault
 
 
 class Percent(float):
@@ -98,13 +99,13 @@ def decimal_mark(cells: Iterable[RawCell], default: DecimalMark = None) -> Decim
 
 
 def parse_number(cell: RawCell, mark: DecimalMark) -> ParsedNumber | None:
-    """The cell's number, or None for a blank. An InputError's message continues a sentence about the cell."""
+    """The cell's number, or None for a blank. A fault has no place yet: the caller gives it its column."""
     text = cell_text(cell)
     if is_missing(text):
         return None
     number = _parse_text(text, mark) if isinstance(cell, str) else ParsedNumber(float(cell), isinstance(cell, Percent))
     if not math.isfinite(number.value):
-        raise InputError(f"is '{text}', but a finite number was expected.")
+        raise InputError(fault("table.not_finite", text=text))
     return number
 
 
@@ -112,8 +113,8 @@ def _parse_text(text: str, mark: DecimalMark) -> ParsedNumber:
     match = _NUMBER.fullmatch(plain_signs(text))
     readings = _readings(match[3]) if match else {}
     if not match or not readings:
-        hint = " A spreadsheet may have turned it into a date." if re.match(r"\d{4}-\d\d-\d\d", text) else ""
-        raise InputError(f"is '{text[:60]}', but one number was expected, such as 0.25 or 1200.{hint}")
+        is_date = bool(re.match(r"\d{4}-\d\d-\d\d", text))
+        raise InputError(fault("table.not_a_number", text=text[:60], is_date=is_date))
     below, sign, _, exponent, percent = match.groups("")
     choices = sorted(set(readings.values()), key=float)
     # Nobody groups thousands before an exponent.
@@ -123,8 +124,5 @@ def _parse_text(text: str, mark: DecimalMark) -> ParsedNumber:
         digits = readings[mark]
     else:
         small, large = choices
-        raise InputError(
-            f"is '{text}', which could be {small} or {large}: the file's other numbers do not settle whether its "
-            f"decimal mark is a point or a comma. Write {large} with no separator, or add a zero: {match[3]}0."
-        )
+        raise InputError(fault("table.doubtful_decimal_mark", text=text, small=small, large=large, digits=match[3]))
     return ParsedNumber(float(sign + digits + exponent), bool(percent), bool(below))

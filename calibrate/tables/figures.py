@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from ...core.errors import InputError
+from ...core.notices import Notice, fault
 from .cells import DecimalMark, ParsedNumber, RawCell, is_missing, label_text, looks_numeric, parse_number, plain_signs
 
 type Figures = dict[str, ParsedNumber]
@@ -99,7 +100,7 @@ def _figures(cell: RawCell, mark: DecimalMark, role: str, bracket: str | None) -
     elif role not in ("estimate", "interval", "fraction", "positive"):
         names = None
     if names is None or len(names) != len(numbers):
-        raise InputError(f"is '{label_text(cell)[:60]}', but {_expected(shape, role)}")
+        raise InputError(_unexpected(label_text(cell)[:60], shape, role))
     figures = dict(zip(names, numbers, strict=True))
     return figures | {"level": ParsedNumber(level / 100)} if level else figures
 
@@ -111,11 +112,14 @@ def _number(token: RawCell, mark: DecimalMark) -> ParsedNumber | None:
     return parse_number(token, mark)
 
 
-def _expected(shape: str, role: str) -> str:
+def _unexpected(text: str, shape: str, role: str) -> Notice:
+    """The fault of a cell whose shape does not suit its column's role."""
     if role == "interval":
-        return "two bounds were expected, such as 16.9-19.1."
+        return fault("table.not_bounds", text=text)
+    if role == "fraction":
+        return fault("table.not_counts", text=text)
     if role != "estimate":
-        return "counts were expected, such as 31/120." if role == "fraction" else "one number was expected."
+        return fault("table.not_one_number", text=text)
     if shape == "N N":
-        return "the header does not say what the second number is. Add '(SE)' to it, or name it '% (N)' or 'n (%)'."
-    return "a figure was expected, such as 18.6, 18.6 [16.9-19.1], 58% (95% CI 53-64) or 31/120."
+        return fault("table.second_number_unexplained", text=text)
+    return fault("table.not_a_figure", text=text)

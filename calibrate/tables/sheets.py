@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
+from ...core.notices import Location
 from ..runtime.errors import suggest
 from .cells import DecimalMark, RawCell, cell_text
 from .delimited import decode, split_rows
@@ -27,9 +28,9 @@ MAX_BYTES = 100_000_000
 
 @dataclass
 class Sheet:
-    """`name` is how messages refer to it, and `usual_mark` its decimal mark where no number proves one."""
+    """A grid of cells, loaded when first used. `usual_mark` is its decimal mark where no number proves one."""
 
-    name: str
+    location: Location
     load: Callable[[], Sequence[Sequence[RawCell]]]
     title: str = ""
     delimiter: str = ""
@@ -39,8 +40,14 @@ class Sheet:
     def rows(self) -> Sequence[Sequence[RawCell]]:
         return self.load()
 
-    def where(self, index: int) -> str:
-        return f"{self.name}, row {index + 1}"
+    @property
+    def name(self) -> str:
+        """The file, and the sheet if its workbook has several, in words."""
+        return str(self.location)
+
+    def where(self, index: int) -> Location:
+        """The place of `rows[index]`."""
+        return self.location.at(row=index + 1)
 
 
 # A file is opened to learn its form, and at once again to be read.
@@ -54,7 +61,7 @@ def source_name(source: Source, name: str = "table") -> str:
 def open_sheets(source: Source, name: str = "table") -> list[Sheet]:
     """The source's visible sheets, each loaded when first used. The content decides the format, not the suffix."""
     if not isinstance(source, str | os.PathLike):
-        return [Sheet(name, partial(_frame_rows, source, name), usual_mark=".")]
+        return [Sheet(Location(name), partial(_frame_rows, source, name), usual_mark=".")]
     name = source_name(source)
     data = _read_bytes(name)
     key = hashlib.sha256(data).digest(), name
@@ -82,7 +89,7 @@ def _parse(data: bytes, name: str) -> list[Sheet]:
     if data.startswith((ZIP, COMPOUND)):
         book = Workbook(data, name)
         return [
-            Sheet(f"{name}, sheet '{title}'" if len(book.titles) > 1 else name, partial(book.rows, title), title)
+            Sheet(Location(name, title if len(book.titles) > 1 else None), partial(book.rows, title), title)
             for title in book.titles
         ]
     text = decode(data, name)
@@ -90,7 +97,7 @@ def _parse(data: bytes, name: str) -> list[Sheet]:
         raise InputError(f"{name} is empty, but a header and rows were expected.")
     rows, delimiter = split_rows(text, name)
     # Locales that write decimal commas separate their cells with something else.
-    return [Sheet(name, lambda: rows, delimiter=delimiter, usual_mark="." if delimiter == "," else None)]
+    return [Sheet(Location(name), lambda: rows, delimiter=delimiter, usual_mark="." if delimiter == "," else None)]
 
 
 def _read_bytes(name: str) -> bytes:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from ...core.errors import Faults, InputError
+from ...core.notices import Location
 from .cells import DecimalMark, ParsedNumber, RawCell, cell_text, decimal_mark, parse_number, plain_signs
 from .figures import Figures, numbers_typed, parse_figures
 from .sheets import Sheet, Source, check_split_numbers, check_width, open_sheets, source_name
@@ -17,7 +18,7 @@ HEADER_SEARCH_ROWS = 50
 class Row:
     """One row. `where` names its file and its number as a spreadsheet shows it."""
 
-    where: str
+    where: Location
     _cells: dict[str, RawCell]
     _mark: DecimalMark
 
@@ -30,7 +31,7 @@ class Row:
         try:
             number = self._parse(column)
         except InputError as error:
-            raise InputError(f"{column} {error}") from None
+            raise InputError(*(each.at(column=column) for each in error.notices)) from None
         return None if number is None else number.value
 
     def figures(self, column: str, role: str = "estimate", bracket: str | None = None) -> Figures:
@@ -38,7 +39,7 @@ class Row:
         try:
             return parse_figures(self._cells.get(column, ""), self._mark, role, bracket)
         except InputError as error:
-            raise InputError(f"{column} {error}") from None
+            raise InputError(*(each.at(column=column) for each in error.notices)) from None
 
     def is_percent(self, column: str) -> bool:
         """Whether the cell was typed, or is shown by its workbook, with a percent sign."""
@@ -56,10 +57,15 @@ class Row:
 class InputTable:
     """`columns` are the known columns that were found, and `ignored` the other headers, as typed."""
 
-    name: str
+    location: Location
     columns: list[str]
     ignored: list[str]
     rows: list[Row]
+
+    @property
+    def name(self) -> str:
+        """The file, as its user named it."""
+        return self.location.file or ""
 
 
 def header_key(cell: RawCell) -> str:
@@ -93,7 +99,7 @@ def read_table(
     typed = (text for row in cells.values() for column in numeric for text in numbers_typed(row.get(column, "")))
     mark = decimal_mark(typed, sheet.usual_mark)
     rows = [Row(sheet.where(index), row, mark) for index, row in cells.items()]
-    return InputTable(source_name(source, name), list(positions), ignored, rows)
+    return InputTable(sheet.location, list(positions), ignored, rows)
 
 
 def _find_header(sheets: list[Sheet], known: dict[str, str], required: Sequence[str], name: str) -> tuple[Sheet, int]:
@@ -120,7 +126,7 @@ def _find_header(sheets: list[Sheet], known: dict[str, str], required: Sequence[
 
 
 def _match_columns(
-    header: list[str], known: dict[str, str], required: Sequence[str], where: str
+    header: list[str], known: dict[str, str], required: Sequence[str], where: Location
 ) -> tuple[dict[str, int], list[str]]:
     faults = Faults()
     positions: dict[str, int] = {}

@@ -51,7 +51,7 @@ def read_columns(source: Source, columns: Mapping[str, Column], name: str, notes
     rows = [
         replace(row, _cells={role: row._cells.get(text, "") for role, text in headers.items()}) for row in table.rows
     ]
-    return InputTable(table.name, list(headers), ignored, rows)
+    return InputTable(table.location, list(headers), ignored, rows)
 
 
 def _headers(source: Source, columns: Mapping[str, Column], name: str) -> dict[str, str]:

@@ -120,7 +120,7 @@ def _figures(
                     raise InputError(f"{list(series.by)[texts.index('')]} is blank. Give it in every row.")
                 key = (times.of(row, column), *map(label_key, texts))
                 if key in first_row:
-                    raise InputError(f"it repeats {first_row[key].rpartition(', ')[2]}. {layout.mend_for_repeats}")
+                    raise InputError(f"it repeats {'row'} {first_row[key].rows[0]}. {layout.mend_for_repeats}")
                 first_row[key], unit = row.where, row.text(layout.unit)
                 is_headed_so = column not in texts and bool(_PERCENT.search(column))
                 is_share.append(is_headed_so or row.is_percent(column) or is_percent(unit))

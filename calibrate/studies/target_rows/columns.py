@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from ....core.notices import Location
 from ...tables import Row, Source, read_table
 from ...tables.cells import is_missing
 from ...tables.figures import INTERVAL, Figures
@@ -70,7 +71,7 @@ class TargetRow:
     columns: Mapping[str, Column]
 
     @property
-    def where(self) -> str:
+    def where(self) -> Location:
         return self.row.where
 
     def header(self, role: str) -> str:

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from prepcal.calibrate.tables import read_table, sheets
 from prepcal.calibrate.tables.cells import decimal_mark, parse_number
 from prepcal.core.errors import InputError
+from prepcal.core.notices import Location
 
 CLEAN = "name,estimate,person_years\nCôte,0.25,1200\nb,-1.5,\n"
 EXPECTED = [("Côte", 0.25, 1200), ("b", -1.5, None)]
@@ -105,9 +106,9 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them_and_marks_are_reported(sa
     table = read(save('Title\n\nname,estimate,Remark\n\'=a,45%,"two\nlines"\n\nb,<0.1,\n'))
     assert (table.columns, table.ignored) == (["name", "estimate"], ["Remark"])
     assert [
-        (row.where[-5:], row.text("name"), row.number("estimate"), row.is_percent("estimate"), row.is_below("estimate"))
+        (row.where.rows, row.text("name"), row.number("estimate"), row.is_percent("estimate"), row.is_below("estimate"))
         for row in table.rows
-    ] == [("row 4", "=a", 45, True, False), ("row 6", "b", 0.1, False, True)]
+    ] == [((4,), "=a", 45, True, False), ((6,), "b", 0.1, False, True)]
 
 
 def test_a_file_that_changed_is_read_afresh(save):
@@ -138,7 +139,7 @@ def test_a_workbook_gives_percentages_as_they_are_shown(tmp_path, suffix):
         (45, True),
         (0.45, False),
     ]
-    assert (rows[0].text("name"), rows[0].where) == ("2017", f"{path}, sheet 'Data', row 3")
+    assert (rows[0].text("name"), rows[0].where) == ("2017", Location(str(path), "Data", (3,)))
 
 
 def test_a_figure_that_a_spreadsheet_made_a_date_is_refused(tmp_path):
