@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ...core.errors import Faults, InputError
+from ...core.notices import Notice, as_notice
 from ..tables import Source
 from ..tables.sheets import open_sheets, source_name, within_memory
 from .choosing import Chooser
@@ -39,6 +40,10 @@ class Reading:
     table: "pandas.DataFrame"
     notes: list[str]
     columns: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notices", [as_notice(text, "note") for text in self.notes])
 
 
 @dataclass
