@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from math import floor
 from typing import Any
 
+from .groups import OLDEST, Group
+
 ERROR_NAMES = {"se": "standard error", "extra_sd": "own error", "shared_sd": "survey-wide error"}
 
 _MONTHS = (
@@ -21,7 +23,7 @@ _USUAL = {
 }
 _CAPITALS = {word.lower(): word for word in ("HIV", "AIDS", "ART", "PrEP", "STI", "FSW", "MSM", "AGYW", "CD4", "DALYs")}
 _PEOPLE = "women|men|adults|people|children|girls|boys|females?|males?|clients"
-_BAND = re.compile(rf"(.*(?:{_PEOPLE}|fsw|msm|pwid))_(\d{{1,2}})_(\d{{1,2}}|plus)")
+_OF_PEOPLE = re.compile(rf".*(?:{_PEOPLE}|fsw|msw|msm|pwid)")
 # Any other first word may be a place's name, and keeps its capital.
 _COMMON = re.compile(rf"(?:{_PEOPLE}|all|their|sex|young|older|former|pregnant|(?:high|low)-\w+)\b", re.IGNORECASE)
 
@@ -36,8 +38,12 @@ def plain_name(name: object, labels: Mapping[str, str]) -> str:
         return f"{name:g}"
     if words := labels.get(str(name)) or _USUAL.get(str(name)):
         return words
-    if band := _BAND.fullmatch(str(name)):
-        return f"{plain_name(band[1], {})} aged {band[2]}{'+' if band[3] == 'plus' else f'-{band[3]}'}"
+    group = Group.parse(str(name))
+    # The name must spell its ages out, and be of people: `wave_1_2` is no band.
+    is_band = any(map(str.isdigit, str(name))) and not group.place and _OF_PEOPLE.fullmatch(group.people)
+    if group.ages and is_band:
+        youngest, oldest = group.ages
+        return f"{plain_name(group.people, {})} aged {youngest}{'+' if oldest == OLDEST else f'-{oldest}'}"
     return " ".join(_CAPITALS.get(word, word) for word in re.sub(r"(?<=\d)_(?=\d)", "-", str(name)).split("_"))
 
 

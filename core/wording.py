@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from itertools import groupby
+from math import inf, nan
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -167,6 +168,10 @@ def _filters() -> dict[str, Callable[..., Any]]:
         glossary = _glossary.get()
         return glossary.plain(name) if glossary else names.capital(names.plain_name(name, {}))
 
+    def interval(figures: Iterable[float | None], effective: float = inf) -> str:
+        middle, low, high = (nan if figure is None else figure for figure in figures)
+        return words.interval_in_words(middle, low, high, effective=effective)
+
     return {
         "target": named("target"),
         "parameter": named("parameter"),
@@ -179,6 +184,7 @@ def _filters() -> dict[str, Callable[..., Any]]:
         "rounded": words.rounded,
         "percent": words.percent,
         "with_error": words.with_error,
+        "interval": interval,
         "in_unit": words.figure_in_words,
         "counted": words.counted,
         "listed": lambda items, most=4: words.listed([str(item) for item in items], most),

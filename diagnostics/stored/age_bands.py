@@ -1,10 +1,11 @@
 """Finds the targets that give one survey's figures by age, from the names of their groups."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+
+from ...core.groups import Group
 
 type Rows = list[dict[Any, Any]]
 
@@ -14,10 +15,11 @@ _WIDEST_BAND = 15
 
 def age_band(group: str) -> tuple[str, int, int] | None:
     """From `women_20_24`: the people, their first age, and the first age that is too old. None for a wide range."""
-    found = re.fullmatch(r"(.+?)_(\d{1,2})_(\d{1,2})", "women_15_24" if group == "agyw" else group)
-    if found and 0 < int(found[3]) + 1 - int(found[2]) <= _WIDEST_BAND:
-        return found[1], int(found[2]), int(found[3]) + 1
-    return None
+    parsed = Group.parse(group)
+    if parsed.ages is None or parsed.place:
+        return None
+    youngest, oldest = parsed.ages
+    return (parsed.people, youngest, oldest + 1) if 0 <= oldest - youngest < _WIDEST_BAND else None
 
 
 def age_profiles(targets: pd.DataFrame) -> Iterator[Rows]:

@@ -37,19 +37,21 @@ class Names:
         self._mentions = re.compile(rf"(?<![\w.])(?:{'|'.join(map(re.escape, keys)) or '(?!)'})(?!\w|[.-]\d)")
 
     @classmethod
-    def of(cls, *records: StoredRun) -> Self:
+    def of(cls, *runs: StoredRun) -> Self:
         """Where several runs name one thing, the first's words are used."""
-        labels, targets, parameters, outcomes = {}, [], [], []
-        for record in records[::-1]:
-            labels |= record.info.get("labels") or {}
-            new = (record.info.get("update") or {}).get("new_targets") or []
-            targets += [
-                *filter(None, (_row_behind(each["target"]) for each in new)),
-                *record.targets.to_dict("records"),
-            ]
-            parameters += record.parameters.to_dict("records")
-            outcomes += results_in(record.draws, "outcomes")
-        return cls(labels, records[0].info.get("time_unit", "year"), targets, parameters, outcomes)
+        labels = {}
+        targets = []
+        parameters = []
+        outcomes = []
+        for run in reversed(runs):
+            labels |= run.record.labels
+            if update := run.record.update:
+                # A survey of a model's input is in no table of the run.
+                targets += [new.model_dump() for new in update.new_targets if new.measure]
+            targets += run.targets.to_dict("records")
+            parameters += run.parameters.to_dict("records")
+            outcomes += results_in(run.draws, "outcomes")
+        return cls(labels, runs[0].record.time_unit, targets, parameters, outcomes)
 
     def plain(self, name: object) -> str:
         return capital(plain_name(name, self.labels))
@@ -84,15 +86,9 @@ class Names:
             return self.parameter(name)
         return f'"{self.target(name) if kind == "target" else self.outcome(name)}"'
 
-    def reworded(self, sentence: str) -> str:
+    def reworded(self, sentence: object) -> str:  # TEMPORARY: use core.wording.sentence(notice, names)
         """With each target that it names in words. A run stores its sentences with the names of its tables."""
         return self._mentions.sub(lambda found: f'"{self._targets[found[0]]}"', str(sentence))
-
-
-def _row_behind(name: str) -> Row | None:
-    """A survey of a model's input is in no table of the run."""
-    found = re.fullmatch(r"(\w+) (\w+)(?: ([\d./-]+))?", name)
-    return found and {"target": name, "measure": found[1], "group": found[2], "year": found[3] or ""}
 
 
 def _targets_in_words(rows: list[Row], labels: Mapping[str, str], time_unit: str) -> dict[str, str]:

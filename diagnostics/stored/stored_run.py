@@ -1,10 +1,13 @@
 """A stored run, as every diagnostic receives it. docs/reference/runs.md describes each part."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import xarray as xr
+
+from .record import RunRecord
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -17,7 +20,12 @@ class StoredRun:
     outcomes: pd.DataFrame
     info: dict[str, Any]
 
+    @cached_property
+    def record(self) -> RunRecord:
+        """What `info` holds, typed, and with notices in place of sentences."""
+        return RunRecord.from_json(self.info)
+
     @property
     def converged(self) -> bool:
-        """Whether the run passed the gate. If not, `info["failures"]` says why."""
-        return bool(self.info["converged"])
+        """Whether the run passed the gate. If not, `record.failures` says why."""
+        return self.record.converged
