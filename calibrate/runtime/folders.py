@@ -1,6 +1,5 @@
 """Writes a folder or a file whole or not at all."""
 
-import logging
 import os
 import shutil
 import signal
@@ -14,7 +13,10 @@ from itertools import count
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.notices import failure, fault, note
+from .cores import stop_if_cancelled
 from .own_files import listed_too, own_files, unlisted_exports, with_hashes
+from .progress import announce
 
 _KEPT = "kept"
 _PAUSES = (0.05, 0.2, 0.5)
@@ -41,18 +43,20 @@ class Destination:
         return Path(self.given).expanduser().resolve()
 
     def write(self, files: Mapping[str, bytes]) -> None:
-        """If this fails, an old folder is left as it was."""
+        """Write the files, by their paths in the folder. If this fails, an old folder is left as it was."""
+        stop_if_cancelled()
         self._check()
-        path, files = self.path, with_hashes(files, self.marker)
+        path = self.path
+        files = with_hashes(files, self.marker)
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft, old = _beside(path, "partial"), _beside(path, "replaced")
+        draft = _beside(path, "partial")
         try:
             for name, content in files.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 _write_through(draft / name, content)
             with _uninterrupted():
                 if path.exists():
-                    _swap(path, draft, old)
+                    _swap(path, draft)
                 else:
                     _move(draft, path)
         finally:
@@ -62,24 +66,24 @@ class Destination:
     def _check(self) -> None:
         path = self.path
         if path.exists() and not path.is_dir():
-            raise InputError(f"{self.given} is a file. Name a folder that does not exist yet.")
+            raise InputError(fault("folders.is_a_file", path=self.given))
         if path == Path.cwd() or path in Path.cwd().parents:
-            raise InputError(f"{self.given} holds the current folder, so it cannot be replaced. Name a new folder.")
+            raise InputError(fault("folders.holds_current", path=self.given))
         if path.is_dir() and any(path.iterdir()):
             if not (path / self.marker).is_file():
-                raise InputError(
-                    f"{self.given} holds other files and no {self.marker}, so it is left alone. Name a new folder."
-                )
+                raise InputError(fault("folders.holds_other_files", path=self.given, marker=self.marker))
             if not self.force:
-                raise InputError(f"{self.given} exists already. Name another folder, or add --force to replace it.")
+                raise InputError(fault("folders.exists", path=self.given))
         parent = next(parent for parent in path.parents if parent.exists())
         if not parent.is_dir() or not os.access(parent, os.W_OK):
-            raise InputError(f"{self.given} cannot be written, since {parent} is not a folder that you may write in.")
+            raise InputError(fault("folders.not_writable", path=self.given, parent=parent))
 
 
-def _swap(path: Path, draft: Path, old: Path) -> None:
+def _swap(path: Path, draft: Path) -> None:
     """Put the draft in the folder's place, with the user's files. Every move is undone if one fails."""
-    ours, doubtful = ({old / file.relative_to(path) for file in found(path)} for found in (own_files, unlisted_exports))
+    old = _beside(path, "replaced")
+    ours = {old / file.relative_to(path) for file in own_files(path)}
+    doubtful = {old / file.relative_to(path) for file in unlisted_exports(path)}
     shared = {parent for file in ours | doubtful for parent in file.parents}
     moves: list[tuple[Path, Path]] = []
     displaced: list[Path] = []
@@ -111,13 +115,10 @@ def _swap(path: Path, draft: Path, old: Path) -> None:
             for source, target in reversed(moves):
                 shutil.move(target, source)
         except OSError:
-            raise OSError(f"{path} could not be replaced ({error}), nor put back. Its files are in {old}") from error
-        hint = "Close any of its files that another program has open"
-        raise OSError(
-            error.errno, f"{path} could not be replaced ({error.strerror}), and is unchanged. {hint}"
-        ) from error
+            raise OSError(str(failure("folders.not_put_back", path=path, reason=error, old=old))) from error
+        raise OSError(error.errno, str(failure("folders.not_replaced", path=path, reason=error.strerror))) from error
     _remove(old, ours)
-    _tell_of([target for source, target in moves if source in displaced], path)
+    _announce_kept([target for source, target in moves if source in displaced], path)
 
 
 def _move(source: Path, target: Path) -> None:
@@ -140,23 +141,25 @@ def _remove(folder: Path, files: Iterable[Path]) -> None:
 
 
 def _place_to_keep(folder: Path, name: Path) -> Path:
+    """The first free place for a user's file, under `kept`, `kept-2` and so on."""
     places = (folder / (f"{_KEPT}-{number}" if number > 1 else _KEPT) / name for number in count(1))
     return next(place for place in places if not os.path.lexists(place) and not any(map(Path.is_file, place.parents)))
 
 
-def _tell_of(kept: list[Path], folder: Path) -> None:
+def _announce_kept(kept: list[Path], folder: Path) -> None:
     if kept:
-        names = ", ".join(file.relative_to(folder).as_posix() for file in kept[:5])
-        more = f" and {len(kept) - 5} more" if len(kept) > 5 else ""
-        logging.getLogger("prepcal").warning(f"Note: files in {folder} that may be yours were moved to {names}{more}.")
+        names = [file.relative_to(folder).as_posix() for file in kept]
+        announce(note("folders.files_moved", folder=folder, names=names))
 
 
 def update_folder(folder: Path, files: Mapping[str, bytes], remove: Collection[str] = ()) -> None:
     """Write or remove some of an output folder's files. A user's file of such a name moves to `kept`."""
-    ours, kept = own_files(folder), []
+    ours = own_files(folder)
+    kept: list[Path] = []
     for name in (*files, *remove):
         file = folder / name
-        if os.path.lexists(file) and file not in ours and not (file.is_file() and file.read_bytes() == files.get(name)):
+        is_users = os.path.lexists(file) and file not in ours
+        if is_users and not (file.is_file() and file.read_bytes() == files.get(name)):
             kept.append(_place_to_keep(folder, Path(name)))
             kept[-1].parent.mkdir(parents=True, exist_ok=True)
             _move(file, kept[-1])
@@ -166,10 +169,11 @@ def update_folder(folder: Path, files: Mapping[str, bytes], remove: Collection[s
             file.unlink(missing_ok=True)
     if files:
         replace_file(*listed_too(folder, files))
-    _tell_of(kept, folder)
+    _announce_kept(kept, folder)
 
 
 def replace_file(path: Path, content: bytes) -> None:
+    """Write a file whole, or leave the old one as it was."""
     draft = _beside(path, "partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

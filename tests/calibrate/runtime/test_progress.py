@@ -4,7 +4,8 @@ import threading
 import pytest
 from rich.console import Console
 
-from prepcal.calibrate.runtime import progress
+from prepcal.calibrate.runtime import observers
+from prepcal.calibrate.runtime.observers import Terminal
 from prepcal.calibrate.runtime.progress import Progress, count_runs
 
 
@@ -26,19 +27,19 @@ class Screen(io.StringIO):
 @pytest.fixture
 def shown(monkeypatch):
     for pause in ("UNANNOUNCED", "TO_FIRST_LINE", "BETWEEN_LINES", "BETWEEN_FRAMES"):
-        monkeypatch.setattr(progress, f"_SECONDS_{pause}", 0.002)
+        monkeypatch.setattr(observers, f"_SECONDS_{pause}", 0.002)
 
     def make(is_terminal=False):
-        clock, screen = Progress(True), Screen()
-        clock._console = Console(file=screen, force_terminal=is_terminal, color_system=None, width=100)
-        return clock, screen
+        screen = Screen()
+        console = Console(file=screen, force_terminal=is_terminal, color_system=None, width=100)
+        return Progress(Terminal(console)), screen
 
     return make
 
 
 def test_a_log_gets_a_line_only_when_the_figure_changes(shown):
-    clock, screen = shown()
-    with clock.phase("sample", "Sampling") as advance:
+    progress, screen = shown()
+    with progress.phase("sample", "Sampling") as advance:
         advance(100, 1000)
         assert screen.shows("10%")
         advance(101, 1000)
@@ -50,17 +51,18 @@ def test_a_log_gets_a_line_only_when_the_figure_changes(shown):
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_a_slow_phase_with_no_message_and_no_total_shows_its_runs(shown, is_terminal):
-    clock, screen = shown(is_terminal)
-    count_runs(7)
-    with clock.phase("diagnose"):
+    progress, screen = shown(is_terminal)
+    with progress:
+        count_runs(7)
+    with progress.phase("diagnose"):
         count_runs(1200)
         assert screen.shows("Checking the draws") and screen.shows("1,200 runs of the model")
 
 
 def test_a_short_phase_with_no_message_is_silent_and_leaves_no_thread(shown, monkeypatch):
-    monkeypatch.setattr(progress, "_SECONDS_UNANNOUNCED", 600)
-    (clock, screen), threads = shown(), set(threading.enumerate())
-    with pytest.raises(KeyboardInterrupt), clock.phase("read"):
+    monkeypatch.setattr(observers, "_SECONDS_UNANNOUNCED", 600)
+    (progress, screen), threads = shown(), set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt), progress.phase("read"):
         raise KeyboardInterrupt
     assert not screen.getvalue() and set(threading.enumerate()) <= threads
 
