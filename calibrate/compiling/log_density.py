@@ -18,6 +18,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph import graph_replace, rewrite_graph
 
 from ...models.tracing.regions import fuse_regions
+from . import Route
 from .bends import Bends, bent_entry
 from .c_functions import DOUBLES, c_function, called, compiling
 from .programs.program import lowered
@@ -85,6 +86,11 @@ class LogDensity:
         """`_handed` is the function's last argument."""
         self.data, self._program = data, self._program and self._program.with_data(data)
         self._handed = self._program.header() if self._program else data
+
+    @property
+    def route(self) -> Route:
+        """Whether it runs as a program, or was left to PyTensor."""
+        return "program" if self._program else "pytensor"
 
     @property
     def identity(self) -> bytes:

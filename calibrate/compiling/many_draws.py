@@ -15,6 +15,7 @@ from ...models.tracing.caching import is_plain
 from ...models.vectors import positions_of
 from ..runtime.cores import as_finished, available_cores
 from ..runtime.progress import count_runs, counted_as_compiling
+from . import Route
 from .c_functions import DOUBLES, c_function, called, compiling
 from .programs.program import ROOM, ROOM_FOR_FEW_DRAWS, lowered
 
@@ -71,6 +72,11 @@ class BatchFunction:
         pieces = [piece for part in parts for piece in ([part.shape] if None in part.type.shape else []) + [part]]
         flat = pt.concatenate([piece.astype("float64").ravel() for piece in pieces])
         self._function = c_function(_LOOP, _LOOP_SIGNATURE, [row], [flat])
+
+    @property
+    def route(self) -> Route:
+        """Whether it runs as a program, or was left to PyTensor."""
+        return "program" if self._program else "pytensor"
 
     def __call__(self, rows: np.ndarray) -> Any:
         rows = np.ascontiguousarray(rows, dtype=np.float64)
