@@ -1,29 +1,9 @@
 """Text made comparable, and lists and notes made readable."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
 
-from ..tables.cells import plain_signs
-
-
-@lru_cache(maxsize=65536)
-def fold(text: str) -> str:
-    """Lower-case words with no accents, from prose, snake_case or CamelCase."""
-    text = plain_signs(text.replace("\u2264", "<=")).replace("\u2265", ">=").replace("\u2014", "-")
-    text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", text)
-    return " ".join(text.casefold().split())
-
-
-def slug(text: str) -> str:
-    return "_".join(re.findall(r"\w+", fold(text)))
-
-
-def squash(text: str) -> str:
-    """Letters and digits alone, so that Homa_Bay is Homa Bay and Côte d'Ivoire is Cote dIvoire."""
-    return slug(text).replace("_", "")
+from ..tables.headers import fold, slug, squash  # noqa: F401  # FORWARD
 
 
 def listing(items: Iterable[str], limit: int = 20) -> str:

@@ -9,9 +9,9 @@ from ...core.errors import Faults, InputError
 from ...core.notices import Location
 from .cells import DecimalMark, ParsedNumber, RawCell, cell_text, decimal_mark, parse_number, plain_signs
 from .figures import Figures, numbers_typed, parse_figures
+from .headers import HEADER_SEARCH_ROWS, header_key  # noqa: F401  # FORWARD
 from .sheets import Sheet, Source, check_split_numbers, check_width, open_sheets, source_name
 
-HEADER_SEARCH_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,6 @@ class InputTable:
     def name(self) -> str:
         """The file, as its user named it."""
         return self.location.file or ""
-
-
-def header_key(cell: RawCell) -> str:
-    return re.sub(r"[\s_.-]+", "", plain_signs(cell_text(cell)).casefold())
 
 
 def read_table(

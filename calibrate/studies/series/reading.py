@@ -14,13 +14,12 @@ from ....models import Model
 from ....models.dates import Calendar
 from ....models.series import Series
 from ...runtime.errors import suggest
-from ..units import divided, is_percent
+from ...tables.units import PERCENT, divided
 from .layout import SeriesLayout, label_key, read_layout
 from .times import Times
 
 _ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 _TOTAL = re.compile(r"(grand_)?total|(all|both)(_(ages|sexes))?")
-_PERCENT = re.compile(r"%|(?<![a-z])(per ?cent(age)?|pct)(?![a-z])", re.IGNORECASE)
 
 type _Key = tuple[float | None, *tuple[str, ...]]
 
@@ -122,8 +121,8 @@ def _figures(
                 if key in first_row:
                     raise InputError(f"it repeats {'row'} {first_row[key].rows[0]}. {layout.mend_for_repeats}")
                 first_row[key], unit = row.where, row.text(layout.unit)
-                is_headed_so = column not in texts and bool(_PERCENT.search(column))
-                is_share.append(is_headed_so or row.is_percent(column) or is_percent(unit))
+                is_headed_so = column not in texts and bool(PERCENT.search(column))
+                is_share.append(is_headed_so or row.is_percent(column) or bool(PERCENT.fullmatch(unit)))
                 figures[key] = divided(figure, 100) if is_share[-1] else figure
                 if unit and not is_share[-1] and label_key(units.setdefault(key[1:], unit)) != label_key(unit):
                     raise InputError(f"the unit is '{unit}', but was '{units[key[1:]]}' above. Give one unit.")
