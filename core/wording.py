@@ -48,6 +48,33 @@ class Spelling:
         return f"{verb}({', '.join(given)})"
 
 
+class CommandLine(Spelling):
+    """Writes `place="Homa Bay"` as `--place "Homa Bay"`. A run's record holds its command in this form."""
+
+    def option(self, name: str, value: Any = None) -> str:
+        flag = f"--{name.replace('_', '-')}"
+        if value is None or value is True:
+            return flag
+        if isinstance(value, Mapping):
+            value = [f"{key}={_with_commas(each)}" for key, each in value.items()]
+        values = value if isinstance(value, list) else [value]
+        return " ".join(f"{flag} {_as_typed(each)}" for each in values)
+
+    def command(self, verb: str, *arguments: Any, **options: Any) -> str:
+        flags = [self.option(name, value) for name, value in options.items() if value is not False]
+        return " ".join(["prepcal", verb.replace("_", "-"), *map(_as_typed, arguments), *flags])
+
+
+def _with_commas(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _as_typed(value: Any) -> str:
+    """In double quotes where it needs any, since every shell takes those."""
+    text = str(value)
+    return text if re.fullmatch(r"[\w.:/\\=+-]+", text) else f'"{text}"'
+
+
 _spelling = ContextVar("spelling", default=Spelling())  # noqa: B039 (it holds no state)
 _glossary: ContextVar[Glossary | None] = ContextVar("glossary", default=None)
 
@@ -60,6 +87,11 @@ def remedies_spelt(spelling: Spelling) -> Generator[None]:
         yield
     finally:
         _spelling.reset(token)
+
+
+def current_spelling() -> Spelling:
+    """How remedies are being written, for a worker that must do the same."""
+    return _spelling.get()
 
 
 def sentence(notice: Notice, glossary: Glossary | None = None) -> str:

@@ -105,3 +105,11 @@ def missed_targets(targets: pd.DataFrame) -> pd.DataFrame:
     targets = as_judged(targets)
     outside = (targets["fit_median"] < targets["low"]) | (targets["fit_median"] > targets["high"])
     return targets.loc[outside & (targets["weight"] > 0)]
+
+
+def furthest_first(targets: pd.DataFrame) -> pd.DataFrame:
+    """The fitted targets, led by those whose posterior median is furthest from them, in widths of their interval."""
+    fitted = as_judged(targets).loc[targets["weight"] > 0]
+    centre = fitted["estimate"].fillna((fitted["low"] + fitted["high"]) / 2)
+    distance = (fitted["fit_median"] - centre).abs() / (fitted["high"] - fitted["low"])
+    return fitted.loc[distance.sort_values(ascending=False, kind="stable").index]
