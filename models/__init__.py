@@ -1,14 +1,12 @@
 """Models as PyTensor graphs, and the parts to build one from."""
 
-from .model import POSITIVE, PROPORTION, REAL, Draws, Measure, Model, ModelError, Option, Parameters, Query, Tensor
+from .errors import ModelError
+from .model import Draws, Measure, Model, Option, Query, Reused, Table, UsualErrors
+from .parameters import POSITIVE, PROPORTION, REAL, Parameters, Tensor, Vector
 from .results import Curves, Decision, Heatmap, Outcome, Result, Trajectory
-from .reused import Reused
 from .series import Series
 from .simulator import Simulator
 from .steps import Steps, iterate
-from .table import Table
-from .usual_errors import UsualErrors
-from .vectors import Vector
 
 __all__ = [
     "POSITIVE",

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -16,27 +15,21 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.basic import ScalarFromTensor
 from pytensor.tensor.subtensor import Subtensor
 
-from .model import ModelError, Tensor
+from ..core.notices import Notice, fault, note
+from .errors import ExpressionError, ModelError
+from .parameters import Tensor
 from .tracing.lookup import Lookup
 
-WAY_TO_WRITE = (
-    "For an input that changes with time, put it in series/NAME.csv, declare NAME = Series() in the model's class, and "
-    "write self.NAME(t). For values in the code, or parameters, write interpolate(t, dates, values), from "
-    "prepcal.models.ode. Both take stepwise=True."
-)
-
-
-class ExpressionError(ModelError):
-    """A fault that is found after its expression was written. `stack` says where that was."""
-
-    def __init__(self, message: str, *expressions: Tensor) -> None:
-        super().__init__(message)
-        self.stack = [frame for each in expressions for stack in getattr(each.tag, "trace", []) for frame in stack]
+WAY_TO_WRITE = note("models.input_by_time")
+"""How to write an input that changes with time, as a clause for other notices."""
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """The times of a series. With `is_open`, `last` is where its last value stops holding."""
+    """The times that a series covers, give or take a `slack` for rounding.
+
+    With `is_open`, `last` is where its last value stops holding, and is not itself covered.
+    """
 
     file: str
     first: float
@@ -45,21 +38,28 @@ class Coverage:
     slack: float
 
     def holds(self, times: np.ndarray, may_close: bool = False) -> np.ndarray:
+        """Whether each time is covered. With `may_close`, an open end is too, since a solve may stop there."""
         last = self.last - self.slack if self.is_open and not may_close else self.last + self.slack
         return (times >= self.first - self.slack) & (times < last)
 
-    def fault(self, time: float) -> str:
-        is_early = time < self.first
-        edge = (
-            f"starts at {self.first:.7g}"
-            if is_early
-            else f"ends {'just before' if self.is_open else 'at'} {self.last:.7g}"
-        )
-        side = "before" if is_early and self.first > -inf else "after"
-        return (
-            f"{self.file} {edge}, but the model reads it at {time:.7g}. Add rows, or say how it goes on: "
-            f'Series({side}="hold") keeps the nearest value, and Series({side}=0) gives that number.'
-        )
+    def fault_at(self, time: float) -> Notice:
+        """The fault of reading the series at a time that it does not cover."""
+        if time < self.first:
+            remedy = note("models.extend_series", side="before")
+            found = fault("models.series_starts_late", first=self.first, time=time, remedy=remedy)
+        else:
+            remedy = note("models.extend_series", side="after")
+            found = fault("models.series_ends_early", last=self.last, is_open=self.is_open, time=time, remedy=remedy)
+        return found.at(self.file)
+
+
+class TableRead(NamedTuple):
+    """Where a model reads a series or an array: the `times`, which are `held`, and the `expression` that does so."""
+
+    times: np.ndarray
+    held: np.ndarray
+    fault_at: Callable[[float], Notice]
+    expression: Tensor
 
 
 class SpareSteps:
@@ -69,7 +69,8 @@ class SpareSteps:
     """
 
     def __init__(self, dates: np.ndarray, first: int) -> None:
-        self.dates, self.first = dates, first
+        self.dates = dates
+        self.first = first
         self.fault: tuple[int, ModelError] | None = None
         _spare[id(dates)] = self
 
@@ -77,54 +78,74 @@ class SpareSteps:
 _spare: WeakValueDictionary[int, SpareSteps] = WeakValueDictionary()
 
 
-def within(dates: Any, times: np.ndarray, held: np.ndarray, fault: Callable[[float], str], *made: Tensor) -> np.ndarray:
+def within(
+    dates: Any, times: np.ndarray, held: np.ndarray, fault_at: Callable[[float], Notice], *expressions: Tensor
+) -> np.ndarray:
     """`times`, which follow from `dates`, if a table holds them all. Those of spare steps are moved back inside it."""
     if held.all():
         return times
-    spare, step = _spare.get(id(dates)), int(np.argmin(held))
+    spare = _spare.get(id(dates))
+    first_uncovered = int(np.argmin(held))
     needed = times[: spare.first][~held[: spare.first]] if spare else times[~held]
     # The furthest time says how many rows to add.
-    asked = needed[0] if needed.size and not held.flat[0] else needed[-1] if needed.size else times[step]
-    error = ExpressionError(fault(float(asked)), *made)
-    if needed.size or not spare or not step:
+    if not needed.size:
+        furthest = times[first_uncovered]
+    elif held.flat[0]:
+        furthest = needed[-1]
+    else:
+        furthest = needed[0]
+    error = ExpressionError(fault_at(float(furthest)), *expressions)
+    if needed.size or not spare or first_uncovered == 0:
         raise error
-    if spare.fault is None or step < spare.fault[0]:
-        spare.fault = step, error
-    return np.r_[times[:step], np.full(len(times) - step, times[step - 1])]
+    if spare.fault is None or first_uncovered < spare.fault[0]:
+        spare.fault = (first_uncovered, error)
+    return repeat_from(times, first_uncovered)
 
 
-def readings(nodes: Iterable[Any], clock: Tensor, times: np.ndarray, may_close: bool = False) -> Iterator[Any]:
-    """For each series or array that is read by the clock alone, the arguments of `within` after `dates`."""
-    found: dict[Tensor, np.ndarray | None] = {clock: times}
+def repeat_from(times: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` times, with the last of them in place of all the others."""
+    return np.r_[times[:count], np.full(len(times) - count, times[count - 1])]
+
+
+def readings(nodes: Iterable[Any], time: Tensor, times: np.ndarray, may_close: bool = False) -> Iterator[TableRead]:
+    """Each read of a series or an array that depends on the symbol `time` alone, as that runs through `times`."""
+    known: dict[Tensor, np.ndarray | None] = {time: times}
     for node in nodes:
-        is_index = isinstance(node.op, Subtensor) and isinstance(next(iter(node.op.idx_list), slice(0)), int)
-        if not isinstance(node.op, Lookup) and not (is_index and node.inputs[0].type.shape[0]):
+        is_array = _indexes_an_array(node)
+        if not is_array and not isinstance(node.op, Lookup):
             continue
-        when = node.inputs[is_index]
-        if when not in found:
-            found[when] = _values_of(when, clock, times)
-        if (asked := found[when]) is None:
+        position = node.inputs[1] if is_array else node.inputs[0]
+        if position not in known:
+            known[position] = _evaluate(position, time, times)
+        asked = known[position]
+        if asked is None:
             continue
-        if is_index:
+        if is_array:
             size = node.inputs[0].type.shape[0]
-            yield asked, (asked >= -size) & (asked < size), _past_the_end(size), node.outputs[0]
+            yield TableRead(asked, (asked >= -size) & (asked < size), _past_the_end(size), node.outputs[0])
         else:
-            lookup: Any = node.op
-            coverage: Coverage = lookup.source
-            yield asked, coverage.holds(asked, may_close), coverage.fault, node.outputs[0]
+            coverage: Coverage = node.op.source
+            yield TableRead(asked, coverage.holds(asked, may_close), coverage.fault_at, node.outputs[0])
 
 
-def _past_the_end(size: int) -> Callable[[float], str]:
-    return lambda row: (
-        f"an array of {size} entries is read at position {row:g}, which it does not have. Lengthen it, or put it in "
-        "series/NAME.csv, declare NAME = Series(stepwise=True) in the model's class, and write self.NAME(date)."
-    )
+def _indexes_an_array(node: Any) -> bool:
+    """Whether the node takes one row of an array whose length is known."""
+    if not isinstance(node.op, Subtensor):
+        return False
+    first_index = next(iter(node.op.idx_list), None)
+    return isinstance(first_index, int) and bool(node.inputs[0].type.shape[0])
 
 
-def _values_of(when: Tensor, clock: Tensor, times: np.ndarray) -> np.ndarray | None:
-    if when.owner and isinstance(when.owner.op, ScalarFromTensor):
-        when = when.owner.inputs[0]
-    if [each for each in graph_inputs([when]) if not isinstance(each, Constant)] != [clock]:
+def _past_the_end(size: int) -> Callable[[float], Notice]:
+    return lambda position: fault("models.array_too_short", size=size, position=position)
+
+
+def _evaluate(position: Tensor, time: Tensor, times: np.ndarray) -> np.ndarray | None:
+    """The position at each of `times`, or None if it depends on more than `time`."""
+    if position.owner and isinstance(position.owner.op, ScalarFromTensor):
+        position = position.owner.inputs[0]
+    if [each for each in graph_inputs([position]) if not isinstance(each, Constant)] != [time]:
         return None
-    values: Any = vectorize_graph(when, {clock: pt.constant(times)})
-    return np.broadcast_to(pytensor.function([], values, mode=Mode("py", "None"))(), times.shape)  # pyright: ignore
+    graph: Any = vectorize_graph(position, {time: pt.constant(times)})
+    values: Any = pytensor.function([], graph, mode=Mode("py", "None"))()
+    return np.broadcast_to(values, times.shape)

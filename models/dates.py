@@ -5,6 +5,9 @@ from datetime import date, timedelta
 from math import floor
 from typing import Any, Self
 
+from ..core.notices import fault
+from .errors import ModelError
+
 type Day = date | str
 
 _DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "fortnight": 14}
@@ -16,7 +19,7 @@ def as_date(day: Day) -> date:
     try:
         return date.fromisoformat(day) if isinstance(day, str) else date(day.year, day.month, day.day)
     except (ValueError, AttributeError):
-        raise ValueError(f"'{day}' is not a date such as 2020-03-02.") from None
+        raise ModelError(fault("models.not_a_date", day=str(day))) from None
 
 
 @dataclass(frozen=True)
@@ -28,29 +31,29 @@ class Calendar:
 
     @classmethod
     def of(cls, model: Any) -> Self:
+        """The calendar of a model, or of a model's class."""
         return cls(model.time_unit, getattr(model, "time_origin", None))
 
     def time(self, day: Day) -> float:
-        """The start of a day, to the ten digits that tables keep. A ValueError says why there is none."""
+        """The start of a day, to the ten digits that tables keep. A ModelError says why there is none."""
         day = as_date(day)
         if self.unit not in _LENGTHS:
-            raise ValueError(f"the model's time unit is '{self.unit}', but dates need days, weeks, months or years.")
+            raise ModelError(fault("models.unit_without_dates", unit=self.unit))
         if self.origin is None and self.unit != "year":
-            raise ValueError(
-                f"the model counts {self.unit}s, and does not say from which date. Write its period in dates, "
-                'such as period = ("2020-03-02", "2020-08-31"), or give it time_origin = "2020-03-02".'
-            )
-        start = 0.0 if self.origin is None else self._count(as_date(self.origin))
-        return float(f"{(self._count(day) - start) / _LENGTHS[self.unit]:.10g}")
+            raise ModelError(fault("models.no_time_origin", unit=self.unit))
+        time = (self._count(day) - self._count_at_origin()) / _LENGTHS[self.unit]
+        return float(f"{time:.10g}")
 
     def day(self, time: float) -> date:
         """The day that starts nearest to a time."""
-        start = 0.0 if self.origin is None else self._count(as_date(self.origin))
-        count = start + time * _LENGTHS[self.unit]
+        count = self._count_at_origin() + time * _LENGTHS[self.unit]
         if self.unit in _DAYS:
             return date.fromordinal(round(count))
         first, after = self._month_or_year(floor(count))
         return first + timedelta(round((count - floor(count)) * (after - first).days))
+
+    def _count_at_origin(self) -> float:
+        return 0.0 if self.origin is None else self._count(as_date(self.origin))
 
     def _count(self, day: date) -> float:
         """Days, months or years since the calendar began."""
@@ -61,15 +64,18 @@ class Calendar:
         return whole + (day - first) / (after - first)
 
     def _month_or_year(self, whole: int) -> tuple[date, date]:
+        """The first day of the month or year that has this count, and the first day of the next."""
         months = (12 * whole, 12 * whole + 12) if self.unit == "year" else (whole, whole + 1)
         first, after = (date(month // 12, month % 12 + 1, 1) for month in months)
         return first, after
 
 
-def count_period(model: Any) -> None:
+def convert_period(model: Any) -> None:
     """Turn a model class's `period` of dates into times. Unless those are years, they count from its first date."""
     period = vars(model).get("period")
-    if isinstance(period, tuple | list) and any(isinstance(end, date | str) for end in period):
-        if model.time_origin is None and model.time_unit != "year" and isinstance(period[0], date | str):
-            model.time_origin = period[0]
-        model.period = tuple(Calendar.of(model).time(end) if isinstance(end, date | str) else end for end in period)
+    if not isinstance(period, tuple | list) or not any(isinstance(end, date | str) for end in period):
+        return
+    if model.time_origin is None and model.time_unit != "year" and isinstance(period[0], date | str):
+        model.time_origin = period[0]
+    calendar = Calendar.of(model)
+    model.period = tuple(calendar.time(end) if isinstance(end, date | str) else end for end in period)

@@ -1,177 +1,64 @@
 """What a model declares, and what it is handed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from math import inf
 from types import MappingProxyType
 from typing import Any, Literal, Protocol, Self
 
 import numpy as np
-import pytensor.tensor as pt
 
-from ..core.errors import NoticeError
-from .dates import Calendar, Day, count_period
+from ..core.notices import Location, Notice, fault
+from .dates import Calendar, Day, convert_period
+from .errors import ModelError  # noqa: F401  # FORWARD
+from .parameters import REAL, Parameters, Support, Tensor, Vector
 from .results import Result
-from .usual_errors import UsualErrors
-from .vectors import Support, Vector, positions_of
-
-# PyTensor's operators are untyped, so a precise alias would only breed casts.
-type Tensor = Any
-
-PROPORTION: Support = (0.0, 1.0)
-POSITIVE: Support = (0.0, inf)
-REAL: Support = (-inf, inf)
-
-
-class ModelError(NoticeError):
-    """A fault in a model's declaration, or a request that the model cannot answer."""
-
-
-@dataclass(frozen=True)
-class Option:
-    """A choice that a study makes. The default sets its type; `choices` or `limits` narrow it."""
-
-    default: str | bool | float
-    description: str
-    choices: Sequence[str] = ()
-    limits: Support = REAL
-
-
-@dataclass(frozen=True)
-class Measure:
-    """Something that surveys measure: a share of people, events per person and unit of time, or a number."""
-
-    kind: Literal["proportion", "rate", "count"]
-    groups: Sequence[str]
-    dated: bool = True
-    """False for what has no date in a model that has time, such as mean survival."""
-    is_events: bool | None = field(default=None, compare=False)
-    """Whether a count builds up over a span, and so is a rate at an instant; None if the model does not say."""
-
-
-@dataclass(frozen=True)
-class Query:
-    """A measure of a group, at an instant (`start == end`) or over a span. With no date, both are None."""
-
-    measure: str
-    group: str
-    start: float | None = None
-    end: float | None = None
-
-
-class Parameters:
-    """One draw's parameters as tensors: `p.condom_efficacy` or `p["condom_efficacy"]`.
-
-    A `Vector` comes whole as `p.contact`, and one entry of it as `p["contact[north]"]`.
-    """
-
-    def __init__(self, names: Sequence[str], values: Tensor) -> None:
-        self._names = list(names)
-        self._positions = positions_of(names)
-        self.tensor = values
-        self._tensors: dict[str, Tensor] = {}
-
-    def __getitem__(self, name: str) -> Tensor:
-        if name not in self._tensors:
-            at = self._find(name)
-            if not at.ndim:
-                self._tensors[name] = self.tensor[int(at)]
-            else:
-                whole = self.tensor[int(at.min()) : int(at.max()) + 1]
-                flat = whole if np.ptp(at) + 1 == at.size else self.tensor[at.ravel()]
-                self._tensors[name] = pt.specify_shape(flat if at.ndim == 1 else flat.reshape(at.shape), at.shape)
-        return self._tensors[name]
-
-    def __getattr__(self, name: str) -> Tensor:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self[name]
-
-    def vector(self, names: Iterable[str]) -> Tensor:
-        """Several parameters as one vector, which compiles faster than stacking their scalars."""
-        positions = np.array([at for name in names for at in self._find(name).flat], dtype=np.int64)
-        return pt.specify_shape(self.tensor[positions], positions.shape)
-
-    def holding(self, values: Tensor) -> "Parameters":
-        """The same names on another vector, such as the copy of `tensor` that a scan hands to its step."""
-        return Parameters(self._names, values)
-
-    def _find(self, name: str) -> np.ndarray:
-        if name not in self._positions:
-            raise ModelError(f"the model uses the parameter '{name}', which is not among its parameters.")
-        return self._positions[name]
-
-
-class Draws(Protocol):
-    """Many draws of every parameter, fixed ones too, on which a model computes its results."""
-
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        """One parameter's value in each draw. A vector has a row for each draw."""
-        ...
-
-    def take(self, rows: np.ndarray) -> Self:
-        """The draws at these positions, which may repeat."""
-        ...
-
-    def replace(self, **values: float | np.ndarray) -> Self:
-        """The same draws with some parameters changed, as for a scenario.
-
-        A vector takes a number, a value for each entry, or a row of them for each draw.
-        """
-        ...
-
-    def evaluate(self, graph: Callable[..., Tensor | Mapping[str, Tensor]], /, **inputs: float | np.ndarray) -> Any:
-        """Run `graph(p, **inputs)`, written for one draw, on every draw, on all cores.
-
-        An input is a number, or an array with one row a draw. The answer is an array with one row a draw, or a
-        dict of them if `graph` returns a dict. Each graph is compiled once, whatever the inputs' values.
-        """
-        ...
-
-    def simulate(self, queries: Sequence[Query]) -> np.ndarray:
-        """For a `Simulator`: its values by draw and query, on all cores. A draw keeps its seed through `replace`."""
-        ...
 
 
 class Model:
-    """Subclass this to declare a model. What depends on an option can be a property that reads `self.chosen`."""
+    """A model to calibrate. Subclass it, and give its `parameters`, its `measures` and `predict`.
 
-    question: str = ""
-    """What the outcomes answer, in a sentence, for the top of a report."""
+    Whatever depends on an option can be a property that reads `self.chosen`.
 
-    options: Mapping[str, Option] = MappingProxyType({})
+    Args:
+        **chosen: The value of any of `options`. The others keep their defaults.
 
-    labels: Mapping[str, str] = MappingProxyType({})
-    """Plain words for the names of groups, options and dimensions, which a report shows in their place.
-
-    A dimension's values can have a phrase: `{"horizon_years {}": "after {} years"}`.
+    Attributes:
+        chosen: The value of every option, by name.
+        question: What the outcomes answer, in a sentence, for the top of a report.
+        options: The choices that a study can make, by name.
+        labels: Plain words for the names of groups, options and dimensions, which a report shows in their place. A
+            dimension's values can have a phrase: `{"horizon_years {}": "after {} years"}`.
+        parameter_units: The unit in which the equations take a parameter, such as "per year". A table's figures are
+            converted to it.
+        modelled_targets: The measures and groups to fit among another model's estimates, such as UNAIDS', which depend
+            on each other.
+        time_unit: The unit of the model's time and of its rates, such as "year", "month", "week" or "day".
+        time_origin: The date at time 0, for a model that counts days, weeks or months. A `period` written in dates
+            sets it.
+        step: The numerical solver's step, if there is one. A fit checks it against half the step, and refines it.
     """
 
+    question: str = ""
+    options: "Mapping[str, Option]" = MappingProxyType({})
+    labels: Mapping[str, str] = MappingProxyType({})
     parameter_units: Mapping[str, str] = MappingProxyType({})
-    """The unit in which the equations take a parameter, such as "per year". A table's figures are converted to it."""
-
     modelled_targets: Sequence[tuple[str, str]] = ()
-    """The measures and groups to fit among another model's estimates, such as UNAIDS', which depend on each other."""
-
     time_unit: str = "year"
-
     time_origin: Day | None = None
-    """The date at time 0, for a model that counts days, weeks or months. A `period` written in dates sets it."""
-
     step: float | None = None
-    """The numerical solver's step, if there is one. A fit checks it against half the step, and refines it."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        count_period(cls)
+        convert_period(cls)
 
     def __init__(self, **chosen: Any) -> None:
         from .tracing.chosen import Chosen  # The tracer imports this module.
 
         given = {name: option.default for name, option in self.options.items()} | chosen
-        self.chosen: dict[str, Any] = {name: Chosen(v) if type(v) is float else v for name, v in given.items()}
+        self.chosen: dict[str, Any] = {
+            name: Chosen(value) if type(value) is float else value for name, value in given.items()
+        }
 
     @property
     def parameters(self) -> Mapping[str, Support | Vector]:
@@ -179,12 +66,13 @@ class Model:
         raise NotImplementedError
 
     @property
-    def unused(self) -> Mapping[str, str]:
+    def unused(self) -> Mapping[str, Notice | str]:
         """Rows that a parameter table may hold though the equations ignore them, each with the reason."""
         return {}
 
     @property
-    def measures(self) -> Mapping[str, Measure]:
+    def measures(self) -> "Mapping[str, Measure]":
+        """What a target can be of, by the name that `targets.csv` gives it."""
         raise NotImplementedError
 
     @property
@@ -197,37 +85,264 @@ class Model:
         """Parameters that surveys measure directly, by measure and group."""
         return {}
 
-    def usual_errors(self, query: Query) -> UsualErrors | None:
-        """The errors beyond sampling of such a target, unless it states its own."""
-        return None
+    def predict(self, p: Parameters, queries: "Sequence[Query]") -> Tensor:
+        """The model's values for one draw, which a fit holds against the targets.
 
-    def time_of(self, day: Day) -> float:
-        """The time at the start of a date such as "2020-03-23"."""
-        return Calendar.of(self).time(day)
+        Args:
+            p: One draw's parameters.
+            queries: What to predict.
 
-    def objection(self, query: Query) -> str | None:
-        """Why the model cannot answer this query, if it cannot. Its measure and group are known to be valid."""
-        if self.period is None or (query.measure in self.measures and not self.measures[query.measure].dated):
-            return None
-        first, last = self.period
-        if query.start is None or query.end is None:
-            return f"it has no year, and the model needs one from {first:g} to {last:g}."
-        if query.start < first or query.end > last:
-            return f"its year is outside the model's period. Give one from {first:g} to {last:g}, or remove the row."
-        return None
-
-    def predict(self, p: Parameters, queries: Sequence[Query]) -> Tensor:
-        """The model's value for each query, as a vector: proportions, rates per person and unit of time, numbers.
-
-        NaN marks a draw that could not be solved: it is rejected, and counted.
+        Returns:
+            A vector with a value for each query: proportions, rates per person and unit of time, or numbers. NaN marks
+            a draw that could not be solved: it is rejected, and counted.
         """
         raise NotImplementedError
 
-    def results(self, draws: Draws) -> Iterable[Result]:
-        """The outcomes, trajectories, curves, heatmaps and decisions that a run stores and its report shows."""
+    def results(self, draws: "Draws") -> Iterable[Result]:
+        """What a run stores and its report shows, beside the fit itself.
+
+        Args:
+            draws: Many draws of the parameters.
+
+        Returns:
+            Outcomes, trajectories, curves, heatmaps and decisions. The method may also yield them.
+        """
         return ()
 
+    def objection(self, query: "Query") -> Notice | str | None:
+        """Why the model cannot answer a query. By default, it objects to a date that is missing or outside `period`.
+
+        Args:
+            query: A query whose measure and group are known to be valid.
+
+        Returns:
+            The reason, as a sentence or a `Notice`, or None if the model can answer.
+        """
+        if self.period is None:
+            return None
+        if query.measure in self.measures and not self.measures[query.measure].dated:
+            return None
+        first, last = self.period
+        if query.start is None or query.end is None:
+            return fault("models.no_year", first=first, last=last)
+        if query.start < first or query.end > last:
+            return fault("models.outside_period", first=first, last=last)
+        return None
+
+    def usual_errors(self, query: "Query") -> "UsualErrors | None":
+        """The errors beyond sampling of a target that states none of its own.
+
+        Args:
+            query: What the target measures.
+
+        Returns:
+            The errors, or None if sampling error is all that such a target has.
+        """
+        return None
+
+    def time_of(self, day: Day) -> float:
+        """A calendar date as the model's time.
+
+        Args:
+            day: A date, or text such as "2020-03-23".
+
+        Returns:
+            The time at the start of that day, in `time_unit`s.
+        """
+        return Calendar.of(self).time(day)
+
     def with_step(self, step: float) -> Self:
+        """The same model with another step for its solver.
+
+        Args:
+            step: The step, in `time_unit`s.
+
+        Returns:
+            A new model, with the same options.
+        """
         refined = type(self)(**self.chosen)
         refined.step = step
         return refined
+
+
+@dataclass(frozen=True)
+class Option:
+    """A choice that a study makes, and that the model reads from `self.chosen`.
+
+    Attributes:
+        default: The value where a study makes no choice. It sets the option's type.
+        description: What the option does, in plain words.
+        choices: The texts that are allowed. With none, any text is.
+        limits: The lowest and highest number that is allowed.
+    """
+
+    default: str | bool | float
+    description: str
+    choices: Sequence[str] = ()
+    limits: Support = REAL
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Something that surveys measure, and that the model can predict.
+
+    Attributes:
+        kind: A `proportion` of people, a `rate` of events per person and unit of time, or a `count`.
+        groups: The groups for which the model gives it.
+        dated: False for what has no date in a model that has time, such as mean survival.
+        is_events: Whether a count builds up over a span, and so is a rate at an instant; None if the model does not
+            say.
+    """
+
+    kind: Literal["proportion", "rate", "count"]
+    groups: Sequence[str]
+    dated: bool = True
+    is_events: bool | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Query:
+    """A request for one of the model's values: a measure of a group, at an instant or over a span.
+
+    Attributes:
+        measure: One of the model's `measures`.
+        group: One of that measure's groups.
+        start: When the span begins, in the model's time. None if there is no date.
+        end: When it ends. An instant has `start == end`.
+    """
+
+    measure: str
+    group: str
+    start: float | None = None
+    end: float | None = None
+
+
+@dataclass(frozen=True)
+class UsualErrors:
+    """How far the surveys that a model is built for usually lie from it, beyond their sampling error.
+
+    Each is a standard deviation of the logit or the log. It serves for a target that states none of its own.
+
+    Attributes:
+        extra_sd: The error that is each target's own, as in `targets.csv`: a number, or a parameter's name.
+        shared_sd: The error that the targets of one survey share, as in `targets.csv`: a number, or a parameter's name.
+        bare_sd: The error of a number that comes with no uncertainty at all.
+    """
+
+    extra_sd: float | str = 0.0
+    shared_sd: float | str = 0.0
+    bare_sd: float = 0.0
+
+
+class Table:
+    """An input that is a list of things, such as programmes, which a study gives in `NAME.csv`.
+
+    Declare `programmes = Table(text=[...], numbers=[...])` in a model's class, and read `self.programmes.rows`. A study
+    with no such file has no rows.
+
+    Args:
+        text: The columns that hold text.
+        numbers: The columns that hold numbers.
+        optional: The columns that may be blank or absent.
+
+    Attributes:
+        rows: Each row's cells by column, under its file and number, with which to begin a message. A blank is None.
+        locations: Each row's file and number as data, under the same keys.
+    """
+
+    def __init__(self, *, text: Sequence[str] = (), numbers: Sequence[str] = (), optional: Sequence[str] = ()) -> None:
+        self.text = text
+        self.numbers = numbers
+        self.optional = optional
+        self.rows: Mapping[str, Mapping[str, Any]] = {}
+        self.locations: Mapping[str, Location] = {}
+
+    def holding(self, rows: Mapping[str, Mapping[str, Any]], locations: Mapping[str, Location] | None = None) -> Self:
+        """A copy with one study's rows.
+
+        Args:
+            rows: Each row's cells by column, under the words for its place.
+            locations: Each row's place, under the same keys. By default a key is taken for the name of a file.
+
+        Returns:
+            The copy.
+        """
+        filled = copy(self)
+        filled.rows = rows
+        filled.locations = locations or {where: Location(where) for where in rows}
+        return filled
+
+
+class Draws(Protocol):
+    """Many draws of every parameter, fixed ones too, on which a model computes its results.
+
+    `len(draws)` is their number, and `draws["name"]` is one parameter's value in each. A vector has a row for each.
+    """
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, name: str) -> np.ndarray: ...
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Some of the draws.
+
+        Args:
+            rows: Their positions, which may repeat.
+
+        Returns:
+            Those draws, in that order.
+        """
+        ...
+
+    def replace(self, **values: float | np.ndarray) -> Self:
+        """The same draws with some parameters changed, as for a scenario.
+
+        Args:
+            **values: By parameter, a number or a value for each draw. A vector takes a number, a value for each entry,
+                or a row of them for each draw.
+
+        Returns:
+            New draws. These stay as they are.
+        """
+        ...
+
+    def evaluate(self, graph: Callable[..., Tensor | Mapping[str, Tensor]], /, **inputs: float | np.ndarray) -> Any:
+        """Run a graph on every draw, on all cores. Each graph is compiled once, whatever the inputs' values.
+
+        Args:
+            graph: A function `graph(p, **inputs)`, written for one draw, that returns a tensor or a dict of them.
+            **inputs: Each a number, or an array with one row a draw.
+
+        Returns:
+            An array with one row a draw, or a dict of them if `graph` returns a dict.
+        """
+        ...
+
+    def simulate(self, queries: Sequence[Query]) -> np.ndarray:
+        """Run a `Simulator` on every draw, on all cores. A draw keeps its seed through `replace`.
+
+        Args:
+            queries: What to simulate.
+
+        Returns:
+            The values, by draw and query.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class Reused:
+    """A graph for `Draws.evaluate` that is built only once, however often it is asked for, as in a search for a root.
+
+    A plain function may depend on more than its arguments, and so is built at every call.
+
+    Attributes:
+        function: It is called as `function(p, *fixed, **inputs)`, and must depend on nothing but those arguments.
+        fixed: The arguments that are not tensors. Graphs with an equal `function` and `fixed` are one graph.
+    """
+
+    function: Callable[..., Any]
+    fixed: tuple[Hashable, ...] = ()
+
+    def __call__(self, p: Parameters, /, **inputs: Tensor) -> Any:
+        return self.function(p, *self.fixed, **inputs)

@@ -10,7 +10,15 @@ type Labels = Sequence[str] | Sequence[float] | np.ndarray
 
 @dataclass(frozen=True)
 class Result:
-    """`values` has one row a draw, then one axis for each entry of `dims`, in order. `label` is in plain words."""
+    """A labelled array that a model works out from the draws. A model yields one of its five subclasses.
+
+    Attributes:
+        name: Its name in a run's files, in letters, digits and _.
+        label: What it is, in plain words.
+        unit: The unit of `values`.
+        values: One row a draw, and then one axis for each entry of `dims`, in order.
+        dims: Each dimension's name, with its labels.
+    """
 
     name: str
     label: str
@@ -21,11 +29,14 @@ class Result:
 
 @dataclass(frozen=True)
 class Outcome(Result):
-    """Rows of `outcomes.csv`. The dimension `group` fills that column, and any other gets a column of its own.
+    """A result that is summarised in rows of `outcomes.csv`.
 
-    `headline` picks the cells that lead the report: `{}` for all, `{"horizon_years": [10]}` for some. With `chance`,
-    values are true or false, and the outcome is the percentage of draws where true. NaN marks a draw where the
-    outcome does not exist; the report gives the share of such draws.
+    The dimension `group` fills that column, and any other gets a column of its own. NaN marks a draw where the outcome
+    does not exist, and the report gives the share of such draws.
+
+    Attributes:
+        headline: The cells that lead the report: `{}` for all, `{"horizon_years": [10]}` for some, None for none.
+        chance: Whether `values` are true or false. The outcome is then the percentage of draws where they are true.
     """
 
     headline: Mapping[str, Labels] | None = None
@@ -47,7 +58,11 @@ class Curves(Result):
 
 @dataclass(frozen=True)
 class Heatmap(Result):
-    """A surface with no axis of draws. `dims` is panel, y and x; `threshold` is drawn as a contour."""
+    """A surface with no axis of draws. `dims` is panel, y and x.
+
+    Attributes:
+        threshold: A value that is drawn as a contour.
+    """
 
     threshold: float | None = None
 
@@ -62,7 +77,14 @@ class Decision(Result):
     Of `exclusive` options one is chosen, whole. `values` and `cost` are its totals, or those of each of `capacity`
     units. They are counted from funding none, unless `comparator` names the option that stands if nothing changes.
 
-    `willingness_to_pay`, for one unit of effect, is where advice is given unless the reader asks for another.
+    Attributes:
+        cost: Each option's cost, shaped like `values`.
+        cost_unit: The unit of `cost`, such as "USD".
+        capacity: How many units of each option can be bought.
+        exclusive: Whether only one option can be chosen.
+        comparator: Among exclusive options, the one that stands if nothing changes.
+        willingness_to_pay: The worth of one unit of effect at which advice is given, unless the reader asks for
+            another.
     """
 
     cost: np.ndarray

@@ -7,52 +7,67 @@ from typing import Any
 
 import numpy as np
 
-from .model import Model, ModelError, Parameters, Query, Tensor
+from ..core.notices import Notice, fault
+from .errors import ModelError
+from .model import Model, Query
+from .parameters import Parameters, Tensor, find_parameter
 
 
 class Simulator(Model):
-    """Subclass this, declare what any `Model` does, and give either `simulate` or a `command`."""
+    """A model that is run as ordinary code, and so has no gradient.
+
+    Subclass it, declare what any `Model` does, and give either `simulate` or a `command`.
+
+    Attributes:
+        command: A program and its arguments. It is handed three more: the CSV files of draws, of queries and of its
+            values.
+        files: Patterns such as "data/*.csv", for what a command reads by names that it works out.
+        time_limit: Seconds for one call. A draw that needs longer is rejected, and counted.
+    """
 
     command: Sequence[str | PathLike[str]] = ()
-    """A program and its arguments. It is handed three more: the CSV files of draws, of queries and of its values."""
-
     files: Sequence[str] = ()
-    """Patterns such as "data/*.csv", for what a command reads by names that it works out."""
-
     time_limit: float = 300
-    """Seconds for one call. A draw that needs longer is rejected, and counted."""
 
     def simulate(self, p: "Values", queries: Sequence[Query], rng: np.random.Generator) -> Any:
-        """One draw's value for each query. All its randomness must come from `rng`."""
+        """Run the model once.
+
+        Args:
+            p: One draw's parameters, as plain floats: `p.name` or `p["name"]`. A `Vector` comes as a NumPy array.
+            queries: What to report.
+            rng: The generator from which all the run's randomness must come.
+
+        Returns:
+            A list or an array, with a value for each query.
+        """
         raise NotImplementedError
 
     def predict(self, p: Parameters, queries: Sequence[Query]) -> Tensor:
+        """Raises ModelError, since a simulator has no graph."""
         raise no_graph("this")
 
 
-def no_graph(what: str) -> ModelError:
-    return ModelError(
-        f"{what} needs a graph and its gradient, and the model is a Simulator, which has neither. "
-        "Use `fit` with the method smc, importance or auto, or use `lhs`."
-    )
+def no_graph(what: Notice | str) -> ModelError:
+    """The error for asking a simulator for `what`, which is a verb or a method that needs a graph."""
+    return ModelError(fault("models.no_graph", what=what))
 
 
 class Values:
     """One draw's parameters as plain floats: `p.name` or `p["name"]`. A `Vector` comes as a NumPy array."""
 
     def __init__(self, positions: Mapping[str, np.ndarray], row: np.ndarray) -> None:
-        self._positions, self._row = positions, row
+        self._positions = positions
+        self._row = row
 
     def __getitem__(self, name: str) -> Any:
-        if name not in self._positions:
-            raise ModelError(f"the model uses the parameter '{name}', which is not among its parameters.")
-        at = self._positions[name]
+        at = find_parameter(self._positions, name)
         return self._row[at] if at.ndim else float(self._row[at])
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        vars(self)[name] = value = self[name]  # It may be read in an inner loop.
+        value = self[name]
+        vars(self)[name] = value  # It may be read in an inner loop.
         return value
 
 
