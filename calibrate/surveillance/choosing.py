@@ -1,178 +1,355 @@
-"""Narrows a file to the records that the user asked for, and supplies what the file leaves out."""
+"""Narrows a sheet to the estimates that the user asked for, and supplies what the file leaves out."""
 
+import re
+from collections.abc import Callable, Collection, Iterable
 from functools import cache
 
 from ...core.errors import Faults, InputError
+from ...core.notices import Location, Notice, Notices, fault, note
 from ..tables.cells import label_text
-from .columns.column import ColumnGroup
-from .columns.layout import Layout, column_country
-from .groups import group_asked, group_name
-from .labels import Facets, describe, is_total
-from .measures import Measures, NothingOfTheKind, named
+from ..tables.dates import Years, years_asked
+from ..tables.headers import fold, slug, squash
+from ..tables.units import COUNT, unit_asked
+from .blocks import ColumnGroup
+from .estimates import Estimate, RowReader, read_estimates
+from .explaining import likely_estimate
+from .labels import Facets, describe, group_asked, group_name, is_total, read_title
+from .layout import Layout
 from .places import Place, choose_places
-from .records import Estimate, read_records
-from .rows import RowReader
-from .selection import renamings
-from .series import mark_yearly_series
-from .titles import read_title
-from .wording import Notes, fold, listing, slug, squash
-from .years import years_flag
+from .selection import Selection, renamings
+from .vocabulary import COUNTED, ON_REQUEST, UNASKED
+from .yearly import mark_yearly_series
 
+# For a group that the file lacks, how the names begin of those that might stand for it.
 _NEAREST = {"fsw": ("sex_workers", "women"), "agyw": "women", "clients": "men", "msm": "men", "adults": "people"}
 
 
+class NothingOfTheKind(InputError):
+    """The sheet holds none of what was asked for, which is no fault if another sheet does."""
+
+
+class Measures:
+    """The measures to read, and the means to find them among a sheet's columns and rows.
+
+    Attributes:
+        wanted: Those that the selection names.
+        optional: With none named, those that only the study asks for.
+        read: Those that are wanted, or else prevalence, incidence and the optional ones.
+    """
+
+    def __init__(self, selection: Selection, of_study: Collection[str] = ()) -> None:
+        self.selection = selection
+        self.wanted = [_measure_asked(name) for name in (selection.measure or "").split(",") if name.strip()]
+        self.optional = set() if self.wanted or selection.indicator else set(ON_REQUEST).intersection(of_study)
+        self.read = set(self.wanted) or {*UNASKED, *self.optional}
+        self._unit = unit_asked(selection.unit) if selection.unit else None
+
+    def includes(self, facets: Facets) -> bool:
+        return not facets.rest and self._measure_of(facets) in self.read
+
+    def blocks(self, layout: Layout) -> list[ColumnGroup]:
+        """The columns that could hold what was asked for: a file's other numeric columns are not even read."""
+        plain = [block for block in layout.blocks if self._is_plain(block)]
+        asked = squash(self.selection.indicator or self.selection.measure or "")
+        by_name = [block for block in layout.blocks if asked and asked in squash(block.head.header)]
+        if not plain or (self.selection.indicator and not by_name and not layout.of_kind("indicator")):
+            return layout.blocks
+        return plain + [block for block in by_name if block not in plain]
+
+    def _is_plain(self, block: ColumnGroup) -> bool:
+        """Whether a block's header is understood, and allows that it holds a measure that is read."""
+        facets = block.head.facets.settled()
+        if facets.rest and not block.country:
+            return False
+        if facets.measure in ON_REQUEST:
+            return self._measure_of(facets) in self.read
+        return facets.unit != COUNT or bool(self.read.intersection(COUNTED))
+
+    def _measure_of(self, facets: Facets) -> str | None:
+        """A header such as "On ART" is a number or a share, as its unit decides."""
+        if facets.measure == "on_art" and not facets.unit and "art_coverage" in self.wanted:
+            return "art_coverage" if self._unit not in (None, COUNT) else "on_art"
+        return facets.measure
+
+    def choose(self, records: list[Estimate], layout: Layout, notes: Notices, missing: Faults) -> list[Estimate]:
+        """The records of these measures, each with its `measure` set. If the file names none, `missing` is told."""
+        sheet = layout.sheet.location
+        indicator = self.selection.indicator
+        kinds = {(record.block, record.names): record for record in records if not record.is_blank}
+        offered = _distinct(record.indicator for record in kinds.values())
+        if indicator:
+            records = _named(records, indicator, lambda record: (*record.names, record.block.head.header))
+            if not records:
+                cause = fault("surveillance.no_such_indicator", asked=indicator, offered=offered)
+                raise NothingOfTheKind(cause.at(sheet))
+            if set(self.wanted).intersection(ON_REQUEST):
+                records = [record for record in records if self.includes(record.quantity)] or records
+
+        kept: list[Estimate] = []
+        others: list[Estimate] = []
+        any_named = any(record.quantity.measure and not record.quantity.rest for record in records)
+        for record in records:
+            measure = self._measure_for(record, any_named, sheet)
+            record.measure = measure or ""
+            if measure is None:
+                others.append(record)
+            else:
+                kept.append(record)
+        known = [record.quantity for record in others] + [block.head.facets.settled() for block in layout.blocks]
+        available = _distinct(each.measure for each in known if each.measure in ON_REQUEST and not each.rest)
+        further = [measure for measure in available if measure not in self.read]
+        if not kept:
+            raise NothingOfTheKind(self._none_found(layout, others, offered, further).at(sheet))
+
+        if further and not indicator:
+            notes.add(note("surveillance.further_measures", measures=further))
+        if skipped := _distinct(
+            each.indicator for each in others if each.names and each.quantity.measure not in further
+        ):
+            notes.add(note("surveillance.indicators_skipped", indicators=skipped))
+        if not all(record.measure for record in kept):
+            missing.add(fault("surveillance.needs_measure", others=ON_REQUEST).at(sheet))
+        chosen = [record for record in kept if not self.wanted or record.measure in ("", *self.wanted)]
+        if not chosen:
+            measures = _distinct(record.measure for record in kept) + further
+            asked = self.selection.measure
+            cause = fault("surveillance.no_such_measure", asked=asked, offered=measures, indicators=offered)
+            raise NothingOfTheKind(cause.at(sheet))
+        return chosen
+
+    def _measure_for(self, record: Estimate, any_named: bool, sheet: Location) -> str | None:
+        """The record's measure; empty if nothing says what that is, and None if it was not asked for."""
+        quantity = record.quantity
+        indicator = self.selection.indicator
+        own = self._measure_of(quantity)
+        given = self.wanted[0] if len(self.wanted) == 1 else ""
+        # The selection names the figures of a file that names none, not a stray column beside those that it does name.
+        is_stray = not own and any_named and record.block.head.how != "flag"
+        if indicator:
+            if own == "incidence" and re.search(r"\b(month|week|day)s?\b", quantity.rest or ""):
+                raise InputError(fault("surveillance.not_yearly", indicator=record.indicator).at(sheet))
+            if own in ON_REQUEST:
+                measure = given or ("" if quantity.rest else own)
+            else:
+                measure = given if quantity.rest and given and given not in UNASKED else own or given
+        elif given and given in map(slug, record.names) and (quantity.rest or own in ON_REQUEST):
+            measure = given
+        elif quantity.rest or is_stray or (own in ON_REQUEST and own not in self.read):
+            return None
+        else:
+            measure = own or given
+        is_share = measure in (*UNASKED, *ON_REQUEST, "") and measure not in COUNTED
+        if quantity.unit == COUNT and is_share:
+            return None
+        return None if measure in COUNTED and (quantity.unit or 0) > 0 and not indicator else measure
+
+    def _none_found(self, layout: Layout, records: list[Estimate], offered: list[str], further: list[str]) -> Notice:
+        """The fault of a sheet that has none of these measures, with what it has instead."""
+        are_counts = all(record.quantity.unit == COUNT or record.quantity.measure in COUNTED for record in records)
+        if records and are_counts and not self.read.intersection(COUNTED):
+            indicators = _distinct(record.indicator for record in records)
+            return fault("surveillance.only_counts", indicators=indicators, further=further, counted=COUNTED)
+        meant = self.wanted[0] if self.wanted and self.wanted[0] in (*UNASKED, *ON_REQUEST) else "prevalence"
+        return fault(
+            "surveillance.nothing_plain",
+            measures=self.read,
+            is_usual=self.read <= set(UNASKED),
+            further=further,
+            indicators=offered,
+            meant=meant,
+            settings=[] if layout.of_kind("indicator") else likely_estimate(layout, meant),
+        )
+
+
 class Chooser:
-    def __init__(self, layout: Layout, measures: Measures, notes: Notes) -> None:
-        self.layout, self.measures, self.selection, self.notes = layout, measures, measures.selection, notes
-        self.blocks: set[ColumnGroup] = set()  # those that hold the measures asked for
-        self.name = layout.sheet.name
-        self.reader = RowReader(layout, notes)
-        self.unsaid = Faults()  # flags that the file needs, gathered so that one run names them all
+    """Applies a selection to one sheet.
+
+    Attributes:
+        blocks: Those that hold the measures asked for, once `choose` has run.
+        missing_options: The options that the file needs, gathered so that one refusal names them all.
+    """
+
+    def __init__(self, layout: Layout, measures: Measures, notes: Notices) -> None:
+        self.layout = layout
+        self.notes = notes
+        self.blocks: set[ColumnGroup] = set()
+        self.missing_options = Faults()
+        self._measures = measures
+        self._selection = measures.selection
+        self._sheet = layout.sheet.location
+        self._reader = RowReader(layout, notes)
 
     def choose(self) -> list[Estimate]:
-        records = self.measures.choose(self._of_place(self._rows_where()), self.layout, self.notes, self.unsaid)
+        """The estimates that are selected and not blank, each with its measure, group, place, source and years."""
+        records = self._of_place(self._rows_where())
+        records = self._measures.choose(records, self.layout, self.notes, self.missing_options)
         self.blocks = {record.block for record in records}
         records = self._of_group(self._of_source(records))
         mark_yearly_series([record for record in records if not record.is_blank])
         records = self._of_years(records)
         present = [record for record in records if not record.is_blank]
         if not present:
-            raise NothingOfTheKind(
-                f"{self.name} has no figures for what was selected: all {len(records)} of those cells are blank or "
-                "marked as missing. Try another --place, --group or --years."
-            )
+            raise NothingOfTheKind(fault("surveillance.all_blank", count=len(records)).at(self._sheet))
         if len(present) < len(records):
-            self.notes.add(f"Skipped {len(records) - len(present)} blank or missing figure(s).")
+            self.notes.add(note("surveillance.blanks_skipped", count=len(records) - len(present)))
         return present
 
     def _rows_where(self) -> list[int]:
-        rows = self.layout.rows
-        indexes = list(rows)
-        for header, value in renamings(self.selection.where, "--where", ";") if self.selection.where else ():
-            column = next((c for c in self.layout.columns if squash(c.header) == squash(header)), None)
-            column = column or next((c for c in self.layout.columns if str(c.position + 1) == header), None)
-            if column is None or not value:
-                headers = listing((column.header for column in self.layout.columns if column.header), 30)
-                raise InputError(f"--where needs COLUMN=VALUE, but has '{header}'. {self.name} has: {headers}.")
-            texts = {index: label_text(rows[index][column.position]) for index in indexes}
+        indexes = list(self.layout.rows)
+        if not self._selection.where:
+            return indexes
+        for header, value in renamings(self._selection.where, "where", ";"):
+            by_header = [column for column in self.layout.columns if squash(column.header) == squash(header)]
+            found = by_header or [column for column in self.layout.columns if str(column.position + 1) == header]
+            if not found or not value:
+                headers = [column.header for column in self.layout.columns if column.header]
+                raise InputError(fault("surveillance.bad_where", asked=header, offered=headers).at(self._sheet))
+            texts = {index: label_text(self.layout.rows[index][found[0].position]) for index in indexes}
             indexes = [index for index, text in texts.items() if fold(text) == fold(value)]
             if not indexes:
-                raise InputError(f"{self.name} has no '{value}' under '{header}'. It has: {listing(texts.values())}.")
+                cause = fault("surveillance.no_such_cell", asked=value, offered=_distinct(texts.values()))
+                raise InputError(cause.at(self._sheet, column=found[0].name))
         return indexes
 
     def _of_place(self, indexes: list[int]) -> list[Estimate]:
-        blocks, asked = self.measures.blocks(self.layout), self.selection.place
-        places = [self.reader.place(index) for index in indexes]
-        offered = [*dict.fromkeys(places), *map(Place, filter(None, map(column_country, blocks)))]
+        asked = self._selection.place
+        blocks = self._measures.blocks(self.layout)
+        of_rows = {index: self._reader.place(index) for index in indexes}
+        of_columns = [Place(country) for block in blocks if (country := block.country)]
+        offered = [*dict.fromkeys(of_rows.values()), *of_columns]
         chosen = dict.fromkeys(offered, "")
         if asked and any(place.name for place in offered):
-            chosen = choose_places(offered, asked, self.name, self.notes)
-            if not any(map(column_country, blocks)):
-                for index in (index for index, place in zip(indexes, places, strict=True) if not place.name):
-                    self.notes.add("skipped, as no place is given.", index)
-                indexes = [index for index, place in zip(indexes, places, strict=True) if place in chosen]
+            chosen = choose_places(offered, asked, self._sheet, self.notes)
+            if not of_columns:
+                for index, place in of_rows.items():
+                    if not place.name:
+                        self.notes.add(note("surveillance.row_without_place").at(self.layout.sheet.where(index)))
+                indexes = [index for index, place in of_rows.items() if place in chosen]
         elif asked and offered:
-            chosen = {place: asked.rpartition("=")[2].strip() for place in offered}
-            self.notes.add(f"No column of places was found, so every row was given to '{chosen[offered[0]]}'.")
-        records = [r for r in read_records(self.layout, self.reader, indexes, blocks, self.notes) if r.place in chosen]
+            name = asked.rpartition("=")[2].strip()
+            chosen = dict.fromkeys(offered, name)
+            self.notes.add(note("surveillance.place_supplied", place=name))
+
+        records = read_estimates(self.layout, self._reader, indexes, blocks, self.notes)
+        records = [record for record in records if record.place in chosen]
         parents: dict[str, set[str]] = {}
         for place in chosen:
             parents.setdefault(place.name, set()).add(place.parent)
         for record in records:
             place = record.place
-            record.place_name = chosen[place] or (place.full_name if len(parents[place.name]) > 1 else place.name)
+            has_namesake = len(parents[place.name]) > 1
+            record.place_name = chosen[place] or (place.full_name if has_namesake else place.name)
         return records
 
     def _of_source(self, records: list[Estimate]) -> list[Estimate]:
-        asked = self.selection.source
+        asked = self._selection.source
         if asked and any(record.source_is_stated for record in records):
-            if chosen := named(records, asked, lambda record: (record.source,)):
+            if chosen := _named(records, asked, lambda record: (record.source,)):
                 return chosen
-            raise InputError(
-                f"{self.name} has no source '{asked}'. --source can be: {listing(r.source for r in records)}."
-            )
+            offered = _distinct(record.source for record in records)
+            raise InputError(fault("surveillance.no_such_source", asked=asked, offered=offered).at(self._sheet))
         for record in records:
             record.source = asked or record.source
         return records
 
     def _of_group(self, records: list[Estimate]) -> list[Estimate]:
-        pairs = renamings(self.selection.group, "--group") if self.selection.group else []
+        pairs = renamings(self._selection.group, "group") if self._selection.group else []
+        # A file of ages alone takes its sex and population from the groups asked for, if they agree.
         supplied = Facets()
         if not any(record.people.sex or record.people.population for record in records):
             kinds = {Facets(population=describe(name).population, sex=describe(name).sex) for name, _ in pairs}
-            supplied = kinds.pop() if len(kinds) == 1 else supplied
+            if len(kinds) == 1:
+                supplied = kinds.pop()
         name_of = cache(lambda people: group_name(people.over(supplied)) if any(people) else "")
         for record in records:
             record.group = name_of(record.people)
+
         if not any(record.people.names_people for record in records):
             if len(pairs) == 1 and not any(record.group == slug(pairs[0][0]) for record in records):
                 for record in records:
                     record.group = record.group or group_asked(pairs[0][0])
             elif not any(record.group for record in records):
-                self.unsaid.add(
-                    f"{self.name}: nothing that was read says whom it describes. Add one --group, such as fsw."
-                )
+                self.missing_options.add(fault("surveillance.needs_group").at(self._sheet))
                 return records
         for record in records:
             if not record.group and self.layout.of_kind("group", "sex", "age"):
                 record.group = "total" if record.quantity.variant == "total" else "unstated"
+
         offered = sorted({record.group for record in records})
         names = {slug(name) if slug(name) in offered else group_asked(name): new for name, new in pairs}
-        if names:
-            for name in (name for name in names if name not in offered):
+        for name in names:
+            if name not in offered:
                 start = name if any(group.startswith(name) for group in offered) else _NEAREST.get(name, "")
                 like = next((group for group in offered if group.startswith(start)), offered[0])
-                raise InputError(
-                    f"{self.name} has no group '{name}' in the rows chosen. --group can be: {listing(offered, 40)}. "
-                    f"To let one stand for another, write --group {like}={name}."
-                )
+                cause = fault("surveillance.no_such_group", asked=name, offered=offered, like=like)
+                raise InputError(cause.at(self._sheet))
+        if names:
             records = [record for record in records if record.group in names]
-        self._note_people(records, supplied)
+        self._note_people_assumed(records, supplied)
         for record in records:
             record.group = names.get(record.group) or record.group
         return records
 
-    def _note_people(self, records: list[Estimate], supplied: Facets) -> None:
-        general = {(r.group, r.people) for r in records if r.people.names_people and not r.people.population}
+    def _note_people_assumed(self, records: list[Estimate], supplied: Facets) -> None:
+        named = {(record.group, record.people) for record in records if record.people.names_people}
+        general = {(group, people) for group, people in named if not people.population}
+        unknown = self.layout.unknown()
         # While a column is unread, nobody can say that the file does not state a thing.
-        is_all_read = not self.layout.unknown() and not any(people.rest for _, people in general)
-        if ageless := sorted(group for group, people in general if not people.ages):
-            missing = "No ages are stated" if is_all_read else "No ages were recognised"
-            self.notes.add(f"{missing} for {listing(ageless, 5)}: they were taken to be 15-49.{self._may_say('age')}")
-        if not any(supplied) and (sexless := sorted(group for group, people in general if not people.sex)):
-            missing = "No sex is stated" if is_all_read else "No sex was recognised"
-            self.notes.add(f"{missing} for {listing(sexless, 5)}: both sexes were assumed.{self._may_say('sex')}")
-
-    def _may_say(self, role: str) -> str:
-        return f' If a column that was not used says otherwise, add --column "HEADER={role}".' * bool(
-            self.layout.unknown()
-        )
+        is_all_read = not unknown and not any(people.rest for _, people in general)
+        if ageless := {group for group, people in general if not people.ages}:
+            mend = note("surveillance.unused_column_may_say", role="age") if unknown else None
+            self.notes.add(note("surveillance.ages_assumed", groups=ageless, is_all_read=is_all_read, mend=mend))
+        if not any(supplied) and (sexless := {group for group, people in general if not people.sex}):
+            mend = note("surveillance.unused_column_may_say", role="sex") if unknown else None
+            self.notes.add(note("surveillance.sexes_assumed", groups=sexless, is_all_read=is_all_read, mend=mend))
 
     def _of_years(self, records: list[Estimate]) -> list[Estimate]:
-        spans = years_flag(self.selection.years) if self.selection.years else []
-        dated = sorted({record.years for record in records if record.years and not record.is_blank})
+        asked = self._selection.years
+        spans = years_asked(asked) if asked else []
         if not any(record.years for record in records) and not self.layout.of_kind("year", "first_year"):
-            title, _, text = read_title(self.layout.titles)
-            if len(spans) != 1 and not title.years:
-                self.unsaid.add(
-                    f"{self.name}: nothing that was read gives the year. Add --years with one year or span, such as "
-                    "2016-2017."
-                )
-            elif len(spans) != 1:
-                self.notes.add(f"The year, {title.years}, was taken from the title, '{text}'. --years overrides it.")
+            years = spans[0] if len(spans) == 1 else self._years_in_title()
             for record in records:
-                record.years = spans[0] if len(spans) == 1 else title.years
+                record.years = years
             return records
         if any(span.exact for span in spans):
-            raise InputError(f"{self.name} gives its own times, so --years selects whole years, such as 2016.")
-        sums = {r.index for r in records if not r.years and is_total(label_text(self.layout.rows[r.index][0]))}
-        if dated and sums:
-            records = [record for record in records if record.years or record.index not in sums]
-            for index in sums:
-                self.notes.add("skipped, as it is a total with no year.", index)
-        # A row whose year cannot be read stays, to be reported.
-        chosen = [r for r in records if not spans or not r.years or any(r.years.overlaps(span) for span in spans)]
-        if dated and all(record.is_blank for record in chosen):
-            offered = listing(map(str, dated)) if len(dated) <= 20 else f"{dated[0]} to {dated[-1]}"
-            raise InputError(f"{self.name} has no figure for --years {self.selection.years}. It has: {offered}.")
-        return chosen
+            raise InputError(fault("surveillance.whole_years_only").at(self._sheet))
+
+        dated = sorted({record.years for record in records if record.years and not record.is_blank})
+        undated = {record.index for record in records if not record.years}
+        totals = {index for index in undated if is_total(label_text(self.layout.rows[index][0]))}
+        if dated and totals:
+            records = [record for record in records if record.years or record.index not in totals]
+            for index in totals:
+                self.notes.add(note("surveillance.total_without_year").at(self.layout.sheet.where(index)))
+        if spans:
+            # A row whose year cannot be read stays, to be reported.
+            records = [record for record in records if not record.years or any(map(record.years.overlaps, spans))]
+        if dated and all(record.is_blank for record in records):
+            cause = fault("surveillance.no_such_years", asked=asked, offered=map(str, dated))
+            raise InputError(cause.at(self._sheet))
+        return records
+
+    def _years_in_title(self) -> Years | None:
+        title = read_title(self.layout.titles)
+        if title.facets.years:
+            self.notes.add(note("surveillance.year_from_title", years=str(title.facets.years), title=title.text))
+        else:
+            self.missing_options.add(fault("surveillance.needs_years").at(self._sheet))
+        return title.facets.years
+
+
+def _measure_asked(text: str) -> str:
+    """A measure as the user typed it. A name that is not known is kept, since it may be the model's own."""
+    facets = describe(text)
+    return facets.measure if facets.measure in UNASKED and not facets.rest else slug(text)
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def _named(records: list[Estimate], asked: str, names: Callable[[Estimate], tuple[str, ...]]) -> list[Estimate]:
+    """The records with exactly this name, or failing that with these words in their name."""
+    words = re.compile(rf"(?<![a-z]){re.escape(slug(asked))}(?![a-z])")
+    exact = [record for record in records if squash(asked) in map(squash, names(record))]
+    return exact or [record for record in records if any(words.search(slug(name)) for name in names(record))]

@@ -1,25 +1,240 @@
-"""A record's cells become a target's figures: proportions or rates with an interval, or counts."""
+"""An estimate's cells become a target's figures: a proportion, rate or number with an interval, or else counts.
+
+A unit is never guessed, and a sample size needs evidence that people were sampled.
+"""
 
 import re
+from collections.abc import Iterator
 from itertools import islice
+from math import exp
+from statistics import NormalDist
 
 from ...core.errors import InputError
-from ..tables.cells import DecimalMark, ParsedNumber, decimal_mark
+from ...core.notices import Location, Notice, Notices, fault, note, warning
+from ..tables.cells import DecimalMark, ParsedNumber, decimal_mark, label_text
 from ..tables.figures import Figures, numbers_typed, parse_figures
-from .columns.layout import Layout
-from .records import Estimate
+from ..tables.headers import fold
+from ..tables.units import COUNT, unit_asked, unit_name
+from .estimates import Estimate
+from .layout import Layout
 from .selection import Selection
-from .uncertainty import TargetFigures, Uncertainty
-from .units import COUNT, UNIT_CHOICES, unit_flag, unit_name
-from .vocabulary import COUNTED
-from .wording import Notes, quoted
+from .vocabulary import COUNTED, MODELLED, OF_A_SURVEY, POPULATION_SIZE, SAMPLED, TESTED_POSITIVE
 
 _SCALED = ("estimate", "low", "high", "se")
 _UNITS = (1, 100, 1000, 100_000)
+_ROWS_SAMPLED = 300
+_NO_RATE_IS_ABOVE = 10_000
+Z = NormalDist().inv_cdf(0.975)
+_COUNT_COLUMNS = {True: ("events", "person_years"), False: ("positive", "tested")}  # by whether it is a rate
+# Few HIV surveys have tested more, so a larger "n" or "denominator" is likelier to be a population.
+_LARGEST_LIKELY_SAMPLE = 50_000
+# Any share has a denominator. Where no survey is named, only one too small for a region's people passes for a sample.
+_LARGEST_UNVOUCHED_SAMPLE = 3_000
+
+type TargetFigures = dict[str, float]
 
 
 class UnitError(InputError):
     """A fault of the whole file, not of one row."""
+
+
+class Converter:
+    """Converts the estimates chosen from one sheet. Making one settles which of them are numbers of people."""
+
+    def __init__(self, layout: Layout, records: list[Estimate], selection: Selection, notes: Notices) -> None:
+        self._layout = layout
+        self._selection = selection
+        self._notes = notes
+        self._mark: DecimalMark = _file_mark(layout, records)
+        self._unit_asked = unit_asked(selection.unit) if selection.unit else None
+        self._unit_was_used = False
+        self._uncertainty = _Uncertainty(layout, selection, notes)
+        for record in records:
+            unit = record.quantity.unit or self._unit_asked
+            record.is_count = unit == COUNT or (record.measure in COUNTED and not unit)
+        # The selection's unit is for the columns that state none, and contradicts the file only if there are none such.
+        self._blocks_without_unit = {record.block for record in records if not record.quantity.unit}
+
+    def target(self, record: Estimate) -> TargetFigures:
+        """The record's figures, by their columns in `targets.csv`."""
+        figures = self._parse(record)
+        if record.is_count and "estimate" not in figures and "positive" in figures:
+            figures["estimate"] = figures.pop("positive")
+        if "estimate" not in figures:
+            if "low" in figures or "high" in figures:
+                raise InputError(fault("surveillance.bounds_alone"))
+            return self._uncertainty.of_counts(record, figures)
+        unit = self._unit(record, figures)
+        divisor = 1 / (record.quantity.times or 1) if unit == COUNT else unit
+        given = self._estimate_and_bounds(record, figures, unit)
+        _check_range(given, unit, record.measure)
+        target = {role: float(f"{value / divisor:.12g}") for role, value in given.items()}
+        if "low" not in target:
+            return self._uncertainty.of_estimate(record, figures, target["estimate"], divisor)
+        level = figures["level"].value if "level" in figures else record.quantity.level
+        if level and level > 1:
+            level /= 100
+        if level and level != 0.95:
+            target["level"] = level
+        return target
+
+    def check_scale(self, records: list[Estimate]) -> None:
+        """Refuse or doubt a unit that other rows rule out: `<100` people in a small country is not 50%."""
+        labels = [column.position for column in self._layout.of_kind("indicator", "unit")]
+        examples = {
+            (record.block, *(self._layout.rows[record.index][position] for position in labels)): record
+            for record in records
+            if "estimate" in record.cells
+        }
+        by_unit: dict[int | None, list[tuple[float, str]]] = {}
+        alike: dict[tuple[str, int | None, tuple[str, ...]], list[tuple[Estimate, float]]] = {}
+        for record in examples.values():
+            unit = COUNT if record.is_count else record.quantity.unit or self._unit_asked
+            figures = list(self._figures_like(record, labels))
+            alike.setdefault((record.measure, unit, record.names), []).extend((record, value) for value, _ in figures)
+            if unit != COUNT:
+                by_unit.setdefault(unit, []).extend(figures)
+        for (_, unit, _), found in alike.items():
+            if found:
+                self._check_small(found[0][0], [value for _, value in found], unit)
+        for unit, figures in by_unit.items():
+            self._check_large(figures, unit)
+
+    def note_unused_options(self) -> None:
+        self._uncertainty.note_unused_option()
+        if self._unit_asked and not self._unit_was_used:
+            self._notes.add(note("surveillance.unit_unused"))
+
+    def _parse(self, record: Estimate) -> Figures:
+        found: Figures = {}
+        printed: Figures = {}
+        for role, (column, cell) in record.cells.items():
+            mark = self._mark
+            if not mark and record.is_count and not record.quantity.times:
+                # Nobody counts people to three decimals, so 815,938 is whole in any language.
+                has_point_for_thousands = "," not in str(cell) and re.search(r"\.\d{3}(?!\d)", str(cell))
+                mark = "," if has_point_for_thousands else "."
+            try:
+                if role == "display":
+                    printed = parse_figures(cell, mark)
+                else:
+                    found = parse_figures(cell, mark, role, column.facets.bracket) | found
+            except InputError as error:
+                raise InputError(*(each.at(column=column.name) for each in error.notices)) from None
+        # WHO's numeric columns hold 0.1 where the printed figure is <0.1.
+        return printed | found | {role: number for role, number in printed.items() if number.below}
+
+    def _unit(self, record: Estimate, figures: Figures) -> int:
+        """The unit that the row's own counts show, or else the file's, or else the selection's."""
+        head = record.block.head
+        stated = record.quantity.unit or (COUNT if record.is_count and not self._unit_asked else None)
+        if any(figures[role].percent for role in _SCALED if role in figures):
+            if stated and stated != 100:
+                raise InputError(fault("surveillance.percent_sign", unit=unit_name(stated)))
+            stated = 100
+        is_needed_elsewhere = self._blocks_without_unit - {record.block}
+        if stated and self._unit_asked and stated != self._unit_asked and not is_needed_elsewhere:
+            cause = fault(
+                "surveillance.unit_contradicted",
+                asked=self._selection.unit,
+                indicator=record.indicator,
+                unit=unit_name(stated),
+                settings=[head.setting(f"estimate:{self._selection.unit}")],
+            )
+            raise UnitError(cause.at(self._layout.sheet.location, column=head.name))
+        if not stated:
+            self._unit_was_used = True
+
+        unit = stated or self._unit_asked
+        shown = None if record.is_count else _unit_shown(figures, unit)
+        if shown and unit != shown and head.how != "flag":
+            if unit:
+                notice = warning("surveillance.unit_overruled", stated=unit_name(unit), unit=unit_name(shown))
+            else:
+                notice = note("surveillance.unit_from_counts", unit=unit_name(shown))
+            self._notes.add(notice.at(self._row(record), column=head.name))
+            return shown
+        if not unit:
+            indicator = record.indicator if record.names and not head.facets.years else None
+            raise UnitError(fault("surveillance.needs_unit", indicator=indicator).at(self._layout.sheet.location))
+        return unit
+
+    def _estimate_and_bounds(self, record: Estimate, figures: Figures, unit: int) -> TargetFigures:
+        """In the file's unit, with a number in place of each limit such as <0.1 or >95."""
+        estimate = figures["estimate"]
+        low = figures.get("low")
+        high = figures.get("high")
+        if any(number and number.above for number in (estimate, low, high)):
+            if unit == COUNT or record.measure == "incidence":
+                raise InputError(fault("surveillance.no_upper_end"))
+            self._notes.add(note("surveillance.above_limit").at(self._row(record)))
+            if high and high.above:
+                high = ParsedNumber(unit, high.percent)
+        if estimate.above:
+            low = low or estimate
+            high = ParsedNumber(unit)
+            estimate = ParsedNumber((estimate.value + unit) / 2)
+        elif estimate.below:
+            self._notes.add(note("surveillance.below_limit").at(self._row(record)))
+            low = ParsedNumber(0)
+            high = high or estimate
+            estimate = ParsedNumber(estimate.value / 2)
+        elif low and high and "high" in record.cells and low.percent != high.percent:
+            raise InputError(fault("surveillance.one_percent_sign"))
+        elif low and (low.below or low.value < 0):
+            self._notes.add(note("surveillance.low_bound_zero").at(self._row(record)))
+            low = ParsedNumber(0)
+        if low and high:
+            return {"estimate": estimate.value, "low": low.value, "high": high.value}
+        if low or high:
+            raise InputError(fault("surveillance.one_bound", has_low=low is not None))
+        return {"estimate": estimate.value}
+
+    def _figures_like(self, record: Estimate, labels: list[int]) -> Iterator[tuple[float, str]]:
+        """The estimates in the record's column and of its indicator, whatever their place, each with its text."""
+        own = self._layout.rows[record.index]
+        head = record.block.head
+        rows = (row for row in self._layout.rows.values() if all(row[at] == own[at] for at in labels))
+        for row in islice(rows, _ROWS_SAMPLED):
+            try:
+                number = parse_figures(row[head.position], self._mark, bracket=head.facets.bracket).get("estimate")
+            except InputError:
+                continue  # reported with its row, if that was chosen
+            if number and not number.percent:
+                yield number.value, label_text(row[head.position])
+
+    def _check_small(self, record: Estimate, values: list[float], unit: int | None) -> None:
+        head = record.block.head
+        if head.how == "flag" and head.facets.unit:
+            return
+        if unit == COUNT and not record.quantity.times and max(values) <= 100:
+            if not record.quantity.unit and self._unit_asked != COUNT and any(value % 1 for value in values):
+                cause = fault("surveillance.shares_as_counts", indicator=record.indicator)
+                raise InputError(cause.at(self._layout.sheet.location, column=head.name))
+            self._notes.add(warning("surveillance.may_be_shares", indicator=record.indicator))
+        # A publisher's percentages are known to be so, and counts settle the matter by themselves.
+        is_vouched_for = record.model or self._layout.publisher.name or {"positive", "tested"} <= record.cells.keys()
+        if unit == 100 and record.measure != "incidence" and 0 < max(values) <= 1 and not is_vouched_for:
+            doubt = warning("surveillance.may_be_proportions", settings=[head.setting("estimate:proportion")])
+            self._notes.add(doubt.at(column=head.name))
+
+    def _check_large(self, figures: list[tuple[float, str]], unit: int | None) -> None:
+        over = [(value, text) for value, text in figures if value > (unit or _NO_RATE_IS_ABOVE)]
+        # One such figure is a slip, which matters only if its row was chosen.
+        if len(over) > 1 and len(over) >= len(figures) / 20:
+            largest, text = max(over)
+            cause = fault(
+                "surveillance.too_large",
+                largest=text,
+                limit=unit,
+                unit=unit_name(unit) if unit else None,
+                look_like_counts=largest > 100,
+                counted=COUNTED,
+            )
+            raise InputError(cause.at(self._layout.sheet.location))
+
+    def _row(self, record: Estimate) -> Location:
+        return self._layout.sheet.where(record.index)
 
 
 def _file_mark(layout: Layout, records: list[Estimate]) -> DecimalMark:
@@ -30,143 +245,199 @@ def _file_mark(layout: Layout, records: list[Estimate]) -> DecimalMark:
     return decimal_mark((text for cell in cells for text in numbers_typed(cell)), layout.sheet.usual_mark)
 
 
-class Converter:
-    def __init__(self, layout: Layout, records: list[Estimate], selection: Selection, notes: Notes) -> None:
-        self.name, self.selection, self.notes = layout.sheet.name, selection, notes
-        self.mark: DecimalMark = _file_mark(layout, records)
-        self.unit_asked = unit_flag(selection.unit) if selection.unit else None
-        self._uncertainty = Uncertainty(layout, selection, notes)
-        self._unit_was_used = False
-        for record in records:
-            unit = record.quantity.unit or self.unit_asked
-            record.is_count = unit == COUNT or (record.measure in COUNTED and not unit)
-        # --unit is for the columns that state none, and contradicts the file only if there are none such.
-        self._unit_is_needed = {record.block for record in records if not record.quantity.unit}
-
-    def note_unused_flags(self) -> None:
-        self._uncertainty.note_unused_flag()
-        if self.unit_asked and not self._unit_was_used:
-            self.notes.add("--unit had no effect: the file gives its own unit.")
-
-    def figures(self, record: Estimate) -> Figures:
-        found: Figures = {}
-        printed: Figures = {}
-        for role, (column, cell) in record.cells.items():
-            mark = self.mark
-            if not mark and record.is_count and not record.quantity.times:
-                # Nobody counts people to three decimals, so 815,938 is whole in any language.
-                mark = "." if "," in str(cell) else "," if re.search(r"\.\d{3}(?!\d)", str(cell)) else "."
-            try:
-                if role == "display":
-                    printed = parse_figures(cell, mark)
-                else:
-                    found = parse_figures(cell, mark, role, column.facets.bracket) | found
-            except InputError as error:
-                raise InputError(f"'{column.header}' {error}") from None
-        # WHO's numeric columns hold 0.1 where the printed figure is <0.1.
-        return printed | found | {role: number for role, number in printed.items() if number.below}
-
-    def _unit(self, record: Estimate, figures: Figures) -> int:
-        signed = any(figures[role].percent for role in _SCALED if role in figures)
-        stated = record.quantity.unit or (COUNT if record.is_count and not self.unit_asked else None)
-        if signed and stated and stated != 100:
-            raise InputError(f"a figure has a percent sign, but its unit is given as {unit_name(stated)}. Correct one.")
-        stated = 100 if signed else stated
-        head = record.block.head
-        if stated and self.unit_asked and stated != self.unit_asked and not self._unit_is_needed - {record.block}:
-            asked = self.selection.unit
-            raise UnitError(
-                f"--unit is '{asked}', but {self.name} gives '{record.indicator}' as {unit_name(stated)}. "
-                f"Leave --unit out. If the file is wrong, add --column {quoted(f'{head.key}=estimate:{asked}')}."
-            )
-        self._unit_was_used |= not stated
-        unit = stated or self.unit_asked
-        shown = None if record.is_count else _unit_shown(figures, unit)
-        if shown and unit != shown and head.how != "flag":
-            given = f"is given as {unit_name(unit)}" if unit else "states no unit"
-            self.notes.add(
-                f"'{head.name}' {given}, but the row's own counts show that it is {'a ' * (shown == 1)}"
-                f"{unit_name(shown)}. Warning: it was read as the counts show."
-                if unit
-                else f"'{head.name}' {given}, and was read as {unit_name(shown)}, as the row's own counts show.",
-                record.index,
-            )
-            return shown
-        if unit:
-            return unit
-        of_what = "its unit" if not record.names or head.facets.years else f"the unit of '{record.indicator}'"
-        raise UnitError(f"{self.name} does not state {of_what}, and it is never guessed. Add --unit {UNIT_CHOICES}.")
-
-    def target(self, record: Estimate) -> TargetFigures:
-        figures = self.figures(record)
-        if record.is_count and "estimate" not in figures and "positive" in figures:
-            figures["estimate"] = figures.pop("positive")
-        if "estimate" not in figures:
-            if "low" in figures or "high" in figures:
-                raise InputError("there are bounds, but no one estimate that they belong to. Add it, or remove them.")
-            return self._uncertainty.of_counts(record, figures)
-        unit = self._unit(record, figures)
-        divisor = 1 / (record.quantity.times or 1) if unit == COUNT else unit
-        target = {
-            role: float(f"{value / divisor:.12g}") for role, value in self._bounded(record, figures, unit).items()
-        }
-        if "low" not in target:
-            return self._uncertainty.of_estimate(record, figures, target["estimate"], divisor)
-        level = figures["level"].value if "level" in figures else record.quantity.level
-        level = level / 100 if level and level > 1 else level
-        return target | {"level": level} if level and level != 0.95 else target
-
-    def _bounded(self, record: Estimate, figures: Figures, unit: int) -> TargetFigures:
-        estimate, low, high = (figures.get(role) for role in _SCALED[:3])
-        assert estimate is not None
-        if any(number and number.above for number in (estimate, low, high)):
-            if unit == COUNT or record.measure == "incidence":
-                raise InputError(
-                    "a figure is given only as above a limit, but this measure has no upper end. Correct it."
-                )
-            self.notes.add(
-                "a figure such as >95 was read as halfway from that limit to 100%, and such an upper bound as 100%.",
-                record.index,
-            )
-            high = ParsedNumber(unit, high.percent) if high and high.above else high
-        if estimate.above:
-            estimate, low, high = ParsedNumber((estimate.value + unit) / 2), low or estimate, ParsedNumber(unit)
-        elif estimate.below:
-            self.notes.add("a figure such as <0.1 was read as half that limit, with a lower bound of 0.", record.index)
-            estimate, low, high = ParsedNumber(estimate.value / 2), ParsedNumber(0), high or estimate
-        elif low and high and "high" in record.cells and low.percent != high.percent:
-            raise InputError("only one of the bounds has a percent sign. Write both in the same way.")
-        elif low and (low.below or low.value < 0):
-            self.notes.add("a lower bound such as <0.1, or one below 0, was read as 0.", record.index)
-            low = ParsedNumber(0)
-        if (low is None) != (high is None):
-            raise InputError(f"there is no {'upper' if low else 'lower'} bound. Give both bounds, or neither.")
-        given = {role: n.value for role, n in zip(_SCALED, (estimate, low, high), strict=False) if n}
-        for role, value in given.items():
-            if unit == COUNT and value < 0:
-                raise InputError(f"the {role} is {value:g}, but a number of people cannot be negative.")
-            if unit != COUNT and not 0 <= value <= unit * (
-                5 if record.measure == "incidence" and role == "high" else 1
-            ):
-                raise InputError(
-                    f"the {role} is {value:g}, but as {unit_name(unit)} it must lie between 0 and {unit}. "
-                    "Check the figure and its unit."
-                )
-        if low and high and not low.value <= estimate.value <= high.value:
-            raise InputError(
-                f"the estimate is {estimate.value:g} with bounds {low.value:g} to {high.value:g}, but "
-                "low <= estimate <= high was expected. Correct the row, or leave it out."
-            )
-        return given
-
-
 def _unit_shown(figures: Figures, stated: int | None) -> int | None:
     """The unit in which the estimate is the ratio of the row's counts, if that leaves no room for the stated one."""
     size = figures.get("person_years") or figures.get("tested")
-    positive, estimate = figures.get("positive"), figures["estimate"]
+    positive = figures.get("positive")
+    estimate = figures["estimate"]
     if not size or not positive or min(size.value, positive.value, estimate.value) <= 0 or estimate.below:
         return None
     implied = estimate.value * size.value / positive.value
     if stated and 1 / 5 < implied / stated < 5:
         return stated
     return next((unit for unit in _UNITS if 2 / 3 < implied / unit < 3 / 2), None)
+
+
+def _check_range(given: TargetFigures, unit: int, measure: str) -> None:
+    for role, value in given.items():
+        if unit == COUNT and value < 0:
+            raise InputError(fault("surveillance.negative_count", role=role, value=value))
+        # A rate's upper bound, from a few person-years, may pass one infection in each.
+        highest = 5 * unit if measure == "incidence" and role == "high" else unit
+        if unit != COUNT and not 0 <= value <= highest:
+            cause = fault("surveillance.out_of_range", role=role, value=value, unit=unit_name(unit), limit=unit)
+            raise InputError(cause)
+    if "low" in given and not given["low"] <= given["estimate"] <= given["high"]:
+        raise InputError(fault("surveillance.bounds_out_of_order", **given))
+
+
+class _Uncertainty:
+    """Finds the uncertainty of an estimate that has no bounds."""
+
+    def __init__(self, layout: Layout, selection: Selection, notes: Notices) -> None:
+        self._layout = layout
+        self._selection = selection
+        self._notes = notes
+        self._option_was_used = False
+        self._credits = [column.position for column in layout.of_kind("source", "indicator", "other")]
+
+    def of_estimate(self, record: Estimate, figures: Figures, estimate: float, unit: float) -> TargetFigures:
+        """From the first there is of a standard error, an effective sample size, counts, a sample size or an option."""
+        is_rate = record.measure == "incidence"
+        is_share = not is_rate and not record.is_count
+        values = {role: number.value for role, number in figures.items()}
+        inside = estimate > 0 and (not is_share or estimate < 1)
+        if values.get("se", 0) < 0:
+            raise InputError(fault("surveillance.negative_error", value=values["se"]))
+        if values.get("se") and inside:
+            self._note(record, note("surveillance.interval_from_error"))
+            return _interval(estimate, values["se"] / unit, is_share)
+
+        roles = ["person_years"] if is_rate else ["effective", "tested"] if is_share else []
+        given = [role for role in roles if role in values]
+        role = next((role for role in given if self._is_sample(record, role, values[role])), "")
+        if role and role != "effective" and "positive" in values:
+            counts = self._counts(figures, is_rate)
+            decimals = len(f"{values['estimate']:.10f}".rstrip("0").partition(".")[2])
+            if abs(values["positive"] / values[role] - estimate) * unit <= 0.51 * 10**-decimals:
+                return counts
+            self._note(record, note("surveillance.weighted_estimate"))
+        if role:
+            size = _positive(values, role)
+            effect = {} if role == "effective" else _design_effect(values)
+            column = record.cells[role][0].name if role in record.cells else None
+            origin = "column" if column else "cell"
+            is_simple = role == "tested" and not effect
+            self._note(record, note("surveillance.from_sample_size", origin=origin, is_simple=is_simple), column)
+            return _with_sample(estimate, size, is_rate) | effect
+        if inside and roles and not given and self._implies_sample(record, values, estimate):
+            effect = _design_effect(values)
+            self._note(record, note("surveillance.from_sample_size", origin="positive", is_simple=False))
+            return _with_sample(estimate, round(values["positive"] / estimate), is_rate) | effect
+        return self._by_option(record, estimate, inside, is_share)
+
+    def of_counts(self, record: Estimate, figures: Figures) -> TargetFigures:
+        """The figures of a record with no estimate. Counts of a whole population give only their ratio."""
+        is_rate = record.measure == "incidence"
+        _, role = _COUNT_COLUMNS[is_rate]
+        if "positive" not in figures or role not in figures or self._is_sample(record, role, figures[role].value):
+            return self._counts(figures, is_rate)
+        size = _positive({role: figures[role].value}, role)
+        estimate = float(f"{figures['positive'].value / size:.6g}")
+        if not 0 <= estimate <= 1:
+            raise InputError(fault("surveillance.ratio_above_one", ratio=estimate))
+        return self._by_option(record, estimate, inside=0 < estimate < 1, is_share=not is_rate)
+
+    def note_unused_option(self) -> None:
+        if not self._option_was_used and (self._selection.sample_size or self._selection.relative_error):
+            argument = "sample_size" if self._selection.sample_size else "relative_error"
+            self._notes.add(note("surveillance.uncertainty_unused", argument=argument))
+
+    def _by_option(self, record: Estimate, estimate: float, inside: bool, is_share: bool) -> TargetFigures:
+        if self._selection.sample_size and not record.is_count:
+            self._option_was_used = True
+            self._note(record, note("surveillance.from_sample_size", origin="option", is_simple=False))
+            return _with_sample(estimate, self._selection.sample_size, is_rate=record.measure == "incidence")
+        if self._selection.relative_error and inside:
+            self._option_was_used = True
+            self._note(record, note("surveillance.interval_from_option"))
+            return _interval(estimate, estimate * self._selection.relative_error / Z, is_share)
+        return {"estimate": estimate}
+
+    def _note(self, record: Estimate, notice: Notice, column: str | None = None) -> None:
+        self._notes.add(notice.at(self._layout.sheet.where(record.index), column=column))
+
+    def _is_sample(self, record: Estimate, role: str, size: float) -> bool:
+        """Whether a denominator counts people who were sampled. A note says why one does not."""
+        column = record.cells[role][0] if role in record.cells else record.block.head
+        header = fold(column.header) if role in record.cells else ""
+        if (header and column.how == "flag") or column.is_derived or re.search(SAMPLED, header):
+            return True
+        limit = None
+        if self._is_modelled(record):
+            reason = "modelled"
+        elif re.search(POPULATION_SIZE, header):
+            reason = "population"
+        elif size > (limit := self._largest_sample(record, is_vague="denom" in header)):
+            reason = "large"
+        else:
+            return True
+        settings = [column.setting(role)] if header else []
+        self._note(
+            record, note("surveillance.not_a_sample", reason=reason, limit=limit, settings=settings), column.name
+        )
+        return False
+
+    def _implies_sample(self, record: Estimate, values: dict[str, float], estimate: float) -> bool:
+        """Whether the number positive is of people who were tested, as "cases" and "infections" need not be."""
+        if not values.get("positive"):
+            return False
+        column = record.cells.get("positive", (None,))[0]
+        if column and column.how == "flag":
+            return True
+        is_of_tests = not column or re.search(TESTED_POSITIVE, fold(column.header))
+        is_small = values["positive"] / estimate <= self._largest_sample(record, is_vague=bool(column))
+        if is_of_tests and is_small and not self._is_modelled(record):
+            return True
+        name = (column or record.block.head).name
+        settings = [column.setting("positive")] if column else []
+        self._note(record, note("surveillance.positives_not_sampled", settings=settings), name)
+        return False
+
+    def _largest_sample(self, record: Estimate, is_vague: bool) -> int:
+        names_surveys = any(re.search(OF_A_SURVEY, fold(column.header)) for column in self._layout.of_kind("source"))
+        is_vouched_for = not is_vague or names_surveys or self._is_said(OF_A_SURVEY, record)
+        return _LARGEST_LIKELY_SAMPLE if is_vouched_for else _LARGEST_UNVOUCHED_SAMPLE
+
+    def _is_modelled(self, record: Estimate) -> bool:
+        return bool(record.model) or self._is_said(MODELLED, record)
+
+    def _is_said(self, pattern: str, record: Estimate) -> bool:
+        """Whether the record's header, its row's labels or a title matches the pattern."""
+        row = self._layout.rows[record.index]
+        texts = [record.block.head.header, record.source, *(label_text(row[position]) for position in self._credits)]
+        return any(re.search(pattern, fold(text)) for text in (*texts, *self._layout.titles))
+
+    def _counts(self, figures: Figures, is_rate: bool) -> TargetFigures:
+        values = {role: number.value for role, number in figures.items()}
+        cases, size = _COUNT_COLUMNS[is_rate]
+        if "positive" not in values or size not in values:
+            raise InputError(fault("surveillance.count_missing", cases=cases, size=size))
+        count = figures["positive"]
+        if count.below or count.percent or count.value < 0 or count.value % 1:
+            raise InputError(fault("surveillance.not_a_count", role=cases))
+        if not is_rate and count.value > values[size]:
+            raise InputError(fault("surveillance.more_than_tested", positive=count.value, tested=values[size]))
+        return {cases: count.value, size: _positive(values, size)} | _design_effect(values)
+
+
+def _with_sample(estimate: float, size: float, is_rate: bool) -> TargetFigures:
+    """The estimate, with the counts that a sample of this size would have given."""
+    cases, denominator = _COUNT_COLUMNS[is_rate]
+    return {"estimate": estimate, cases: float(f"{estimate * size:.10g}"), denominator: float(f"{size:.10g}")}
+
+
+def _design_effect(values: dict[str, float]) -> TargetFigures:
+    """The design effect, if there is one. DHS reports DEFT, the ratio of standard errors, which is its root."""
+    if "design_effect" in values:
+        return {"design_effect": _positive(values, "design_effect")}
+    return {"design_effect": float(f"{_positive(values, 'deft') ** 2:.10g}")} if "deft" in values else {}
+
+
+def _positive(values: dict[str, float], role: str) -> float:
+    if (value := values.get(role, 1)) <= 0:
+        raise InputError(fault("surveillance.not_above_zero", role=role, value=value))
+    return value
+
+
+def _interval(estimate: float, error: float, is_share: bool) -> TargetFigures:
+    """A standard error's 95% interval. It is symmetric in a share's logit and any other's log, to stay in range."""
+    factor = exp(min(Z * error / (estimate * (1 - estimate if is_share else 1)), 20))
+    if is_share:
+        odds = estimate / (1 - estimate)
+        low = odds / (odds + factor)
+        high = odds * factor / (1 + odds * factor)
+    else:
+        low = estimate / factor
+        high = estimate * factor
+    return {"estimate": estimate, "low": float(f"{low:.6g}"), "high": float(f"{high:.6g}")}

@@ -8,15 +8,12 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...core.groups import ALL_AGES, OLDEST, Ages, Group
+from ..tables.dates import YEARS, Years, find_years, is_time
+from ..tables.headers import fold, slug
+from ..tables.units import COUNT, take_unit
 from . import vocabulary as words
 from .publishers import INDICATOR_CODES
-from .units import COUNT, take_unit
-from .wording import fold
-from .years import YEARS, Years, find_years, is_time
-
-type Ages = tuple[int, int]
-OLDEST = 999
-ALL_AGES = (0, OLDEST)
 
 _BOUND = r"(?:lower|upper|low|high|lo|hi|[lu](?:c[li]|b|l))"
 _LEVEL = re.compile(
@@ -28,20 +25,32 @@ _AGE_BAND = re.compile(
     r"|(?:\by(?:ears)?|(?<![\d.]))(\d{1,3})(?: ?(?:-|to|a|t) ?| )(\d{1,3})(?![\d.])"
     r"|(>=? ?|\bover )?(?<![\d.])(\d\d)(?: ?(?:years?|ans))?( ?\+| ?plus\b| (?:and|or) (?:over|older|above))?(?![\d.])"
 )
-
-
-_BY_UNIT = {"on_art": "art_coverage", "new_infections": "incidence", "prevalence": "plhiv"}
-_BY_UNIT |= {"art_coverage": "on_art", "incidence": "new_infections"}
+# The measure that is meant when a count is given as a share or rate, or the other way round.
+_BY_UNIT = {
+    "on_art": "art_coverage",
+    "art_coverage": "on_art",
+    "new_infections": "incidence",
+    "incidence": "new_infections",
+    "prevalence": "plhiv",
+}
+_ABOUT_HIV = re.compile(r"\b(hiv|vih|vvu)\b")
+_OF_SOMETHING_ELSE = re.compile(
+    r"ence of (?!hiv(-1|/aids)?( infection)?($|[,.(]| \W| among| in | by | and | per | \d))|ratio\b"
+)
+# The general population, and the key populations whose own name does not say their sex.
+_OF_EITHER_SEX = (None, "sex_workers", "pwid", "prisoners", "transgender")
 
 
 class Facets(NamedTuple):
+    """All that a label says. Each is None where it says nothing, and `rest` holds the words that are not known."""
+
     measure: str | None = None
     unit: int | None = None
     population: str | None = None
     sex: str | None = None
     ages: Ages | None = None
     years: Years | None = None
-    role: str | None = None
+    role: str | None = None  # "estimate", "low", "tested": the kind of figure
     level: float | None = None
     bracket: str | None = None  # what a lone number in brackets is, as in "% (SE)"
     variant: str | None = None  # "weighted", "crude": one quantity, estimated in different ways
@@ -87,6 +96,7 @@ class _Text:
 
 @lru_cache(maxsize=16384)
 def describe(label: str) -> Facets:
+    """What a label says. The order matters, since each step uses up the words that it recognises."""
     if is_time(label):
         return Facets(years=find_years(label))
     folded = fold(INDICATOR_CODES.get(label.upper(), label))
@@ -108,20 +118,19 @@ def describe(label: str) -> Facets:
     of_people = text.take(words.LIVING_WITH_HIV)
     sexes = text.take_all(words.SEXES)
     stages = text.take_all(words.LIFE_STAGES)
-    measures = text.take_all(words.MEASURES)
-    if unit and not measures:
-        measures = text.take_all(words.MEASURES_GIVEN_A_UNIT)
-    elif unit and measures == ["new_infections"]:
-        measures = ["incidence"]
-        text.take("number of")
+    measures = _take_measures(text, has_unit=bool(unit))
     if of_people and not measures:
         measures = ["plhiv"]
-    is_bare_n = bool(re.search(r"\bn\b", text.left)) and bool(set(measures[:1]) & set(words.COUNTED))
+    measure = measures[0] if measures else None
+
+    is_bare_n = bool(re.search(r"\bn\b", text.left)) and measure in words.COUNTED
     says_count = bool(re.search(r"\bcounts?\b", text.left))
     role = _take_role(text, bool(measures or unit))
-    unit = unit or (COUNT if says_count and role in ("low", "high") else None)
+    if says_count and role in ("low", "high"):
+        unit = unit or COUNT
     if role == "count" or times or (role == "tested" and is_bare_n):
-        unit, role = unit or COUNT, None if role in ("count", "tested") else role
+        unit = unit or COUNT
+        role = None if role in ("count", "tested") else role
     variants = [word for word in words.VARIANTS if text.take(word)]
     text.take(words.FILLER)
     rest = re.findall(r"\w+", text.left)
@@ -132,12 +141,34 @@ def describe(label: str) -> Facets:
     ages = bands[0] if bands else None
     if stages and not ages:
         ages = {"young": (15, 24), "children": (0, 14)}.get(stages[0])
-        rest += [] if ages else stages
-    sex = "both" if {"women", "men"} <= set(sexes) else sexes[0] if sexes else None
-    measure, population = (found[0] if found else None for found in (measures, populations))
-    variant = " ".join(variants) or None
-    said = (measure, unit, population, sex, ages, years, role, level, bracket, variant, times, timing)
-    return Facets(*said, " ".join(rest) or None)
+        if not ages:
+            rest += stages
+    sex = "both" if {"women", "men"} <= set(sexes) else next(iter(sexes), None)
+    return Facets(
+        measure=measure,
+        unit=unit,
+        population=next(iter(populations), None),
+        sex=sex,
+        ages=ages,
+        years=years,
+        role=role,
+        level=level,
+        bracket=bracket,
+        variant=" ".join(variants) or None,
+        times=times,
+        timing=timing,
+        rest=" ".join(rest) or None,
+    )
+
+
+def _take_measures(text: _Text, has_unit: bool) -> list[str]:
+    measures = text.take_all(words.MEASURES)
+    if has_unit and not measures:
+        return text.take_all(words.MEASURES_GIVEN_A_UNIT)
+    if has_unit and measures == ["new_infections"]:
+        text.take("number of")
+        return ["incidence"]
+    return measures
 
 
 def is_total(text: str) -> bool:
@@ -162,14 +193,16 @@ def _take_ages(text: _Text) -> list[Ages]:
         elif low and int(low) <= int(high):
             bands.append((int(low), OLDEST if int(high) >= 99 else int(high)))
         elif above or onward:
-            bands.append((int(age) + (bool(above) and "=" not in above), OLDEST))
+            is_strictly_above = bool(above) and "=" not in above
+            bands.append((int(age) + 1 if is_strictly_above else int(age), OLDEST))
         else:
             return match[0]
         return " "
 
     text.left = _AGE_BAND.sub(band, text.left)
     if under := re.search(r"(?:<(=?) ?|\bunder )(\d\d)\b", text.left):
-        bands.append((0, int(under[2]) - (not under[1])))
+        oldest = int(under[2]) if under[1] else int(under[2]) - 1
+        bands.append((0, oldest))
         text.left = text.left.replace(under[0], " ")
     return list(dict.fromkeys(bands))
 
@@ -185,3 +218,67 @@ def _take_role(text: _Text, is_rate: bool) -> str | None:
     if roles[0] == "number":
         return "count" if is_rate or "estimate" in roles else "tested"
     return roles[0]
+
+
+class Title(NamedTuple):
+    """What the lines above a table say of every figure in it.
+
+    `facets.rest` is set if the table is not about HIV. `subgroup` is what follows "among" and is not known.
+    """
+
+    facets: Facets = Facets()
+    subgroup: str | None = None
+    text: str = ""
+
+
+def read_title(lines: list[str]) -> Title:
+    """The first line that names a measure, where prevalence and incidence go before the others."""
+    for line in sorted(lines, key=lambda line: describe(line).measure not in words.UNASKED):
+        text = re.sub(r"^(table|tableau|tabela|figure) \S+", "", fold(line))
+        facets = describe(text)
+        if not facets.measure:
+            continue
+        if facets.measure in words.ON_REQUEST and {"conditional", *words.ON_REQUEST} & set((facets.rest or "").split()):
+            return Title(Facets(rest=facets.rest), None, line)
+        subject, _, among = text.partition(" among ")
+        # The subject, and then the people, end where the place, the breakdown or the survey's name begins.
+        opening, people = (describe(re.split(r"[,:;(]| (?:in|by|from|at) ", part)[0]) for part in (subject, among))
+        if _OF_SOMETHING_ELSE.search(subject) or (opening.measure and opening.rest and not _ABOUT_HIV.search(subject)):
+            return Title(Facets(rest=opening.rest or subject), None, line)
+        if re.search(r"prevalence.*incidence|incidence.*prevalence", text):
+            facets = facets._replace(measure=None, unit=None)
+        return Title(facets._replace(rest=None, role=None, bracket=None, variant=None), people.rest, line)
+    # A line that names no measure is trusted only if it is nothing but a unit, such as "(per 1000)".
+    units = {describe(line).unit: line for line in lines if describe(line).unit and not describe(line).rest}
+    if len(units) != 1:
+        return Title()
+    unit, line = units.popitem()
+    return Title(Facets(unit=unit), None, line)
+
+
+def group_name(people: Facets) -> str:
+    """`fsw`, `women`, `agyw`, `men_25_34`; words that were not understood are kept, as in `women_urban`."""
+    rest = slug(people.rest or "")
+    if not people.names_people:
+        return rest
+    sex = None
+    if people.sex in ("women", "men") and people.population in _OF_EITHER_SEX:
+        sex = people.sex
+    ages = people.ages
+    # Surveys of a key population take whoever is old enough, so only a narrower band is a group of its own.
+    if people.population and ages and ages[0] <= 18 and ages[1] >= 49:
+        ages = None
+    return Group(people.population, sex, ages, rest or None).name
+
+
+def group_asked(text: str) -> str:
+    """The name of a group as a user typed it: "Female sex workers" is `fsw`."""
+    people = describe(text)
+    return slug(text) if people.rest or not people.names_people else group_name(people)
+
+
+@lru_cache(maxsize=4096)
+def label_kind(header: str) -> str | None:
+    """What a column of this name says about its rows: their place, year, sex and so on."""
+    name = " ".join(re.sub(rf"{words.COLUMN_SUFFIXES}|\W", " ", fold(header)).split())
+    return next((kind for kind, pattern in words.LABEL_COLUMNS.items() if re.fullmatch(pattern, name)), None)

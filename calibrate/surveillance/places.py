@@ -1,16 +1,16 @@
-"""Places: a country under any of its names or codes, and the rows that `--place` asks for."""
+"""Places: a country under any of its names or codes, and the places that a selection asks for."""
 
 import gettext
 import re
-from difflib import get_close_matches
 from functools import cache
 from typing import NamedTuple
 
 import pycountry
 
-from ...core.errors import InputError
+from ...core.errors import InputError, nearest
+from ...core.notices import Location, Notices, fault, note
+from ..tables.headers import squash
 from .selection import renamings
-from .wording import Notes, listing, squash
 
 # Names that publishers use and ISO 3166 does not.
 _OTHER_NAMES = {
@@ -40,7 +40,7 @@ WORLD_REGION = re.compile(
 
 
 class Place(NamedTuple):
-    """`aliases` are its other names and codes, and `within` those of the places that contain it."""
+    """A country or an area. `aliases` are its other names and codes, and `within` those of the places around it."""
 
     name: str = ""
     parent: str = ""
@@ -52,74 +52,25 @@ class Place(NamedTuple):
         return f"{self.name}, {self.parent}" if self.parent else self.name
 
 
-@cache
-def _countries() -> dict[str, str]:
-    names = {}
-    for country in pycountry.countries:
-        usual = getattr(country, "common_name", country.name)
-        others = [getattr(country, "official_name", usual), *_OTHER_NAMES.get(country.alpha_3, [])]
-        usual = others[1] if country.alpha_3 == "COD" else usual
-        names |= {squash(name): usual for name in (country.name, usual, country.alpha_2, country.alpha_3, *others)}
-    return names
-
-
-def country_name(text: str, two_letters: bool = False) -> str | None:
-    """One name for each country. Two-letter codes count only on request: DHS has its own, in which BU is Burundi."""
-    key = squash(text)
-    if len(key) < (2 if two_letters else 3) or (len(key) <= 3 and not text.isupper()):
-        return None
-    return _countries().get(key)
-
-
-@cache
-def _translations() -> dict[str, str]:
-    languages = [gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [code], fallback=True) for code in _LANGUAGES]
-    return {
-        squash(language.gettext(name)): _countries()[squash(country.alpha_3)]
-        for country in pycountry.countries
-        for name in (country.name, getattr(country, "common_name", country.name))
-        for language in languages
-    }
-
-
-def translated_country(text: str) -> str | None:
-    """The country's usual name, from its name in another language."""
-    return _translations().get(squash(text))
-
-
-@cache
-def _areas() -> set[str]:
-    return {squash(area.name) for area in pycountry.subdivisions}
-
-
-def is_known_area(text: str) -> bool:
-    """Whether ISO 3166-2 has a province, county or district of this name."""
-    return len(text) > 3 and squash(text) in _areas()
-
-
-def same_place(name: str) -> str:
-    """A key that a country's names and codes share."""
-    return squash(country_name(name.upper(), two_letters=True) or name)
-
-
-def choose_places(offered: list[Place], asked: str, name: str, notes: Notes) -> dict[Place, str]:
-    """The places that `--place` picks, each with the name that it was asked to take, if any."""
-    whole = renamings(asked, "--place", separator="\n")
-    chosen: dict[Place, str] = {}
+def choose_places(offered: list[Place], asked: str, sheet: Location, notes: Notices) -> dict[Place, str]:
+    """The places that `Selection.place` picks, each with the name that it was asked to take, if any."""
     # A comma may be part of one name: "Congo, Rep.".
-    for wanted, renamed in whole if any(_matches(offered, whole[0][0])) else renamings(asked, "--place"):
+    pairs = renamings(asked, "place", separator="\n")
+    if not any(_matches(offered, pairs[0][0])):
+        pairs = renamings(asked, "place")
+    chosen: dict[Place, str] = {}
+    for wanted, renamed in pairs:
         itself, inside = _matches(offered, wanted)
         if not itself and not inside:
             names = {squash(place.name): place.name for place in offered if place.name}
-            near = get_close_matches(squash(wanted), names, n=3, cutoff=0.7)
-            hint = f"Did you mean {listing(names[key] for key in near)}? " if near else ""
-            raise InputError(
-                f"{name} has no place '{wanted}'. {hint}--place can be: {listing(sorted(names.values()))}."
-            )
-        if inside:
-            areas = listing((place.name for place in inside), 5)
-            what = "were left out" if itself else "were read, as the file has no figure for the whole"
-            notes.add(f"Areas within {wanted} ({areas}) {what}.")
+            near = [names[key] for key in nearest(squash(wanted), names, cutoff=0.7, most=3)]
+            cause = fault("surveillance.no_such_place", asked=wanted, near=near, offered=sorted(names.values()))
+            raise InputError(cause.at(sheet))
+        areas = [place.name for place in inside]
+        if inside and itself:
+            notes.add(note("surveillance.areas_left_out", place=wanted, areas=areas))
+        elif inside:
+            notes.add(note("surveillance.areas_read", place=wanted, areas=areas))
         chosen |= dict.fromkeys(itself or inside, renamed)
     return chosen
 
@@ -138,3 +89,49 @@ def _matches(offered: list[Place], wanted: str) -> tuple[list[Place], list[Place
 
     itself = [place for place in offered if is_it(place.name)]
     return itself, [place for place in offered if any(map(is_it, place.within)) and place not in itself]
+
+
+def country_name(text: str, two_letters: bool = False) -> str | None:
+    """One name for each country. Two-letter codes count only on request: DHS has its own, in which BU is Burundi."""
+    key = squash(text)
+    if len(key) < (2 if two_letters else 3) or (len(key) <= 3 and not text.isupper()):
+        return None
+    return _countries().get(key)
+
+
+def translated_country(text: str) -> str | None:
+    """The country's usual name, from its name in another language."""
+    return _translations().get(squash(text))
+
+
+def is_known_area(text: str) -> bool:
+    """Whether ISO 3166-2 has a province, county or district of this name."""
+    return len(text) > 3 and squash(text) in _areas()
+
+
+@cache
+def _countries() -> dict[str, str]:
+    """Each country's usual name, by every squashed name and code that it has."""
+    names = {}
+    for country in pycountry.countries:
+        usual = getattr(country, "common_name", country.name)
+        others = [getattr(country, "official_name", usual), *_OTHER_NAMES.get(country.alpha_3, [])]
+        usual = others[1] if country.alpha_3 == "COD" else usual
+        names |= {squash(name): usual for name in (country.name, usual, country.alpha_2, country.alpha_3, *others)}
+    return names
+
+
+@cache
+def _translations() -> dict[str, str]:
+    languages = [gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [code], fallback=True) for code in _LANGUAGES]
+    return {
+        squash(language.gettext(name)): _countries()[squash(country.alpha_3)]
+        for country in pycountry.countries
+        for name in (country.name, getattr(country, "common_name", country.name))
+        for language in languages
+    }
+
+
+@cache
+def _areas() -> set[str]:
+    return {squash(area.name) for area in pycountry.subdivisions}

@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .wording import fold
+from ..tables.headers import fold
 
 # WHO and the World Bank republish these estimates. Under one name, a second copy is a revision and not more data.
 UNAIDS = "UNAIDS estimates"
+NAOMI_ART = "Naomi's ART file"
 
 _UNAIDS_CODES = {
     "MDG_0000000029": "HIV prevalence, both sexes, 15-49 (%)",
@@ -51,7 +52,7 @@ _MODELS = {
 
 
 class Publisher(NamedTuple):
-    """`source` names a modelled series. `units` gives the divisor that each text of the unit column stands for."""
+    """Who made a file. `source` names its modelled series, and `units` the divisor for each text of its unit column."""
 
     name: str = ""
     source: str = ""
@@ -74,6 +75,7 @@ def is_unaids_indicator(label: str) -> bool:
 
 
 def recognise(headers: Sequence[str], titles: Sequence[str], dhs_surveys: bool) -> Publisher:
+    """The publisher that a table's headers and titles show, or a blank one."""
     names = {fold(header) for header in headers}
     if "val" in names and names & {"metric", "metric name"}:
         # GBD's "Percent" is HIV's share of all causes, written as a fraction.
@@ -81,7 +83,7 @@ def recognise(headers: Sequence[str], titles: Sequence[str], dhs_surveys: bool) 
     if names & {"n eff kish"} or {"area id", "calendar quarter", "age group", "mean"} <= names:
         return Publisher("Naomi", "Naomi" if "mean" in names else "", {"": 1})
     if {"area id", "art current"} <= names:
-        return Publisher("Naomi's ART file")
+        return Publisher(NAOMI_ART)
     if dhs_surveys:
         return Publisher("the DHS Program", units={"": 100})
     if credited := next(filter(None, map(modelled_source, titles)), None):

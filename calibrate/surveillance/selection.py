@@ -1,11 +1,11 @@
-"""What the user asks of a file. Each field is the command-line flag of the same name."""
+"""What the user asks of a file. The command line has a flag for each field."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 
-from ...core.errors import Faults, InputError
-from ..runtime.errors import suggest
+from ...core.errors import Faults, InputError, did_you_mean
+from ...core.notices import Notice, fault
 
 SERIES_RULES = ("thin", "weight", "all")
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
@@ -13,7 +13,9 @@ TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
 @dataclass(frozen=True)
 class Selection:
-    """Place, group, measure, years and source select rows where the file has them, and supply them where it has not.
+    """Which of a surveillance file's figures to read, and how.
+
+    Place, group, measure, years and source select rows where the file has them, and supply them where it has not.
 
     Attributes:
         place: A place's name or ISO code, or several with commas. `All=Nyanza` renames one.
@@ -51,19 +53,24 @@ class Selection:
     timing: str | None = None
 
     def check(self) -> None:
+        """Check the fields that can be judged without a file.
+
+        Raises:
+            InputError: With every field that is out of range, or that contradicts another.
+        """
         faults = Faults()
         if self.sample_size is not None and not 1 <= self.sample_size < math.inf:
-            faults.add(f"--sample-size is {self.sample_size:g}, but a number of at least 1 was expected.")
+            faults.add(fault("surveillance.bad_sample_size", value=self.sample_size))
         if self.relative_error is not None and not 0 < self.relative_error <= 1:
-            faults.add(f"--relative-error is {self.relative_error:g}, but a share was expected: 0.2 for 20%.")
+            faults.add(fault("surveillance.bad_relative_error", value=self.relative_error))
         if self.sample_size is not None and self.relative_error is not None:
-            faults.add("--sample-size and --relative-error both give an uncertainty. Use one of them.")
+            faults.add(fault("surveillance.two_uncertainties"))
         if self.series not in SERIES_RULES:
-            faults.add(f"--series is '{self.series}'. {suggest(self.series, SERIES_RULES)}")
+            faults.add(_unknown_choice("series", self.series, SERIES_RULES))
         if self.timing is not None and self.timing not in TIMINGS:
-            faults.add(f"--timing is '{self.timing}'. {suggest(self.timing, TIMINGS)}")
+            faults.add(_unknown_choice("timing", self.timing, TIMINGS))
         if self.every < 1:
-            faults.add(f"--every is {self.every}, but a number of years, 1 or more, was expected.")
+            faults.add(fault("surveillance.bad_every", value=self.every))
         faults.raise_any()
 
 
@@ -72,10 +79,14 @@ def flags_given(selection: Selection) -> dict[str, object]:
     return {f.name: value for f in fields(selection) if (value := getattr(selection, f.name)) not in (f.default, [])}
 
 
-def renamings(text: str, flag: str, separator: str = ",") -> list[tuple[str, str]]:
-    """`a,b=c` as [(a, ""), (b, c)]."""
+def renamings(text: str, argument: str, separator: str = ",") -> list[tuple[str, str]]:
+    """The names in an argument's value, each with its new name if it has one: `a,b=c` is [(a, ""), (b, c)]."""
     items = [item for item in text.split(separator) if item.strip()]
     pairs = [[side.strip() for side in item.split("=", 1)] for item in items]
     if not pairs or not all(map(all, pairs)):
-        raise InputError(f"{flag} is '{text}', but a name, or one on each side of '=', was expected.")
+        raise InputError(fault("surveillance.bad_renaming", argument=argument, value=text))
     return [(pair[0], pair[1] if len(pair) > 1 else "") for pair in pairs]
+
+
+def _unknown_choice(argument: str, value: str, choices: Iterable[str]) -> Notice:
+    return fault("surveillance.unknown_choice", argument=argument, value=value, suggestion=did_you_mean(value, choices))

@@ -11,6 +11,7 @@ _ART = r"(?:art|arvs?|tarv?|anti-?retroviral (?:therapy|treatment)|treatment|tra
 _ON_ART = rf"(?:currently )?(?:on|receiving|sous|em|en) {_ART}"
 _AWARE = r"(?:who )?(?:knows?|knowing|aware of|knowledge of) (?:their )?(?:hiv[- ])?(?:positive )?status|diagnosed"
 
+# Applied in order before any word is looked for, so that each idea has fewer spellings.
 REWRITES = (
     (r"hiv ?/ ?aids(?=[- ](?:related )?deaths)", "aids"),
     # A share of those on ART is not a share of all people with HIV, so this leaves words that are not understood.
@@ -38,6 +39,7 @@ TIMINGS = {
     "end": r"(?:at )?(?:year[- ]?end|end[- ](?:of[- ])?(?:the )?year|fin d.annee|fim do ano|fin de ano)",
     "middle": r"(?:at )?(?:mid[- ]?year|mi[- ]annee|meio do ano|mitad de ano)",
 }
+# What a header such as "n (%)" or "% (SE)" says that its cells hold.
 BRACKETS = {
     "count": r"(?<!/)(?<!/ )\b(?:n|no\.?|number) ?[(\[] ?% ?[)\]]",
     "se": r"(?<=\S) ?(?:[(\[] ?(?:s\.?e\.?|standard error) ?[)\]]|\u00b1 ?s\.?e\.?)",
@@ -81,10 +83,12 @@ MEASURES = {
     "aids_deaths": r"(?:aids|hiv)[- ](?:related )?deaths|deaths (?:due to|from) (?:aids|hiv)"
     r"|deces (?:lies|dus) au sida|(?:mortes|muertes) (?:por|relacionadas co[mn] (?:a |el )?) ?sida",
 }
+# Measures that are read by default; that count people; that are read only if asked for; and that accrue over a year.
 UNASKED = ("prevalence", "incidence")
 COUNTED = ("on_art", "plhiv", "new_infections", "aids_deaths")
 ON_REQUEST = (*COUNTED, "art_coverage", "viral_suppression", "diagnosed")
 FLOWS = ("incidence", "new_infections", "aids_deaths")
+# Words that name a measure only beside the unit of a rate or a share.
 MEASURES_GIVEN_A_UNIT = {
     "incidence": r"(?:number of )?new (?:hiv )?infections",
     "prevalence": r"(?:hiv[- ]|sero-?)positive|positive(?= *$)",
@@ -109,6 +113,7 @@ ROLES = {
 }
 VARIANTS = ("unweighted", "weighted", "unadjusted", "adjusted", "crude", "rds")
 TOTAL = r"total|all|overall|national|tous|todos|general"
+# Words that change nothing in what a label means.
 FILLER = (
     rf"{TOTAL}|hiv|vih|vvu|infection|of|the|in|among|amongst|for|and|with|by|per|an?|aged?|ages|years?|yrs?|old"
     r"|annual|annuali[sz]ed|population|pop|people|persons|rate|estimated|modell?ed|bounds?|limits?|data|display|fact|obs"
@@ -146,20 +151,6 @@ LABEL_COLUMNS = {
 CHARACTERISTICS = (
     r"(?:by )?(?:age(?: groups?)?(?: \(?years\)?)?|sex|gender|(?:place of )?residence|education|wealth(?: quintile)?"
     r"|marital status|religion|total)"
-)
-MONTHS = (
-    "jan(?:uary|uari|vier|v|eiro)?|ene(?:ro)?",
-    "feb(?:ruary|ruari|rero)?|fev(?:rier|r|ereiro)?",
-    "mar(?:ch|chi|s|co|zo)?",
-    "apr(?:il|ili)?|avr(?:il)?|abr(?:il)?",
-    "may|mai|maio|mayo|mei",
-    "jun(?:e|i|ho|io)?|juin",
-    "jul(?:y|ai|ho|io)?|juil(?:let)?",
-    "aug(?:ust)?|aout|ago(?:sto|sti)?",
-    "sep(?:t|tember|tembre|temba|tiembre)?|set(?:embro)?",
-    "oct(?:ober|obre|ubre)?|out(?:ubro)?|oktoba",
-    "nov(?:ember|embre|emba|embro|iembre)?",
-    "dec(?:ember|embre)?|dez(?:embro)?|dic(?:iembre)?|desemba",
 )
 # Evidence that a column counts people who were sampled, and that it does not.
 SAMPLED = r"\b(?:test(?:ed|es|ados)|sample|obs\w*|n ?eff|effective|ess|amostra|muestra|unweighted|follow)"

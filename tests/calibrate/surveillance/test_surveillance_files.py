@@ -11,7 +11,7 @@ import pytest
 from test_surveillance_layouts import LAYOUTS
 
 from prepcal.calibrate.surveillance import Selection, read_surveillance
-from prepcal.calibrate.surveillance.columns.header import find_header
+from prepcal.calibrate.surveillance.layout import find_header
 from prepcal.calibrate.tables.sheets import open_sheets
 from prepcal.core.errors import InputError
 
