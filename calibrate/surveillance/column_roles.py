@@ -147,7 +147,7 @@ def apply_settings(settings: list[ColumnSetting], columns: list[Column], rows: R
     for setting in settings:
         column = _find_column(setting.header, columns, sheet)
         if column.how == "flag":
-            raise InputError(fault("surveillance.column_set_twice").at(column=column.name))
+            raise InputError(fault("surveillance.column_set_twice").at(sheet, column=column.name))
         if setting.role in FIGURE_ROLES:
             column.kind = "figure"
             column.facets = _facets_set(column, setting)
@@ -157,7 +157,7 @@ def apply_settings(settings: list[ColumnSetting], columns: list[Column], rows: R
         if setting.role.endswith("year") and fold(setting.detail) in DATE_ORDERS:
             column.date_order = fold(setting.detail)
         elif setting.detail:
-            _recode(column, _codes_set(column, setting, rows), rows)
+            _recode(column, _codes_set(column, setting, rows, sheet), rows)
 
 
 def _recode(column: Column, codes: dict[str, str], rows: Rows) -> None:
@@ -206,7 +206,7 @@ def _facets_set(column: Column, setting: ColumnSetting) -> Facets:
     return given.over(header)._replace(role=setting.role, rest=None, variant=None)
 
 
-def _codes_set(column: Column, setting: ColumnSetting, rows: Rows) -> dict[str, str]:
+def _codes_set(column: Column, setting: ColumnSetting, rows: Rows, sheet: Location) -> dict[str, str]:
     """The word for each code, from a setting such as `sex:1=men,2=women`."""
     sign = "=" if "=" in setting.detail else ":"
     pairs = [item.split(sign) for item in re.split(r"[,;]", setting.detail) if item.strip()]
@@ -218,7 +218,7 @@ def _codes_set(column: Column, setting: ColumnSetting, rows: Rows) -> dict[str, 
         pairs = [pair[::-1] for pair in pairs]
     if not any(code_of(code) in present for code, _ in pairs):
         cause = fault("surveillance.codes_absent", detail=setting.detail, held=column.texts)
-        raise InputError(cause.at(column=column.name))
+        raise InputError(cause.at(sheet, column=column.name))
     return {code_of(code): word.strip() for code, word in pairs}
 
 

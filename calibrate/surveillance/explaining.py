@@ -142,6 +142,8 @@ def _short_names(columns: list[Column]) -> list[str]:
     names = []
     for column in columns:
         lowest = column.describe_header(column.stack[-1:])
-        is_under_heading = len(column.stack) > 1 and any(lowest) and not lowest.rest
-        names.append(column.stack[0] if is_under_heading else column.name)
+        if len(column.stack) > 1 and any(lowest) and not lowest.rest:
+            names.append(column.stack[0])
+        else:
+            names.append(column.name)
     return list(dict.fromkeys(names))

@@ -21,59 +21,93 @@ def series(last=2020, extra_header="", extra=""):
     return "\n".join([f"year,prevalence (%),low,high{extra_header}", *rows])
 
 
+# The file, the selection, the code of the first fault, and what its figures or its place must be.
 REFUSALS = {
-    "no unit": ("year,prevalence,n\n2018,0.2,100", FSW, "--unit"),
-    "every missing flag at once": ("Country,Value\nKenya,5", {}, r"(?s)--measure.*--group.*--years.*--unit"),
-    "a unit against the file's": ("year,prevalence (%)\n2018,0.2", FSW | {"unit": "proportion"}, "as percent"),
-    "a unit against a percent sign": ("year,incidence per 1000\n2018,2%", FSW, "percent sign"),
+    "no unit": ("year,prevalence,n\n2018,0.2,100", FSW, "needs_unit", {}),
+    "a unit against the file's": (
+        "year,prevalence (%)\n2018,0.2", FSW | {"unit": "proportion"}, "unit_contradicted", {"unit": "percent"}),
+    "a unit against a percent sign": ("year,incidence per 1000\n2018,2%", FSW, "percent_sign", {"row": 2}),
     "a unit that other rows rule out": (
-        "Country,2018,2019\nMali,0.5,0.6\nKenya,5,6",
-        PERCENT | {"unit": "proportion", "place": "Mali"},
-        "none can exceed 1",
-    ),
+        "Country,2018,2019\nMali,0.5,0.6\nKenya,5,6", PERCENT | {"unit": "proportion", "place": "Mali"},
+        "too_large", {"limit": 1}),
     "counts in a small country": (
-        "Country,2018,2019\nFiji,<100,<100\nKenya,350 000,360 000",
-        PERCENT | {"place": "Fiji"},
-        "counts of people",
-    ),
-    "counts by their name": ("Year,People living with HIV\n2018,50", PERCENT, "counts of people"),
-    "counts over their bounds": (",New HIV infections,,\nYear,Estimate,Low,High\n2018,50,40,60", PERCENT, "counts of"),
-    "counts in thousands": ("Year,Prevalence (thousands)\n2018,50", PERCENT, "counts of people"),
-    "another disease": ("year,Syphilis prevalence (%)\n2018,5", PERCENT, "--indicator"),
-    "another disease in the title": ("Syphilis prevalence (%)\nyear,estimate\n2018,5", FSW, "plainly HIV"),
-    "another subject in the title": ("Prevalence of HIV drug resistance\nyear,%\n2018,5", FSW, "plainly HIV"),
-    "a monthly rate": ("year,incidence per 100 person-months\n2018,1", FSW | {"indicator": "incidence"}, "yearly"),
-    "two estimates": ("year,Crude prevalence (%),Weighted prevalence (%)\n2018,50,58", FSW, "--indicator"),
-    "an unknown breakdown": ("year,wealth,prevalence (%)\n2018,Low,9\n2018,High,5", FSW, '--where "wealth=Low"'),
-    "an unexplained bracket": ("year,prevalence (%)\n2018,58 (2.5)", FSW, "second number"),
-    "n before a percentage": ("year,n,%\n2018,20,10", PERCENT, "'positive' or 'tested'"),
-    "a slip of the keyboard": ("year,prevalence (%)\n2018,58\n2019,5O", FSW, "row 3: 'prevalence .*5O"),
-    "bounds the wrong way round": ("year,prevalence (%),low,high\n2018,58,64,53", FSW, "low <= estimate"),
-    "one bound": ("year,prevalence (%),low,high\n2018,58,53,", FSW, "no upper bound"),
-    "more positive than tested": ("year,HIV positive,tested\n2018,200,20", FSW, "swapped"),
-    "unquoted decimal commas": ("year,prevalence (%),n\n2018,58,3,100", FSW, "more cells"),
-    "one that only displaces a blank": ("year,prevalence (%),n,note\n2018,0,3,100,", FSW, "'0,3' may be one"),
-    "an ambiguous separator": ("year;prevalence (%);n\n2018;10;1.234", FSW, "1.234 or 1234"),
-    "a year that is not one": ("year,prevalence (%)\n18,10", FSW, "year is blank or cannot be read"),
-    "a misspelt place": (TWO_PLACES, {"place": "Kenyaa"}, "Did you mean Kenya"),
-    "a group that is not there": (TWO_PLACES, FSW, "men, women.*--group women=fsw"),
-    "everyone's figure as women's": ("year,Prevalence 15-49 (%)\n2018,5", {"group": "women"}, "can be: adults"),
-    "years that are not there": (TWO_PLACES, {"years": "2001-2005"}, "It has: 2018, 2019"),
-    "years backwards": (TWO_PLACES, {"years": "2019-2018"}, "earlier year first"),
-    "a measure that is not there": (TWO_PLACES, {"measure": "incidence"}, "can be: prevalence"),
-    "a place with no figures": ("Country,2018\nIndia,...\nKenya,5", PERCENT | {"place": "IND"}, "no figures"),
-    "several places in a fit": (TWO_PLACES, {"fitting": True}, "--place: Kenya, Uganda"),
-    "no uncertainty in a fit": ("year,prevalence (%)\n2018,10", FSW | {"fitting": True}, "--sample-size"),
-    "a relative error in percent": (TWO_PLACES, {"relative_error": 20}, "0.2 for 20%"),
-    "prose": ("These are notes.\nThey hold no table.", {}, "no table"),
-}
+        "Country,2018,2019\nFiji,<100,<100\nKenya,350 000,360 000", PERCENT | {"place": "Fiji"},
+        "too_large", {"look_like_counts": True}),
+    "counts by their name": ("Year,People living with HIV\n2018,50", PERCENT, "only_counts", {}),
+    "counts over their bounds": (
+        ",New HIV infections,,\nYear,Estimate,Low,High\n2018,50,40,60", PERCENT, "only_counts", {}),
+    "counts in thousands": ("Year,Prevalence (thousands)\n2018,50", PERCENT, "only_counts", {}),
+    "another disease": (
+        "year,Syphilis prevalence (%)\n2018,5", PERCENT, "nothing_plain", {"indicators": ["Syphilis prevalence (%)"]}),
+    "another disease in the title": ("Syphilis prevalence (%)\nyear,estimate\n2018,5", FSW, "nothing_plain", {}),
+    "another subject in the title": ("Prevalence of HIV drug resistance\nyear,%\n2018,5", FSW, "nothing_plain", {}),
+    "a monthly rate": (
+        "year,incidence per 100 person-months\n2018,1", FSW | {"indicator": "incidence"}, "not_yearly", {}),
+    "an unexplained bracket": ("year,prevalence (%)\n2018,58 (2.5)", FSW, "second_number_unexplained", {}),
+    "n before a percentage": ("year,n,%\n2018,20,10", PERCENT, "ambiguous_n", {"row": 1, "column": "n"}),
+    "a slip of the keyboard": (
+        "year,prevalence (%)\n2018,58\n2019,5O", FSW,
+        "not_a_figure", {"row": 3, "column": "prevalence (%)", "text": "5O"}),
+    "a slip under one year": (
+        "Country,2018,2019\nMali,5,6 [7-8]", PERCENT,
+        "bounds_out_of_order", {"row": 2, "column": "2019", "subject": "2019"}),
+    "bounds the wrong way round": ("year,prevalence (%),low,high\n2018,58,64,53", FSW, "bounds_out_of_order", {}),
+    "one bound": ("year,prevalence (%),low,high\n2018,58,53,", FSW, "one_bound", {"has_low": True}),
+    "more positive than tested": ("year,HIV positive,tested\n2018,200,20", FSW, "more_than_tested", {}),
+    "an ambiguous separator": (
+        "year;prevalence (%);n\n2018;10;1.234", FSW, "doubtful_decimal_mark", {"column": "n", "text": "1.234"}),
+    "a year that is not one": ("year,prevalence (%)\n18,10", FSW, "unreadable_year", {"row": 2}),
+    "a misspelt place": (TWO_PLACES, {"place": "Kenyaa"}, "no_such_place", {"near": ["Kenya"]}),
+    "a group that is not there": (TWO_PLACES, FSW, "no_such_group", {"offered": ["men", "women"], "like": "women"}),
+    "everyone's figure as women's": (
+        "year,Prevalence 15-49 (%)\n2018,5", {"group": "women"}, "no_such_group", {"offered": ["adults"]}),
+    "years that are not there": (TWO_PLACES, {"years": "2001-2005"}, "no_such_years", {"offered": ["2018", "2019"]}),
+    "a measure that is not there": (
+        TWO_PLACES, {"measure": "incidence"}, "no_such_measure", {"offered": ["prevalence"]}),
+    "a place with no figures": ("Country,2018\nIndia,...\nKenya,5", PERCENT | {"place": "IND"}, "all_blank", {}),
+    "several places in a fit": (TWO_PLACES, {"fitting": True}, "several_places", {"offered": ["Kenya", "Uganda"]}),
+    "no uncertainty in a fit": ("year,prevalence (%)\n2018,10", FSW | {"fitting": True}, "needs_uncertainty", {}),
+    "prose": ("These are notes.\nThey hold no table.", {}, "no_table", {}),
+}  # fmt: skip
+
+
+def refusal(read, *given, **flags):
+    with pytest.raises(InputError) as raised:
+        read(*given, **flags)
+    return raised.value.notices
 
 
 @pytest.mark.parametrize("name", REFUSALS)
-def test_a_doubtful_file_is_refused_with_its_cause(read, name):
-    text, flags, message = REFUSALS[name]
-    with pytest.raises(InputError, match=message):
+def test_a_doubtful_file_is_refused_with_its_cause_and_place(read, tmp_path, name):
+    text, flags, code, expected = REFUSALS[name]
+    first = refusal(read, text, **flags)[0]
+    assert first.code.partition(".")[2] == code
+    assert first.file == str(tmp_path / "synthetic.csv")
+    found = {"row": first.row, "column": first.column, "subject": first.subject, **first.figures}
+    assert {key: found[key] for key in expected} == expected
+    assert str(first).count("synthetic.csv") == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words"),
+    [
+        ("year,Crude prevalence (%),Weighted prevalence (%)\n2018,50,58", FSW, "Choose with .*indicator"),
+        ("year,wealth,prevalence (%)\n2018,Low,9\n2018,High,5", FSW, "where.*wealth=Low"),
+        ("year,prevalence (%),n\n2018,58,3,100", FSW, "more cells"),
+        ("year,prevalence (%),n,note\n2018,0,3,100,", FSW, "'0,3' may be one"),
+        (TWO_PLACES, {"years": "2019-2018"}, "earlier year first"),
+        (TWO_PLACES, {"relative_error": 20}, "0.2 for 20%"),
+        (TWO_PLACES, FSW, "group='women=fsw'"),
+    ],
+)
+def test_a_refusal_says_how_to_mend_it(read, text, flags, words):
+    with pytest.raises(InputError, match=words):
         read(text, **flags)
+
+
+def test_every_missing_option_is_named_at_once(read):
+    codes = [each.code for each in refusal(read, "Country,Value\nKenya,5")]
+    assert codes == [f"surveillance.needs_{name}" for name in ("measure", "group", "years", "unit")]
 
 
 @pytest.mark.parametrize(
@@ -140,6 +174,9 @@ def test_a_repeated_row_counts_once_and_is_reported(read):
     reading = read("year,prevalence (%),n\n2018,9,100\n2018,9,100", **FSW)
     assert len(reading.table) == 1
     assert "Row 3: skipped, as an earlier row gives the same figures." in reading.notes
+    (repeat,) = (each for each in reading.notices if each.code == "surveillance.repeated_rows")
+    assert repeat.rows == (3,)
+    assert repeat.file.endswith("synthetic.csv")
 
 
 def test_a_standard_error_gives_an_interval_of_that_width_on_the_logit_scale(read):
@@ -167,7 +204,8 @@ def test_a_yearly_series_keeps_every_row_and_fits_one_year_in_five(read, fitting
     assert len(reading.table) == 12
     assert reading.table.query("weight == 1").year.tolist() == ["2010.5", "2015.5", "2020.5"]
     assert reading.table.weight.sum() == 3
-    assert any("one year in 5" in note for note in reading.notes)
+    (thinned,) = (each for each in reading.notices if each.code == "surveillance.modelled_series")
+    assert thinned.figures == {"rule": "thin", "every": 5, "fitted": ["2010", "2015", "2020"]}
 
 
 def test_a_series_can_be_down_weighted_or_left_whole(read):
@@ -197,9 +235,9 @@ def test_a_rare_faulty_row_is_skipped_only_when_looking_through_many_places(read
     )
     reading = read(text, **FSW)
     assert len(reading.table) == 30
-    assert any(note.startswith("Skipped:") and "row 32" in note for note in reading.notes)
-    with pytest.raises(InputError, match="row 32"):
-        read(text, place="Z", **FSW)
+    skipped = [each.figures["cause"] for each in reading.notices if each.code == "surveillance.row_skipped"]
+    assert [cause.row for cause in skipped] == [32]
+    assert refusal(read, text, place="Z", **FSW) == skipped
 
 
 def write_estimates(path, sheets):
@@ -235,8 +273,8 @@ def test_a_workbook_that_holds_one_table_twice_is_read_once(tmp_path):
 
 def test_sheets_that_differ_need_a_choice(tmp_path):
     path = write_estimates(tmp_path / "synthetic.xlsx", {"East": [KENYA], "West": [MALI]})
-    with pytest.raises(InputError, match="--sheet: East, West"):
-        read_surveillance(path)
+    (several,) = refusal(read_surveillance, path)
+    assert (several.code, several.figures) == ("surveillance.several_sheets", {"offered": ["East", "West"]})
     assert read_surveillance(path, Selection(sheet="west")).table.estimate.tolist() == [0.0003]
 
 
@@ -281,8 +319,12 @@ def test_printed_targets_read_back_with_their_weights(read):
         ["prevalence", "women", "2015.5", 0.1, 0.08, 0.12, "Bigtown", 1, "2015"],
         ["prevalence", "women", "2016.5", 0.1, 0.08, 0.12, "Bigtown", 0, "2016"],
     ]
-    with pytest.raises(InputError, match="--place can be: Bigtown"):
-        read(printed.to_csv(index=False), place="Elsewhere")
+    (absent,) = refusal(read, printed.to_csv(index=False), place="Elsewhere")
+    assert (absent.code, absent.column, absent.figures["offered"]) == (
+        "surveillance.no_such_value",
+        "place",
+        ["Bigtown"],
+    )
 
 
 def test_a_row_of_units_is_part_of_the_header(read):

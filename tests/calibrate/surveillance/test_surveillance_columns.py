@@ -106,7 +106,7 @@ def test_unaids_stocks_are_at_year_end_since_2023_and_numbers_on_art_always(read
 )
 def test_a_flag_that_had_no_effect_says_so(read, flag):
     notes = read("date,prevalence (%),low,high\n2016-12-01,5,4,6", **FSW, **flag).notes
-    assert f"--{next(iter(flag)).replace('_', '-')} had no effect" in " ".join(notes)
+    assert f"`{next(iter(flag))}` had no effect" in " ".join(notes)
 
 
 def test_columns_are_explained_even_where_the_file_is_refused(prepcal, tmp_path):
@@ -114,7 +114,7 @@ def test_columns_are_explained_even_where_the_file_is_refused(prepcal, tmp_path)
     refused = prepcal("data", path, "--explain")
     assert refused.code == 2 and "\n".join(explain_columns(path)) in refused.err
     lines = read_surveillance(path, Selection(unit="percent", column=["tag=ignore"])).columns
-    assert "age, by its values" in lines[4] and "ignored, by --column" in lines[6]
+    assert "age, by its values" in lines[4] and "ignored, by `column`" in lines[6]
 
 
 def test_our_own_form_keeps_every_column_when_rows_are_selected(read):

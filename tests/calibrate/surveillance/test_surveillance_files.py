@@ -57,7 +57,7 @@ CASES = [
     ("percent_header_over_proportions", {}, COUNTS, "men 2016.5 760 4000; women 2016.5 1700 5000", "Warning"),
     ("percent_header_no_counts", {}, "estimate", "0.0072; 0.0059", "may be proportions"),
     ("world_bank_code_and_unit", {}, "estimate", "0.0096; 0.0058", ""),
-    ("world_bank_code_and_unit", {"unit": "percent"}, "estimate", "0.0096; 0.0058", "--unit had no effect"),
+    ("world_bank_code_and_unit", {"unit": "percent"}, "estimate", "0.0096; 0.0058", "`unit` had no effect"),
     ("count_column_takes_the_bounds", SHARE, BOUNDS, "women_20_24 2011.5 0.29 0.26 0.32", "Count"),
     ("sex_coded_0_1", {"unit": "percent", "column": ["Gender=sex:0=men,1=women"]}, BOUNDS,
      "men 2016.5 0.008 0.003 0.014; women 2016.5 0.016 0.009 0.024", ""),
@@ -91,11 +91,13 @@ def test_optimas_best_high_and_low_are_no_places():
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("plhiv_counts", "counts of people"), ("one_unit_stated_one_not", "Add --unit")]
+    ("name", "code"),
+    [("plhiv_counts", "surveillance.too_large"), ("one_unit_stated_one_not", "surveillance.needs_unit")],
 )
-def test_a_file_that_needs_a_flag_is_refused_without_it(name, words):
-    with pytest.raises(InputError, match=words):
+def test_a_file_that_needs_a_flag_is_refused_without_it(name, code):
+    with pytest.raises(InputError) as raised:
         read_surveillance(file(name))
+    assert raised.value.notices[0].code == code
 
 
 MENDED = {
@@ -118,8 +120,26 @@ def test_the_flags_that_a_refusal_gives_then_work(prepcal, tmp_path, name):
     (path := tmp_path / "synthetic.csv").write_text(text)
     refused = prepcal("data", path, *flags.split())
     assert refused.code == 2
-    advice = re.search(r'(--(?:column|where) (?:"[^"]+"|\d=\w+) ?)+|(?<=add )--measure \w+', refused.err)
+    advice = re.search(r'(--(?:column|where) (?:"[^"]+"|\w+=[\w:]+) ?)+|(?<=add )--measure \w+', refused.err)
     assert prepcal("data", path, *flags.split(), *shlex.split(advice[0])).code == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("no header over bounds", PREVALENCE | {"unit": "percent"}),
+        ("sexes as codes", {"unit": "percent"}),
+        ("an unknown estimate", {}),
+        ("two columns of years", {}),
+        ("two sample sizes", {}),
+        ("n before a percentage", PREVALENCE),
+    ],
+)
+def test_a_program_can_follow_the_settings_that_a_refusal_gives(read, name, flags):
+    text, _ = MENDED[name]
+    with pytest.raises(InputError) as raised:
+        read(text, **flags)
+    assert len(read(text, column=raised.value.notices[0].figures["settings"], **flags).table) > 0
 
 
 FIXTURES = {f"{case[0]} {at}": (file(case[0]).read_text("utf-8"), case[1]) for at, case in enumerate(CASES)}
