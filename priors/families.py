@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from .maths import ARRAYS, NEARLY_ONE, TINY
-from .scales import Rescaled, log_stretch, unbounded
+from .maths import ARRAYS, NEARLY_ONE, TINY, Rescaled, log_jacobian, unbounded
 
 Z_95 = float(special.ndtri(0.975))
 
@@ -31,6 +30,7 @@ def _normal_cdf(xp: Any, z: Any) -> Any:
 
 
 def _from_nearer_tail(xp: Any, z: Any, below: Any, above: Any, *shapes: Any) -> Any:
+    """The quantile at `z`, by `below`, the inverse of the lower tail, or by `above`, that of the upper."""
     # The side that is not taken gets the share whose quantile is 0, which costs nothing.
     lower = below(*shapes, xp.where(z > 0, np.float64(0), _normal_cdf(xp, z)))
     return lower + above(*shapes, xp.where(z > 0, _normal_cdf(xp, -z), np.float64(1)))
@@ -43,17 +43,22 @@ def _log_root(excess: Callable[[float], float], guess: float) -> float:
         low -= 1
     while excess(np.exp(high)) <= 0 and high < 690:
         high += 1
-    return float(np.exp(np.asarray(optimize.brentq(lambda log: excess(np.exp(log)), low, high, xtol=1e-14))))
+    log_root = optimize.brentq(lambda log: excess(np.exp(log)), low, high, xtol=1e-14)
+    return float(np.exp(np.asarray(log_root)))
 
 
 class Family:
+    """A kind of distribution. Its `numbers` are its own parameters, in the order that `from_normal` takes them."""
+
     reach: Support = (-inf, inf)
     """The values that it covers, unless it is cut."""
 
     def from_range(self, estimate: float, low: float, high: float) -> Numbers:
+        """Its numbers, from a table's estimate, low and high."""
         raise NotImplementedError
 
     def from_moments(self, xp: Any, mean: Any, sd: Any) -> tuple[Any, ...]:
+        """Its numbers, from its mean and standard deviation."""
         raise NotImplementedError
 
     def limits(self, support: Support) -> Numbers:
@@ -61,6 +66,7 @@ class Family:
         return ()
 
     def from_normal(self, xp: Any, z: Any, *numbers: Any) -> Any:
+        """The value at the same quantile as the standard normal `z`."""
         raise NotImplementedError
 
     def scipy(self, *numbers: Any) -> Any:
@@ -69,6 +75,8 @@ class Family:
 
 
 class Uniform(Family):
+    """Its numbers are the lowest value and the width."""
+
     def from_range(self, estimate: float, low: float, high: float) -> Numbers:
         return low, high - low
 
@@ -84,6 +92,8 @@ class Uniform(Family):
 
 
 class Triangular(Family):
+    """Its numbers are the lowest value, the width, and the share of that width at which the peak lies."""
+
     def from_range(self, estimate: float, low: float, high: float) -> Numbers:
         return low, high - low, (estimate - low) / (high - low)
 
@@ -92,9 +102,11 @@ class Triangular(Family):
 
     def from_normal(self, xp: Any, z: Any, *numbers: Any) -> Any:
         low, width, peak = numbers
-        below, above = _normal_cdf(xp, z), _normal_cdf(xp, -z)
+        below = _normal_cdf(xp, z)
+        above = _normal_cdf(xp, -z)
         # Separate roots keep the gradient finite when the peak sits on a bound.
-        rising, falling = xp.sqrt(peak) * xp.sqrt(below), 1 - xp.sqrt(1 - peak) * xp.sqrt(above)
+        rising = xp.sqrt(peak) * xp.sqrt(below)
+        falling = 1 - xp.sqrt(1 - peak) * xp.sqrt(above)
         return low + width * xp.where(below < peak, rising, falling)
 
     def scipy(self, *numbers: Any) -> Any:
@@ -103,6 +115,8 @@ class Triangular(Family):
 
 
 class Beta(Family):
+    """Its numbers are the two shapes."""
+
     reach = (0, 1)
 
     def from_range(self, estimate: float, low: float, high: float) -> Numbers:
@@ -124,12 +138,15 @@ class Beta(Family):
     def from_normal(self, xp: Any, z: Any, *numbers: Any) -> Any:
         a, b = numbers
         # SciPy's inverse can fail within rounding of 0 or 1. There the tail is a plain power of the gap to that end.
-        near, far, depth = (xp.where(z > 0, *pair) for pair in ((b, a), (a, b), (-z, z)))
+        near = xp.where(z > 0, b, a)
+        far = xp.where(z > 0, a, b)
+        depth = xp.where(z > 0, -z, z)
         log_scale = xp.gammaln(near + 1) + xp.gammaln(far) - xp.gammaln(a + b)
         gap = xp.exp(xp.minimum((xp.log(_normal_cdf(xp, depth)) + log_scale) / near, 0))
         at_end = gap * (1 + far) < 1e-12
         inner = _from_nearer_tail(xp, xp.where(at_end, np.float64(0), z), xp.betaincinv, xp.betainccinv, a, b)
-        return xp.clip(xp.where(at_end, xp.where(z > 0, 1 - gap, gap), inner), TINY, NEARLY_ONE)
+        outer = xp.where(z > 0, 1 - gap, gap)
+        return xp.clip(xp.where(at_end, outer, inner), TINY, NEARLY_ONE)
 
     def scipy(self, *numbers: Any) -> Any:
         return stats.beta(*numbers)
@@ -153,11 +170,13 @@ class Normal(Family):
             return mean + sd * z
         first, last = ((limit - mean) / sd for limit in limits)
         # The result's share on either side is a blend of the limits' shares, and the smaller keeps its digits.
-        below, above = _normal_cdf(xp, z), _normal_cdf(xp, -z)
+        below = _normal_cdf(xp, z)
+        above = _normal_cdf(xp, -z)
         lower = above * _normal_cdf(xp, first) + below * _normal_cdf(xp, last)
         upper = above * _normal_cdf(xp, -first) + below * _normal_cdf(xp, -last)
         side = xp.where(upper < lower, np.sqrt(2), -np.sqrt(2))
-        return xp.clip(mean + sd * side * xp.erfcinv(2 * xp.where(upper < lower, upper, lower)), *limits)
+        tail = xp.where(upper < lower, upper, lower)
+        return xp.clip(mean + sd * side * xp.erfcinv(2 * tail), *limits)
 
     def scipy(self, *numbers: Any) -> Any:
         mean, sd, *limits = numbers
@@ -168,6 +187,8 @@ class Normal(Family):
 
 
 class Lognormal(Normal):
+    """Its numbers are those of the normal distribution of its log."""
+
     reach = (0, inf)
 
     def from_range(self, estimate: float, low: float, high: float) -> Numbers:
@@ -185,10 +206,17 @@ class Lognormal(Normal):
         return xp.exp(super().from_normal(xp, z, *numbers))
 
     def scipy(self, *numbers: Any) -> Any:
-        return Rescaled(super().scipy(*numbers), lambda x: unbounded(ARRAYS, x, 0), np.exp, lambda x: log_stretch(x, 0))
+        return Rescaled(
+            super().scipy(*numbers),
+            inward=lambda x: unbounded(ARRAYS, x, 0),
+            outward=np.exp,
+            log_jacobian=lambda x: log_jacobian(x, 0),
+        )
 
 
 class Exponential(Family):
+    """Its one number is the mean."""
+
     reach = (0, inf)
 
     def from_range(self, estimate: float, low: float, high: float) -> Numbers:

@@ -1,5 +1,10 @@
-"""The same functions for arrays and for graphs, so that each prior's quantile is written once."""
+"""The maths of priors, written once for arrays and for graphs: special functions, and changes of scale.
 
+A function that takes `xp` is given `ARRAYS` or `GRAPHS`, which hold the same functions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,12 +15,16 @@ from pytensor.scalar.math import BetaIncInv, GammaIncInv, betaln, gammaln
 from pytensor.tensor.elemwise import Elemwise
 from scipy import special
 
-TINY, NEARLY_ONE = 1e-300, 1 - 2**-53
+TINY = 1e-300
+NEARLY_ONE = 1 - 2**-53
 _SHAPE_STEP = 1e-5
 
 
 class _Quantile:
-    """PyTensor's own gradients of these overflow once a shape passes a few hundred, and it has none in the shapes."""
+    """A beta's or a gamma's quantile function as a PyTensor op, with its gradient.
+
+    PyTensor's own gradients of these overflow once a shape passes a few hundred, and it has none in the shapes.
+    """
 
     nfunc_spec: tuple[str, int, int]
     direction = 1.0
@@ -30,14 +39,17 @@ class _Quantile:
         *shapes, tail = inputs
 
         def nudged(which: int, step: float) -> Any:
-            return self(*(shape * np.float64(1 + step * (at == which)) for at, shape in enumerate(shapes)), tail)
+            factors = [1 + step if at == which else 1.0 for at in range(len(shapes))]
+            return self(*(shape * np.float64(factor) for shape, factor in zip(shapes, factors, strict=True)), tail)
 
-        # No closed form is known for the slope in a shape.
+        # No closed form is known for the derivative in a shape.
         slopes = [
             (nudged(at, _SHAPE_STEP) - nudged(at, -_SHAPE_STEP)) / (2 * _SHAPE_STEP * shape)
             for at, shape in enumerate(shapes)
         ]
-        slopes.append(self.direction * ps.exp(ps.minimum(-self.log_density(outputs[0], *shapes), np.float64(700))))
+        # That in the tail's share is 1 over the density.
+        log_slope = ps.minimum(-self.log_density(outputs[0], *shapes), np.float64(700))
+        slopes.append(self.direction * ps.exp(log_slope))
         return [cotangents[0] * slope for slope in slopes]
 
 
@@ -45,13 +57,15 @@ class _BetaBelow(_Quantile, BetaIncInv):  # pyright: ignore[reportIncompatibleMe
     nfunc_spec = ("scipy.special.betaincinv", 3, 1)
 
     def log_density(self, x: Any, *shapes: Any) -> Any:
-        (a, b), x = shapes, ps.clip(x, TINY, NEARLY_ONE)
+        a, b = shapes
+        x = ps.clip(x, TINY, NEARLY_ONE)
         return (a - 1) * ps.log(x) + (b - 1) * ps.log1p(-x) - betaln(a, b)
 
 
 class _BetaAbove(_BetaBelow):
     name = "betainccinv"
-    nfunc_spec, direction = ("scipy.special.betainccinv", 3, 1), -1.0
+    nfunc_spec = ("scipy.special.betainccinv", 3, 1)
+    direction = -1.0
 
 
 class _GammaBelow(_Quantile, GammaIncInv):  # pyright: ignore[reportIncompatibleMethodOverride]
@@ -64,7 +78,8 @@ class _GammaBelow(_Quantile, GammaIncInv):  # pyright: ignore[reportIncompatible
 
 class _GammaAbove(_GammaBelow):
     name = "gammainccinv"
-    nfunc_spec, direction = ("scipy.special.gammainccinv", 2, 1), -1.0
+    nfunc_spec = ("scipy.special.gammainccinv", 2, 1)
+    direction = -1.0
 
 
 _QUANTILES = {
@@ -84,3 +99,61 @@ GRAPHS = SimpleNamespace(
     **{name: getattr(pt, name) for name in (*_PLAIN, *_SPECIAL)},
     **{name: Elemwise(kind()) for name, kind in _QUANTILES.items()},
 )
+
+
+def unbounded(xp: Any, x: Any, floor: Any = None, ceiling: Any = None) -> Any:
+    """The logit between two limits, the log of the distance from one, or else the value itself."""
+    if floor is not None and ceiling is not None:
+        share = xp.clip((x - floor) / (ceiling - floor), TINY, NEARLY_ONE)
+        return xp.log(share) - xp.log1p(-share)
+    if ceiling is not None:
+        return -xp.log(xp.maximum(ceiling - x, TINY))
+    return x if floor is None else xp.log(xp.maximum(x - floor, TINY))
+
+
+def bounded(xp: Any, y: Any, floor: Any = None, ceiling: Any = None) -> Any:
+    """The inverse of `unbounded`."""
+    if floor is not None and ceiling is not None:
+        return floor + (ceiling - floor) * xp.expit(y)
+    if ceiling is not None:
+        return ceiling - xp.exp(-y)
+    return y if floor is None else floor + xp.exp(y)
+
+
+def log_jacobian(x: Any, floor: Any = None, ceiling: Any = None) -> Any:
+    """The log of the derivative of `unbounded`."""
+    gaps = [np.maximum(abs(x - limit), TINY) for limit in (floor, ceiling) if limit is not None]
+    log_width = np.log(ceiling - floor) if len(gaps) == 2 else 0
+    return log_width - sum(np.log(gap) for gap in gaps)
+
+
+@dataclass(frozen=True)
+class Rescaled:
+    """A frozen SciPy distribution of `inward(x)`, as a distribution of x. `log_jacobian` is that of `inward`."""
+
+    inner: Any
+    inward: Callable[[Any], Any]
+    outward: Callable[[Any], Any]
+    log_jacobian: Callable[[Any], Any]
+
+    def ppf(self, share: Any) -> Any:
+        return self.outward(self.inner.ppf(share))
+
+    def cdf(self, value: Any) -> Any:
+        return self.inner.cdf(self.inward(np.asarray(value)))
+
+    def sf(self, value: Any) -> Any:
+        return self.inner.sf(self.inward(np.asarray(value)))
+
+    def logpdf(self, value: Any) -> Any:
+        value = np.asarray(value)
+        return self.inner.logpdf(self.inward(value)) + self.log_jacobian(value)
+
+
+def interval_at(low: float, high: float, level: float, *ends: float | None) -> tuple[float, float]:
+    """The 95% interval that goes with one of another level, if the error is normal on the unbounded scale."""
+    first = unbounded(ARRAYS, low, *ends)
+    last = unbounded(ARRAYS, high, *ends)
+    middle = (first + last) / 2
+    half = (last - first) / 2 * special.ndtri(0.975) / special.ndtri((1 + level) / 2)
+    return float(bounded(ARRAYS, middle - half, *ends)), float(bounded(ARRAYS, middle + half, *ends))

@@ -1,20 +1,20 @@
 """Priors as papers print them, such as `beta(2, 8)` or `gamma(shape=2, rate=3)`. They are parsed, never evaluated."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from decimal import Decimal
-from difflib import get_close_matches
 from math import inf, isfinite, log
 from typing import Any
 
-from ..core.errors import NoticeError
+from ..core.errors import NoticeError, did_you_mean
+from ..core.notices import Notice, fault, note
 from .families import FAMILIES, WALK, Support
 
 type Arguments = tuple[tuple[str, float | str], ...]
 
 
 class PriorError(NoticeError):
-    """A row that makes no distribution."""
+    """A row that makes no distribution, or priors that cannot hold together."""
 
 
 def _as_given(xp: Any, *numbers: Any) -> tuple[Any, ...]:
@@ -46,8 +46,17 @@ FORMS: dict[str, dict[tuple[str, ...], Callable[..., tuple[Any, ...]]]] = {
     WALK: {("sd",): _as_given},
 }
 
-_SPELLINGS = {"randomwalk": WALK, "gaussian": "normal", "norm": "normal", "lnorm": "lognormal", "u": "uniform"}
-_SPELLINGS |= {"unif": "uniform", "triangle": "triangular", "exp": "exponential", "constant": "fixed"}
+_SPELLINGS = {
+    "randomwalk": WALK,
+    "gaussian": "normal",
+    "norm": "normal",
+    "lnorm": "lognormal",
+    "u": "uniform",
+    "unif": "uniform",
+    "triangle": "triangular",
+    "exp": "exponential",
+    "constant": "fixed",
+}
 _DEVIATION = {"sigma": "sd", "scale": "sd"}
 _ENDS = {"min": "low", "lower": "low", "max": "high", "upper": "high", "mode": "peak"}
 _SYNONYMS = {
@@ -68,12 +77,12 @@ _NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ?(%)?"
 
 
 def family_named(text: str) -> str:
+    """A family's own name, from any of its spellings. A blank stays blank."""
     key = re.sub(r"[\s_-]|distribution", "", text.lower())
     family = _SPELLINGS.get(key, key)
     if family not in ("", "fixed", *FORMS):
-        near = get_close_matches(key, ["fixed", *FORMS], n=1)
-        hint = f"Did you mean '{near[0]}'?" if near else f"Expected one of: fixed, {', '.join(FORMS)}."
-        raise PriorError(f"there is no distribution '{text.strip()}'. {hint}")
+        suggestion = did_you_mean(key, ["fixed", *FORMS])
+        raise PriorError(fault("priors.unknown_distribution", text=text.strip(), suggestion=suggestion))
     return family
 
 
@@ -82,44 +91,55 @@ def parse(text: str) -> tuple[str, Arguments]:
     text = text.strip().removeprefix("~").replace("\u2212", "-").replace("\u2013", "-")
     if "(" not in text:
         return family_named(text), ()
-    if not (match := re.fullmatch(r"([^()]+)\((.+)\)", text)):
-        raise PriorError(
-            f"the distribution '{text}' is incomplete. Write it as in normal(1, 0.5), and in a CSV file that you type "
-            "yourself, put it between double quotes."
-        )
+    match = re.fullmatch(r"([^()]+)\((.+)\)", text)
+    if not match:
+        raise PriorError(fault("priors.incomplete", text=text))
     family = family_named(match[1])
     if family not in FORMS:
-        raise PriorError(f"the distribution '{text}' takes no arguments. Give its value under estimate.")
-    # Where the decimal mark is a comma, semicolons part the arguments.
-    inside = re.sub(r"(?<=\d),(?=\d)(?![^\[]*\])", ".", match[2]) if ";" in match[2] else match[2]
-    first_form, given = next(iter(FORMS[family])), {}
-    for at, part in enumerate(re.split(r"[,;](?![^\[]*\])", inside)):
-        keyword, _, value = part.partition("=") if "=" in part.partition("[")[0] else ("", "", part)
-        keyword = keyword.strip().lower().translate(_GREEK)
-        if not keyword and at < _NAMED_ONLY.get(family, len(first_form)):
-            keyword = first_form[at]
-        keyword = _SYNONYMS[family].get(keyword, keyword)
-        given["" if keyword in given else keyword] = _value(value.strip(), text)
+        raise PriorError(fault("priors.takes_no_arguments", text=text))
+    inside = match[2]
+    given = _read_arguments(family, inside, text)
     # To NumPy, a lognormal's `mean` beside `sigma` is that of the log.
     is_doubtful = family == "lognormal" and "mean" in given and "sdlog" not in inside.lower()
-    for form in FORMS[family]:
+    forms = list(FORMS[family])
+    for form in forms:
         if given.keys() == set(form) and not is_doubtful:
             return family, tuple((keyword, given[keyword]) for keyword in form)
-    forms = " or ".join(f"{family}({', '.join(f'{keyword}=...' for keyword in form)})" for form in FORMS[family])
-    moments = ", or give its mean and sd under estimate and sd" if family in FAMILIES else ""
-    raise PriorError(f"the distribution '{text}' does not say which numbers it gives. Write {forms}{moments}.")
+    raise PriorError(
+        fault("priors.ambiguous_arguments", text=text, family=family, forms=forms, takes_moments=family in FAMILIES)
+    )
+
+
+def _read_arguments(family: str, inside: str, whole: str) -> dict[str, float | str]:
+    """The arguments between the brackets, by keyword. One with no keyword, or a repeated one, goes under a blank."""
+    if ";" in inside:
+        # Where the decimal mark is a comma, semicolons part the arguments.
+        inside = re.sub(r"(?<=\d),(?=\d)(?![^\[]*\])", ".", inside)
+    first_form = next(iter(FORMS[family]))
+    positional = first_form[: _NAMED_ONLY.get(family)]
+    given = {}
+    for at, part in enumerate(re.split(r"[,;](?![^\[]*\])", inside)):
+        has_keyword = "=" in part.partition("[")[0]
+        keyword, value = part.split("=", 1) if has_keyword else ("", part)
+        keyword = keyword.strip().lower().translate(_GREEK)
+        if not keyword and at < len(positional):
+            keyword = positional[at]
+        keyword = _SYNONYMS[family].get(keyword, keyword)
+        given["" if keyword in given else keyword] = _value(value.strip(), whole)
+    return given
 
 
 def _value(text: str, whole: str) -> float | str:
+    """One argument of the distribution `whole`: a number, or a parameter's name."""
     if (number := re.fullmatch(_NUMBER, text)) and isfinite(float(number[1])):
         return float(Decimal(number[1]) / (100 if number[2] else 1))
     if re.fullmatch(r"[^\W\d]\w*(?: ?\[.+\])?", text):
         return text
-    raise PriorError(f"'{text}' in '{whole}' is neither a number nor a parameter's name. Sums are not worked out.")
+    raise PriorError(fault("priors.bad_argument", argument=text, text=whole))
 
 
 def as_text(family: str, arguments: Arguments) -> str:
-    """What `parse` reads back."""
+    """The distribution as text that `parse` reads back."""
     texts = (f"{keyword}={value}".removesuffix(".0") for keyword, value in arguments)
     return f"{family}({', '.join(texts)})" if arguments else family
 
@@ -132,16 +152,26 @@ def argument_support(family: str, keyword: str) -> Support:
     return (-inf if is_place else 0.0), inf
 
 
+def expected_in(support: Support) -> Notice:
+    """The clause for what an argument must be, where it must be positive or a proportion."""
+    return note("priors.above_zero") if support[1] == inf else note("priors.between_zero_and_one")
+
+
 def scaled(family: str, arguments: Arguments, factor: float) -> Arguments:
     """The arguments for the parameter times `factor`."""
     if factor == 1:
         return arguments
     if family in ("beta", WALK) or any(isinstance(value, str) for _, value in arguments):
-        raise PriorError(f"'{as_text(family, arguments)}' cannot be converted to another unit. Use the model's own.")
-    rules: Mapping[str, Callable[[Any], float]] = {
-        "shape": lambda value: value,
-        "sdlog": lambda value: value,
-        "meanlog": lambda value: value + log(factor),
-        "rate": lambda value: value / factor,
-    }
-    return tuple((keyword, rules.get(keyword, lambda value: value * factor)(value)) for keyword, value in arguments)
+        raise PriorError(fault("priors.not_convertible", printed=as_text(family, arguments)))
+    return tuple((keyword, _scale_argument(keyword, value, factor)) for keyword, value in arguments)
+
+
+def _scale_argument(keyword: str, value: Any, factor: float) -> float:
+    match keyword:
+        case "shape" | "sdlog":
+            return value
+        case "meanlog":
+            return value + log(factor)
+        case "rate":
+            return value / factor
+    return value * factor

@@ -1,25 +1,30 @@
-"""One row of a parameter table, checked against the values that its parameter can take."""
+"""One parameter's prior: a row of a parameter table, how it turns a standard normal into a value, and its checks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf, nan
 from typing import Any
 
-from .families import FAMILIES, WALK, Numbers, Support
-from .maths import ARRAYS
-from .printed import FORMS, Arguments, PriorError, argument_support, as_text
-from .recipes import Recipe
+from scipy import stats
 
-_BY_MEAN = {"exponential": "an exponential", "halfnormal": "a halfnormal"}
+from ..core.notices import Notice, fault, note
+from .families import FAMILIES, WALK, Numbers, Support
+from .maths import ARRAYS, Rescaled, bounded, log_jacobian, unbounded
+from .printed import FORMS, Arguments, PriorError, argument_support, as_text, expected_in
+
+_BY_MEAN = ("exponential", "halfnormal")
+_BY_LIMITS = ("uniform", "triangular")
 
 
 @dataclass(frozen=True)
 class Prior:
-    """It is given by printed `arguments`; by `estimate` as its mean, with `sd`; or by `low` and `high`.
+    """One parameter's prior. Raises PriorError if it makes no distribution on the parameter's `support`.
 
-    Those are a uniform or triangular prior's limits, and any other's central 95%. With no `distribution` named, a range
-    is uniform and an estimate alone is fixed. A random walk steps from the entry `previous`, if there is one. `bias`
-    names a parameter that divides this one, or its odds. `centre` stands for the median where that depends on others.
+    It is given by printed `arguments`; by `estimate` as its mean, with `sd`; or by `low` and `high`. Those are a
+    uniform or triangular prior's limits, and any other's central 95%. With no `distribution` named, a range is uniform
+    and an estimate alone is fixed. A random walk steps from the entry `previous`, if there is one. `bias` names a
+    parameter that divides this one, or its odds. `centre` stands for the median where that depends on others.
     """
 
     name: str
@@ -43,8 +48,7 @@ class Prior:
             object.__setattr__(self, "distribution", "fixed" if self.low == self.high else "uniform")
         if self.is_fixed and self.estimate is None and self.low == self.high:
             object.__setattr__(self, "estimate", self.low)
-        check = self._unprintable if self.arguments else self._misshapen if self.sd is None else self._without_moments
-        if faults := self._outside_support() + check() or self._too_wide():
+        if faults := _faults_of(self):
             raise PriorError(*faults)
 
     @property
@@ -53,6 +57,7 @@ class Prior:
 
     @property
     def printed(self) -> str:
+        """The distribution as a paper would print it, such as `beta(a=2, b=8)`."""
         return as_text(self.distribution, self.arguments)
 
     @property
@@ -63,13 +68,16 @@ class Prior:
 
     @property
     def is_conditional(self) -> bool:
+        """Whether it has a distribution only beside other parameters, or as a step of a walk."""
         return bool(self.parents) or self.distribution == WALK
 
     @cached_property
-    def recipe(self) -> Recipe:
+    def recipe(self) -> "Recipe":
         is_pooled = any(isinstance(value, str) for _, value in self.arguments)
         keywords = tuple(keyword for keyword, _ in self.arguments) if is_pooled else ()
-        ends = (self.support[0] > -inf, self.support[1] < inf) if self.distribution == WALK or self.bias else None
+        floor, ceiling = self.support
+        is_rescaled = self.distribution == WALK or bool(self.bias)
+        ends = (floor > -inf, ceiling < inf) if is_rescaled else None
         return Recipe(self.distribution, keywords, ends, bool(self.bias))
 
     @cached_property
@@ -82,7 +90,10 @@ class Prior:
         if self.distribution == WALK:
             return *given, *ends
         own = given if self.recipe.keywords else self.numbers
-        return *own, *FAMILIES[self.distribution].limits(self.support), *((*ends, self.bias) if self.bias else ())
+        limits = FAMILIES[self.distribution].limits(self.support)
+        if self.bias:
+            return *own, *limits, *ends, self.bias
+        return *own, *limits
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -106,115 +117,217 @@ class Prior:
 
     @property
     def median(self) -> float:
-        return self.numbers[0] if self.is_fixed else self.centre if self.is_conditional else float(self.scipy.ppf(0.5))
+        if self.is_fixed:
+            return self.numbers[0]
+        return self.centre if self.is_conditional else float(self.scipy.ppf(0.5))
 
     @property
     def reach(self) -> Support:
         """The lowest and highest value that it can give."""
         if self.is_fixed:
             return self.numbers[0], self.numbers[0]
-        if self.distribution in ("uniform", "triangular") and not self.is_conditional:
-            return self.numbers[0], self.numbers[0] + self.numbers[1]
+        if self.distribution in _BY_LIMITS and not self.is_conditional:
+            low, width, *_ = self.numbers
+            return low, low + width
         floor, ceiling = FAMILIES[self.distribution].reach if self.distribution in FAMILIES else self.support
         return max(floor, self.support[0]), min(ceiling, self.support[1])
 
-    def _unprintable(self) -> list[str]:
-        family, given = self.distribution, dict(self.arguments)
-        figures = {keyword: value for keyword, value in given.items() if not isinstance(value, str)}
-        for keyword, value in figures.items():
-            floor, ceiling = argument_support(family, keyword)
-            if not floor < value < ceiling:
-                expected = "above 0" if ceiling == inf else "between 0 and 1"
-                return [f"in '{self.printed}', {keyword} is {value:g}, but must be {expected}."]
-        if family in ("uniform", "triangular") or (given.keys() == {"mean", "sd"} and family == "beta"):
-            if figures != given:
-                others = "beta(mean=..., size=...)" if family == "beta" else "a normal, lognormal, beta or gamma"
-                return [f"'{self.printed}' takes only numbers, as some values would make it impossible. Use {others}."]
-            if family == "beta":
-                return _too_spread(figures["mean"], figures["sd"])
-            if list(figures.values()) != sorted(figures.values()) or figures["low"] == figures["high"]:
-                return [f"in '{self.printed}', the numbers must rise from low to high."]
-        return []
 
-    def _without_moments(self) -> list[str]:
-        mean, sd, family = self.estimate, self.sd, self.distribution
-        if mean is None or sd is None or family not in FAMILIES:
-            return ["sd needs an estimate, which is the prior's mean, and a distribution such as normal or gamma."]
-        if sd <= 0:
-            return [f"sd is {sd:g}, but must be above 0."]
-        floor, ceiling = FAMILIES[family].reach
-        if not floor < mean < ceiling:
-            expected = "above 0" if ceiling == inf else "between 0 and 1"
-            return [f"the estimate is {mean:g}, but the mean of a {family} prior is {expected}."]
-        return _too_spread(mean, sd) if family == "beta" else []
+@dataclass(frozen=True)
+class Recipe:
+    """How a prior turns a standard normal into a value. Priors with one recipe are worked out together, as one block.
 
-    def _too_wide(self) -> list[str]:
-        family, (floor, ceiling) = self.distribution, self.support
-        if family not in FAMILIES or family == "normal":
-            return []
-        low, high = FAMILIES[family].reach
-        if family in ("uniform", "triangular"):
-            if not self.arguments and self.sd is None:
-                return []
-            low, high = self.reach
-        elif family == "lognormal":  # It is cut, which leaves something so long as its median is inside.
-            low = high = floor if self.recipe.keywords else float(ARRAYS.exp(min(self.numbers[0], 700)))
-        elif family == "halfnormal":
-            high = min(high, ceiling)
-        if low < floor - 1e-12 or high > ceiling + 1e-12:
-            prior = _BY_MEAN.get(family, f"a {family}")
-            return [
-                f"{prior} prior covers values that this parameter cannot take, which is {floor:g} to {ceiling:g}. "
-                "Check its numbers, or use another distribution."
-            ]
-        return []
+    Its inputs are the family's numbers, or the arguments that `keywords` name, and then any limits that cut it. A walk
+    and a bias work on the unbounded scale. For them there follow the ends of the support that `ends` marks as finite,
+    and last the bias.
+    """
 
-    def _outside_support(self) -> list[str]:
-        floor, ceiling = self.support
-        figures = {"estimate": self.estimate, "low": self.low, "high": self.high}
-        if self.distribution == "normal" and self.low is not None and self.high is not None:
-            # A normal is cut to the support, so its tails may lie outside, but not its centre.
-            figures = {"estimate": self.estimate, "the middle of low and high": (self.low + self.high) / 2}
-        elif self.distribution == "normal" and self.arguments and not isinstance(self.arguments[0][1], str):
-            figures["its mean"] = self.arguments[0][1]
-        outside = {key: value for key, value in figures.items() if value is not None and not floor <= value <= ceiling}
-        if not outside:
-            return []
-        given = ", ".join(f"{key} is {value:g}" for key, value in outside.items())
-        if self.support == (0, 1):
-            value = max(outside.values())
-            mend = f" Write {value:g}% as {value / 100:g}, or set unit to percent." if 1 < value <= 100 else ""
-            return [f"{given}, but a proportion lies between 0 and 1.{mend}"]
-        expected = f"{floor:g} or more" if ceiling == inf else f"between {floor:g} and {ceiling:g}"
-        return [f"{given}, but this parameter must be {expected}."]
+    family: str
+    keywords: tuple[str, ...] = ()
+    ends: tuple[bool, bool] | None = None
+    is_biased: bool = False
 
-    def _misshapen(self) -> list[str]:
-        estimate, low, high, family = self.estimate, self.low, self.high, self.distribution
-        if self.is_fixed:
-            return ["it has no value. Give an estimate to fix it, or low and high."] if estimate is None else []
-        if family == WALK:
-            return ["a random walk needs the size of its steps, as in random_walk(0.1)."]
-        if family in _BY_MEAN:
-            if estimate is None or estimate <= 0 or (low, high) != (None, None):
-                return [f"{_BY_MEAN[family]} prior takes its mean, above 0, as the estimate, and no low or high."]
-            return []
-        if low is None or high is None:
-            return [f"a {family} prior needs both low and high. Give both, or an estimate with its sd."]
-        if low > high:
-            return [f"low ({low:g}) is above high ({high:g}). Swap them, or correct the one that is wrong."]
-        if low == high:
-            return [f"low equals high ({low:g}), which leaves a {family} prior no width. Widen it, or make it fixed."]
-        if estimate is not None and not low <= estimate <= high:
-            return [f"the estimate ({estimate:g}) is outside its range, {low:g} to {high:g}. Correct it, or blank it."]
-        if family == "triangular" and estimate is None:
-            return ["a triangular prior needs an estimate, which is its peak."]
-        if family in ("lognormal", "gamma") and low <= 0:
-            return [f"low is {low:g}, but a {family} prior needs it above 0. Raise it, or use another distribution."]
-        if family == "beta" and not 0 < low < high < 1:
-            return [f"a beta prior needs low and high strictly between 0 and 1, not {low:g} and {high:g}."]
-        return []
+    def from_normal(self, xp: Any, z: Any, *inputs: Any) -> Any:
+        numbers, ends = self._split(xp, inputs)
+        value = FAMILIES[self.family].from_normal(xp, z, *numbers)
+        if not self.is_biased:
+            return value
+        return bounded(xp, unbounded(xp, value, *ends) - xp.log(inputs[-1]), *ends)
+
+    def walk(self, xp: Any, z: Any, origins: Any, firsts: Any, *inputs: Any) -> Any:
+        """Walks that lie end to end. Each entry's began at the position `firsts`, with a step from `origins`."""
+        (sd,), ends = self._split(xp, inputs)
+        steps = sd * z
+        totals = xp.cumsum(steps, axis=-1)
+        of_earlier_walks = (totals - steps)[..., firsts]
+        return bounded(xp, self._level(xp, origins, ends) + totals - of_earlier_walks, *ends)
+
+    def scipy(self, *inputs: Any, previous: Any = None) -> Any:
+        """The distribution, given its inputs and, in a walk, the entry before."""
+        numbers, ends = self._split(ARRAYS, inputs)
+        if self.family == WALK:
+            return Rescaled(
+                stats.norm(self._level(ARRAYS, previous, ends), *numbers),
+                inward=lambda x: unbounded(ARRAYS, x, *ends),
+                outward=lambda y: bounded(ARRAYS, y, *ends),
+                log_jacobian=lambda x: log_jacobian(x, *ends),
+            )
+        plain = FAMILIES[self.family].scipy(*numbers)
+        if not self.is_biased:
+            return plain
+
+        def shifted(x: Any, sign: int = 1) -> Any:
+            return bounded(ARRAYS, unbounded(ARRAYS, x, *ends) + sign * ARRAYS.log(inputs[-1]), *ends)
+
+        return Rescaled(
+            plain,
+            inward=shifted,
+            outward=lambda x: shifted(x, -1),
+            log_jacobian=lambda x: log_jacobian(x, *ends) - log_jacobian(shifted(x), *ends),
+        )
+
+    @staticmethod
+    def _level(xp: Any, value: Any, ends: Sequence[Any]) -> Any:
+        """Where a walk steps from, on the unbounded scale."""
+        return 0.0 if value is None else unbounded(xp, value, *ends)
+
+    def _split(self, xp: Any, inputs: Sequence[Any]) -> tuple[list[Any], list[Any]]:
+        """The family's own numbers, and the ends of the support, with None for one that is infinite."""
+        numbers = list(inputs[:-1] if self.is_biased else inputs)
+        ends = []
+        for is_finite in reversed(self.ends or ()):
+            ends.insert(0, numbers.pop() if is_finite else None)
+        if count := len(self.keywords):
+            numbers[:count] = FORMS[self.family][self.keywords](xp, *numbers[:count])
+        return numbers, ends
 
 
-def _too_spread(mean: float, sd: float) -> list[str]:
+def _faults_of(prior: Prior) -> list[Notice]:
+    if prior.arguments:
+        misshapen = _check_arguments(prior)
+    elif prior.sd is not None:
+        misshapen = _check_moments(prior, prior.sd)
+    else:
+        misshapen = _check_range(prior)
+    faults = [each for each in (_check_figures_in_support(prior), misshapen) if each]
+    # Only a prior that makes a distribution has a width to check.
+    if not faults and _is_wider_than_support(prior):
+        floor, ceiling = prior.support
+        faults.append(fault("priors.wider_than_support", family=prior.distribution, floor=floor, ceiling=ceiling))
+    return faults
+
+
+def _check_arguments(prior: Prior) -> Notice | None:
+    """The first fault of a prior that is given by printed arguments."""
+    family = prior.distribution
+    printed = prior.printed
+    given = dict(prior.arguments)
+    figures = {keyword: value for keyword, value in given.items() if not isinstance(value, str)}
+    for keyword, value in figures.items():
+        floor, ceiling = argument_support(family, keyword)
+        if not floor < value < ceiling:
+            expected = expected_in((floor, ceiling))
+            return fault(
+                "priors.argument_out_of_range", printed=printed, keyword=keyword, value=value, expected=expected
+            )
+    is_beta_by_moments = family == "beta" and given.keys() == {"mean", "sd"}
+    if family not in _BY_LIMITS and not is_beta_by_moments:
+        return None
+    if figures != given:
+        return fault("priors.takes_only_numbers", printed=printed, family=family)
+    if is_beta_by_moments:
+        return _check_beta_spread(figures["mean"], figures["sd"])
+    if list(figures.values()) != sorted(figures.values()) or figures["low"] == figures["high"]:
+        return fault("priors.arguments_not_rising", printed=printed)
+    return None
+
+
+def _check_moments(prior: Prior, sd: float) -> Notice | None:
+    """The first fault of a prior that is given by its mean and sd."""
+    family = prior.distribution
+    mean = prior.estimate
+    if mean is None or family not in FAMILIES:
+        return fault("priors.sd_without_mean")
+    if sd <= 0:
+        return fault("priors.sd_not_positive", sd=sd)
+    floor, ceiling = FAMILIES[family].reach
+    if not floor < mean < ceiling:
+        return fault("priors.mean_out_of_range", mean=mean, family=family, expected=expected_in((floor, ceiling)))
+    return _check_beta_spread(mean, sd) if family == "beta" else None
+
+
+def _check_beta_spread(mean: float, sd: float) -> Notice | None:
     most = (mean * (1 - mean)) ** 0.5
-    return [f"sd is {sd:g}, but that of a beta with the mean {mean:g} is below {most:.3g}."] if sd >= most else []
+    return fault("priors.beta_too_spread", sd=sd, mean=mean, most=most) if sd >= most else None
+
+
+def _check_range(prior: Prior) -> Notice | None:
+    """The first fault of a prior that is given by its estimate, low and high."""
+    family = prior.distribution
+    estimate = prior.estimate
+    low = prior.low
+    high = prior.high
+    if prior.is_fixed:
+        return fault("priors.no_value") if estimate is None else None
+    if family == WALK:
+        return fault("priors.walk_without_steps")
+    if family in _BY_MEAN:
+        if estimate is None or estimate <= 0 or low is not None or high is not None:
+            return fault("priors.takes_only_mean", family=family)
+        return None
+    if low is None or high is None:
+        return fault("priors.half_a_range", family=family)
+    if low > high:
+        return fault("priors.low_above_high", low=low, high=high)
+    if low == high:
+        return fault("priors.no_width", low=low, family=family)
+    if estimate is not None and not low <= estimate <= high:
+        return fault("priors.estimate_outside_range", estimate=estimate, low=low, high=high)
+    if family == "triangular" and estimate is None:
+        return fault("priors.no_peak")
+    if family in ("lognormal", "gamma") and low <= 0:
+        return fault("priors.low_not_positive", low=low, family=family)
+    if family == "beta" and not 0 < low < high < 1:
+        return fault("priors.beta_range", low=low, high=high)
+    return None
+
+
+def _check_figures_in_support(prior: Prior) -> Notice | None:
+    """The fault of a row whose own figures are values that its parameter cannot take."""
+    floor, ceiling = prior.support
+    figures = {"estimate": prior.estimate, "low": prior.low, "high": prior.high}
+    if prior.distribution == "normal":
+        # A normal is cut to the support, so its tails may lie outside, but not its centre.
+        mean = dict(prior.arguments).get("mean")
+        if prior.low is not None and prior.high is not None:
+            figures = {"estimate": prior.estimate, "middle": (prior.low + prior.high) / 2}
+        elif not isinstance(mean, str):
+            figures["mean"] = mean
+    outside = {name: value for name, value in figures.items() if value is not None and not floor <= value <= ceiling}
+    if not outside:
+        return None
+    given = [note("priors.figure", name=name, value=value) for name, value in outside.items()]
+    if prior.support == (0, 1):
+        return fault("priors.not_a_proportion", given=given, largest=max(outside.values()))
+    return fault("priors.outside_support", given=given, floor=floor, ceiling=None if ceiling == inf else ceiling)
+
+
+def _is_wider_than_support(prior: Prior) -> bool:
+    """Whether the distribution covers values that its parameter cannot take, and is not cut to leave them out."""
+    family = prior.distribution
+    floor, ceiling = prior.support
+    if family not in FAMILIES or family == "normal":
+        return False
+    low, high = FAMILIES[family].reach
+    if family in _BY_LIMITS:
+        if not prior.arguments and prior.sd is None:
+            return False
+        low, high = prior.reach
+    elif family == "lognormal":
+        # It is cut, which leaves something so long as its median is inside.
+        if prior.recipe.keywords:
+            return False
+        low = high = float(ARRAYS.exp(min(prior.numbers[0], 700)))
+    elif family == "halfnormal":
+        high = min(high, ceiling)
+    return low < floor - 1e-12 or high > ceiling + 1e-12

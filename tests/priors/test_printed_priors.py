@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from prepcal.core.notices import note
 from prepcal.priors.printed import PriorError, as_text, parse, scaled
 from prepcal.priors.prior import Prior
 
@@ -54,29 +55,37 @@ def test_a_mean_and_an_sd_give_any_family_those_moments(family):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "figures"),
     [
-        ("gamma(2, 3)", r"gamma\(shape=..., rate=...\) or gamma\(shape=..., scale=...\)"),
-        ("exponential(2)", "does not say which numbers"),
-        ("lognormal(mean=1, sigma=2)", "does not say which numbers"),
-        ("normal(0,5, 0,1)", "does not say which numbers"),
-        ("normal(1, mean=2)", "does not say which numbers"),
-        ("normal(1", "between double quotes"),
-        ("normal(1, 0)", "sd is 0, but must be above 0"),
-        ("normal(7, 1)", "its mean is 7"),
-        ("normal(log(2), 1)", "neither a number nor a parameter's name"),
-        ("normal(print('x'), 1e999)", "neither a number nor a parameter's name"),
-        ("beta(mean=0.5, sd=0.5)", "is below 0.5"),
-        ("beta(-1, 2)", "a is -1"),
-        ("uniform(0.5, 0.2)", "must rise"),
-        ("uniform(0, 2)", "covers values that this parameter cannot take"),
-        ("uniform(0, top)", "takes only numbers"),
-        ("gamma(2, rate=9)", "covers values that this parameter cannot take"),
-        ("lognormal(1, 1)", "covers values that this parameter cannot take"),
-        ("lognormel(0, 1)", "Did you mean 'lognormal'"),
-        ("random_walk", "size of its steps"),
+        ("gamma(2, 3)", "ambiguous_arguments", {}),
+        ("exponential(2)", "ambiguous_arguments", {}),
+        ("lognormal(mean=1, sigma=2)", "ambiguous_arguments", {}),
+        ("normal(0,5, 0,1)", "ambiguous_arguments", {}),
+        ("normal(1, mean=2)", "ambiguous_arguments", {}),
+        ("normal(1", "incomplete", {}),
+        ("normal(1, 0)", "argument_out_of_range", {"keyword": "sd", "value": 0, "expected": note("priors.above_zero")}),
+        ("normal(7, 1)", "not_a_proportion", {"given": [note("priors.figure", name="mean", value=7)]}),
+        ("normal(log(2), 1)", "bad_argument", {}),
+        ("normal(print('x'), 1e999)", "bad_argument", {}),
+        ("beta(mean=0.5, sd=0.5)", "beta_too_spread", {"most": 0.5}),
+        ("beta(-1, 2)", "argument_out_of_range", {"keyword": "a", "value": -1}),
+        ("uniform(0.5, 0.2)", "arguments_not_rising", {}),
+        ("uniform(0, 2)", "wider_than_support", {}),
+        ("uniform(0, top)", "takes_only_numbers", {}),
+        ("gamma(2, rate=9)", "wider_than_support", {}),
+        ("lognormal(1, 1)", "wider_than_support", {}),
+        ("lognormel(0, 1)", "unknown_distribution", {"suggestion": note("general.did_you_mean", name="lognormal")}),
+        ("random_walk", "walk_without_steps", {}),
     ],
 )
-def test_a_doubtful_or_impossible_prior_of_a_proportion_says_why(text, message):
-    with pytest.raises(PriorError, match=message):
+def test_a_doubtful_or_impossible_prior_of_a_proportion_says_why(text, code, figures):
+    with pytest.raises(PriorError) as refused:
         printed(text, (0, 1))
+    [notice] = refused.value.notices
+    assert notice.code == f"priors.{code}"
+    assert {name: notice.figures[name] for name in figures} == figures
+
+
+def test_ambiguous_arguments_are_shown_the_forms_to_choose_from():
+    with pytest.raises(PriorError, match=r"gamma\(shape=..., rate=...\) or gamma\(shape=..., scale=...\)"):
+        parse("gamma(2, 3)")

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from prepcal.priors.prior import Prior, PriorError
+from prepcal.priors.printed import PriorError
+from prepcal.priors.prior import Prior
 from prepcal.priors.prior_set import PriorSet
 
 Z = stats.norm.ppf(0.975)
@@ -66,20 +67,35 @@ def test_mixed_families_keep_their_columns():
 
 
 @pytest.mark.parametrize(
-    ("fields", "message"),
+    ("fields", "code"),
     [
-        ({"estimate": 45, "support": (0, 1)}, "Write 45% as 0.45"),
-        ({"low": -1, "high": 2, "support": (0, inf)}, "0 or more"),
-        ({"low": 30, "high": 60, "distribution": "normal", "support": (0, 1)}, "between 0 and 1"),
-        ({"low": 3, "high": 2}, "above high"),
-        ({"estimate": 1, "low": 2, "high": 3}, "outside its range"),
-        ({"estimate": 1, "low": 0}, "both low and high"),
-        ({}, "no value"),
-        ({"low": 0, "high": 1, "distribution": "lognormal"}, "above 0"),
-        ({"low": 0, "high": 1, "distribution": "triangular"}, "peak"),
-        ({"low": 0.5, "high": 2, "distribution": "beta"}, "strictly between"),
+        ({"estimate": 45, "support": (0, 1)}, "not_a_proportion"),
+        ({"low": -1, "high": 2, "support": (0, inf)}, "outside_support"),
+        ({"low": 30, "high": 60, "distribution": "normal", "support": (0, 1)}, "not_a_proportion"),
+        ({"low": 3, "high": 2}, "low_above_high"),
+        ({"estimate": 1, "low": 2, "high": 3}, "estimate_outside_range"),
+        ({"estimate": 1, "low": 0}, "half_a_range"),
+        ({}, "no_value"),
+        ({"low": 0, "high": 1, "distribution": "lognormal"}, "low_not_positive"),
+        ({"low": 0, "high": 1, "distribution": "triangular"}, "no_peak"),
+        ({"low": 0.5, "high": 2, "distribution": "beta"}, "beta_range"),
     ],
 )
-def test_a_row_that_makes_no_distribution_says_why(fields, message):
-    with pytest.raises(PriorError, match=message):
+def test_a_row_that_makes_no_distribution_says_why(fields, code):
+    with pytest.raises(PriorError) as refused:
         Prior("x", **fields)
+    assert [notice.code for notice in refused.value.notices] == [f"priors.{code}"]
+
+
+@pytest.mark.parametrize(
+    ("estimate", "support", "ending"),
+    [
+        (45, (0, 1), "Write 45% as 0.45, or set unit to percent."),
+        (450, (0, 1), "0 and 1."),
+        (-1, (0, inf), "0 or more."),
+    ],
+)
+def test_a_figure_outside_the_support_is_told_what_to_be(estimate, support, ending):
+    with pytest.raises(PriorError) as refused:
+        Prior("x", estimate, support=support)
+    assert str(refused.value).startswith(f"estimate is {estimate}, but") and str(refused.value).endswith(ending)
