@@ -5,21 +5,29 @@
 
 import numpy as np
 
+from .. import Tensor
+from ..ode import Named
+
 MSM_NAMES = ("panthi_bisexual", "kothi_hijra", "double_decker")
 _CURRENT_NAMES = (*MSM_NAMES, "low_condom_fsw", "high_condom_fsw", "clients")
 GROUPS = (*_CURRENT_NAMES, *(f"former_{name}" for name in _CURRENT_NAMES), "low_risk_men", "low_risk_women")
 
 PANTHI, KOTHI, DOUBLE_DECKER, LOW_CONDOM, HIGH_CONDOM, CLIENTS = range(6)
-MSM, HIGH_RISK_MSM, FSW, MSM_AND_FSW = slice(0, 3), slice(1, 3), slice(3, 5), slice(0, 5)
-CURRENT, FORMER, LOW_RISK = slice(0, 6), slice(6, 12), slice(12, 14)
+MSM = slice(0, 3)
+HIGH_RISK_MSM = slice(1, 3)
+FSW = slice(3, 5)
+MSM_AND_FSW = slice(0, 5)
+CURRENT = slice(0, 6)
+FORMER = slice(6, 12)
+LOW_RISK = slice(12, 14)
 
 STAGES = 7
 ACUTE, CD4_OVER_500, CD4_350_TO_500, CD4_200_TO_350, CD4_UNDER_200, PRE_AIDS, AIDS = range(STAGES)
 
 # Both kinds of compartment begin with those whom routine testing never reaches, and those whom it can.
-NEVER_TESTED, TESTABLE = 0, 1
+NEVER_TESTED, TESTABLE = range(2)
 ON_PREP = 2
-IN_CARE, ON_ART, DROPPED_OUT = 2, 3, 4
+IN_CARE, ON_ART, DROPPED_OUT = range(2, 5)
 OFF_ART = [NEVER_TESTED, TESTABLE, IN_CARE, DROPPED_OUT]
 
 FEMALE = np.array([name.endswith(("fsw", "women")) for name in GROUPS])
@@ -42,3 +50,8 @@ MEMBERS = {name: _EVERYONE[[group]] for group, name in enumerate(GROUPS)} | {
 def membership(names: tuple[str, ...] | list[str]) -> np.ndarray:
     """The matrix that turns a value for each of the 14 groups into a total for each of these names."""
     return np.array([np.isin(_EVERYONE, MEMBERS[name]) for name in names], dtype=np.float64).T
+
+
+def group_sizes(y: Named) -> Tensor:
+    """The number of people in each of the 14 groups."""
+    return y.negative.sum(axis=0) + y.positive.sum(axis=(0, 1))

@@ -5,12 +5,13 @@ from types import MappingProxyType
 
 import numpy as np
 
+from ...core.notices import Notice, note
 from .. import POSITIVE, PROPORTION, Draws, Option, Parameters, Result, Tensor
 from ..ode import CompartmentalModel, Flow, Named, Number, Rate, Share
-from . import attribution, cascade, demography, programmes, transmission
-from .condoms import START
-from .groups import HIGH_RISK_MSM, MEMBERS, MSM_NAMES, ON_ART, membership
-from .scenarios import states_at
+from .epidemic import STAGE_DURATIONS, all_flows, initial_state, uncapped_msm
+from .groups import HIGH_RISK_MSM, MEMBERS, MSM_NAMES, ON_ART, group_sizes, membership
+from .outcomes import HORIZONS, PREP_BEGINS, policy_outcomes
+from .transmission import ROUTES, START
 
 _NEVER = 9999.0
 _SEXUALLY_ACTIVE = (*MSM_NAMES, "fsw", "clients")
@@ -50,7 +51,7 @@ _POSITIVES = [
     *_for("death_rate", ["current_high_risk_except_kothi_hijra", "current_kothi_hijra", "low_risk"]),
     *_for("death_rate_former", _SEXUALLY_ACTIVE),
     *_for("exit_rate", _SEXUALLY_ACTIVE),
-    *cascade.STAGE_DURATIONS,
+    *STAGE_DURATIONS,
     *_for("testing", ["max_msm", "max_fsw", "max_others", "slope_fsw_msm", "slope_others"]),
     *_for("art_start_rate", ["eligible_in_care", "symptoms_aids"]),
     *_for("art_start_ratio", ["pre_aids_to_aids", "cd4_200_to_pre_aids"]),
@@ -69,6 +70,8 @@ _POSITIVES = [
 
 
 class Bangalore(CompartmentalModel):
+    """The city's adults in 14 groups, with 38 states of infection, testing, ART and PrEP in each."""
+
     question = "What would PrEP for sex workers and men who have sex with men avert, among them and in the whole city?"
     options = MappingProxyType(
         {
@@ -126,7 +129,7 @@ class Bangalore(CompartmentalModel):
             "discount_rate": 0.0,
             "condoms_frozen_from": _NEVER,
             "art_for_all_from": _NEVER,
-            "routes_closed": np.zeros(len(transmission.ROUTES)),
+            "routes_closed": np.zeros(len(ROUTES)),
             "closed_from": _NEVER,
             "closed_until": _NEVER,
         }
@@ -135,7 +138,7 @@ class Bangalore(CompartmentalModel):
 
     @property
     def period(self) -> tuple[float, float]:
-        return START, programmes.PREP_BEGINS + programmes.HORIZONS[-1]
+        return START, PREP_BEGINS + HORIZONS[-1]
 
     @property
     def parameters(self) -> Mapping[str, tuple[float, float]]:
@@ -143,30 +146,30 @@ class Bangalore(CompartmentalModel):
         return supports | {"condom_rise_year": (START + 1, 2007)}
 
     @property
-    def unused(self) -> Mapping[str, str]:
+    def unused(self) -> Mapping[str, Notice]:
         answers = _for("condom_use_msm_reporting", ["always", "sometimes", "never"])
         uptake = [*_for("prep_start_rate_msm_coverage", ["20", "60"]), *_for("prep_uptake_fsw_coverage", ["20", "60"])]
-        return dict.fromkeys(answers, "condom_use_msm_2007 is already a share of acts") | dict.fromkeys(
-            uptake, "the rate that gives each coverage is found for every draw"
-        )
+        return {
+            **dict.fromkeys(answers, note("papers.share_of_acts_given")),
+            **dict.fromkeys(uptake, note("papers.start_rate_found")),
+        }
 
     def initial(self, p: Parameters) -> Mapping[str, Tensor]:
-        return demography.initial_state(p)
+        return initial_state(p)
 
     def flows(self, p: Parameters, t: Tensor, y: Named) -> Iterator[Flow]:
-        yield from demography.turnover(p, t, y)
-        yield from cascade.progression(p, y)
-        yield from cascade.care(p, t, y)
-        yield from cascade.prep(p, y)
-        yield from transmission.infection(p, t, y)
+        return all_flows(p, t, y)
 
     def observe(self, p: Parameters, t: Tensor, y: Named, flow: Named) -> Mapping[str, Share | Rate | Number]:
-        groups, size = list(MEMBERS), demography.group_sizes(y)
+        groups = list(MEMBERS)
+        size = group_sizes(y)
 
         def total(people: Tensor) -> Tensor:
             return people.sum(axis=tuple(range(people.ndim - 1))) @ membership(groups)
 
-        negative, positive, on_art = total(y.negative), total(y.positive), total(y.positive[:, ON_ART])
+        negative = total(y.negative)
+        positive = total(y.positive)
+        on_art = total(y.positive[:, ON_ART])
         return {
             "prevalence": Share(positive, of=negative + positive, groups=groups),
             "incidence": Rate(total(flow.infection), per=negative, groups=groups),
@@ -174,16 +177,14 @@ class Bangalore(CompartmentalModel):
             "art_coverage": Share(on_art, of=positive + 1e-12, groups=groups),
             "on_art": Number(on_art, groups=groups),
             "population": Number(negative + positive, groups=groups),
-            "share_of_msm": Share(size[HIGH_RISK_MSM].sum(), demography.uncapped_msm(p, size), ["high_risk_msm"]),
+            "share_of_msm": Share(size[HIGH_RISK_MSM].sum(), uncapped_msm(p, size), ["high_risk_msm"]),
         }
 
     def results(self, draws: Draws) -> Iterator[Result]:
         settings = {
             "condoms_frozen_from": 2003.0 if self.chosen["condoms_frozen"] else _NEVER,
-            "art_for_all_from": programmes.PREP_BEGINS if self.chosen["art_for_all"] else _NEVER,
+            "art_for_all_from": PREP_BEGINS if self.chosen["art_for_all"] else _NEVER,
             "condom_migration": self.chosen["condom_migration"],
         }
-        states = states_at(self, draws, [*attribution.DECADES[:-1], programmes.PREP_BEGINS], settings)
-        yield from programmes.prep_outcomes(self, draws, states[programmes.PREP_BEGINS], settings)
-        yield attribution.attributable_fractions(self, draws, states, settings)
+        yield from policy_outcomes(self, draws, settings)
         yield from self.trajectories(draws, np.arange(START, 2031), _DRAWN)

@@ -6,11 +6,11 @@ from types import MappingProxyType
 import numpy as np
 import pytensor.tensor as pt
 
+from ...core.notices import Notice, note
 from .. import POSITIVE, PROPORTION, Draws, Measure, Model, Option, Parameters, Query, Result, Steps, Tensor, Trajectory
 from ..tracing import fuse
-from .epidemic import prevalence, quarterly_risk, run, starting_state
-from .risk import START, Transmission
-from .thresholds import HORIZONS, risks_on_prep, threshold_results
+from .epidemic import START, Transmission, prevalence, quarterly_risk, run, starting_state
+from .outcomes import HORIZONS, risks_on_prep, threshold_results
 
 GROUPS = ("fsw", "men")
 
@@ -52,6 +52,8 @@ _FULL_STRUCTURE = {
 
 
 class Hillbrow(Model):
+    """Sex workers and their male partners, each susceptible or infected, in steps of a quarter from 1980."""
+
     question = "How far can sex workers' condom use fall on PrEP before their risk of HIV rises?"
     labels = MappingProxyType(
         {
@@ -78,18 +80,16 @@ class Hillbrow(Model):
 
     @property
     def parameters(self) -> Mapping[str, tuple[float, float]]:
-        common: dict[str, tuple[float, float]] = dict.fromkeys(_PROPORTIONS, PROPORTION) | dict.fromkeys(
-            _POSITIVES, POSITIVE
-        )
+        common = dict.fromkeys(_PROPORTIONS, PROPORTION) | dict.fromkeys(_POSITIVES, POSITIVE)
         return common | _FULL_STRUCTURE if self.chosen["structure"] == "full" else common
 
     @property
-    def unused(self) -> Mapping[str, str]:
+    def unused(self) -> Mapping[str, Notice]:
         guides = ("condom_use_clients_2014", "condom_use_nonpaying_partners_2014")
         return {
-            **dict.fromkeys(_FULL_STRUCTURE, "the reduced structure has no ART, circumcision or STIs"),
-            **dict.fromkeys(guides, "the option condom_before sets condom use"),
-            "time_step": "the step is always a quarter",
+            **dict.fromkeys(_FULL_STRUCTURE, note("papers.reduced_structure")),
+            **dict.fromkeys(guides, note("papers.condom_use_chosen")),
+            "time_step": note("papers.quarterly_step"),
         }
 
     @property
@@ -119,7 +119,8 @@ class Hillbrow(Model):
 
         def read(p: Parameters, later: Tensor, per_partner: Tensor) -> Tensor:
             states, risk = _by_date(p, later, per_partner)
-            infected, incidence = prevalence(states), _yearly_rate(risk)
+            infected = prevalence(states)
+            incidence = _yearly_rate(risk)
             return steps.read(
                 {("prevalence", group): infected[sex] for sex, group in enumerate(GROUPS)},
                 {("incidence", group): (incidence[sex], states[0, sex, :-1]) for sex, group in enumerate(GROUPS)},
@@ -150,6 +151,7 @@ class Hillbrow(Model):
 
 
 def _time_last(p: Parameters, later: Tensor) -> Tensor:
+    """The starting state and the `later` ones, with time as the last axis."""
     states: Tensor = pt.concatenate([starting_state(p)[None], later])
     return states.transpose(1, 2, 0)
 
@@ -161,4 +163,5 @@ def _by_date(p: Parameters, later: Tensor, per_partner: Tensor) -> tuple[Tensor,
 
 
 def _yearly_rate(risk_in_quarter: Tensor) -> Tensor:
+    """The rate per person-year that gives this risk in a quarter."""
     return pt.mul(-4, pt.log1p(-risk_in_quarter))

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytensor.tensor as pt
 
+from ...core.notices import fault
 from .. import ModelError, Parameters, Series, Tensor
 from .groups import BANDS, FIRST_AGES, KEY, REST
 
@@ -17,6 +18,7 @@ _KEY_BY_AGE = np.array(
 )
 # The model closes its gap to the series at this rate, and so runs half a year behind: a year's figure is its middle's.
 _CATCHING_UP = 2.0
+_FILE = "series/population.csv"
 
 
 class Population:
@@ -26,34 +28,30 @@ class Population:
         self._series = series
         labels = {_first_age(str(label)): label for label in series.labels["age"]}
         if missing := [f"{age}-{age + 4}" for age in FIRST_AGES if age not in labels]:
-            raise ModelError(
-                f"series/population.csv has no age {', '.join(missing)}. Give five-year bands, 10-14 to 70+ or on."
-            )
+            raise ModelError(fault("national.missing_ages", bands=missing).at(_FILE))
         if len(labels) < len(series.labels["age"]):
-            raise ModelError("series/population.csv has two age bands that begin at one age. Remove the total.")
+            raise ModelError(fault("national.repeated_age").at(_FILE))
         self._closed = [labels[age] for age in FIRST_AGES[:-1]]
         self._oldest = [label for age, label in labels.items() if age >= FIRST_AGES[-1]]
         self._youngest = labels.get(10, labels[15])
-        if not series.dates.size or series.dates[0] > period[0] or series.dates[-1] < period[1]:
-            raise ModelError(
-                f"series/population.csv must run from {period[0]:g} to {period[1]:g}, as the UN's World Population "
-                "Prospects do. Add the missing years; every fifth will do."
-            )
+        first, last = period
+        if not series.dates.size or series.dates[0] > first or series.dates[-1] < last:
+            raise ModelError(fault("national.missing_years", first=first, last=last).at(_FILE))
         if not (series(series.dates, age=self._closed + self._oldest[:1]) > 0).all():
-            raise ModelError("series/population.csv has a band from 15 to 74 with nobody in it. Correct its figure.")
+            raise ModelError(fault("national.empty_band").at(_FILE))
 
     def adults(self, t: Tensor) -> Tensor:
-        """By sex and age."""
+        """The number of people, by sex and age."""
         oldest = self._series(t, age=self._oldest).sum(axis=1)
         thousands: Tensor = pt.concatenate([self._series(t, age=self._closed), oldest[:, None]], axis=1)
         return 1000 * thousands
 
     def children(self, t: Tensor) -> Tensor:
-        """Those of 10-14, by sex."""
+        """The number aged 10-14, by sex."""
         return 1000 * self._series(t, age=self._youngest)
 
     def turning_15(self, t: Tensor) -> Tensor:
-        """In a year, by sex."""
+        """The number who turn 15 in a year, by sex."""
         return (self.children(t) + self.adults(t)[:, 0]) / 10
 
     def gap_closed(self, t: Tensor, people: Tensor) -> Tensor:
@@ -62,10 +60,14 @@ class Population:
 
 
 def _first_age(label: str) -> int:
+    """The age at which a five-year or open band begins."""
     found = re.fullmatch(r"(\d+)\s*(?:(?:[-\u2013_]|to)\s*(\d+)|\+|_?plus)", label.strip())
-    if not found or int(found[1]) % 5 or (found[2] and int(found[2]) != int(found[1]) + 4):
-        raise ModelError(f"series/population.csv has the age '{label}'. Expected a five-year band, as 15-19 or 80+.")
-    return int(found[1])
+    if found:
+        first = int(found[1])
+        is_open = found[2] is None
+        if first % 5 == 0 and (is_open or int(found[2]) == first + 4):
+            return first
+    raise ModelError(fault("national.bad_age", label=label).at(_FILE))
 
 
 def ageing_rate(people: Tensor, children: Tensor) -> Tensor:
@@ -77,10 +79,13 @@ def ageing_rate(people: Tensor, children: Tensor) -> Tensor:
     below: Tensor = pt.concatenate([children[:, None], people[:, :-1]], axis=1)
     # The open band says nothing of the one before it.
     above: Tensor = pt.concatenate([people[:, 1:-1], people[:, -2:]], axis=1)
-    return (np.arange(BANDS) < BANDS - 1) / 5 * (1 + (above - below) / (below + 2 * people + above))
+    tilt = (above - below) / (below + 2 * people + above)
+    is_closed = np.arange(BANDS) < BANDS - 1
+    return is_closed / 5 * (1 + tilt)
 
 
 def one_band_older(leaving: Tensor) -> Tensor:
+    """Those who arrive in each band, from those who leave each."""
     return pt.concatenate([0 * leaving[..., :1], leaving[..., :-1]], axis=-1)
 
 
@@ -93,6 +98,8 @@ def key_shares(p: Parameters) -> Tensor:
 def turnover(p: Parameters, people: Tensor) -> Tensor:
     """The change in a year from taking up paid sex and giving it up, whatever one's HIV status."""
     years: Tensor = pt.stack([p.fsw_years, p.client_years])
-    leaving, shares = 1 / years[:, None], key_shares(p)
-    joining = leaving * shares / (1 - shares) * people[..., REST, :, :] - leaving * people[..., KEY, :, :]
-    return pt.stack([-joining, joining], axis=-3)
+    leaving_rate = 1 / years[:, None]
+    shares = key_shares(p)
+    joining_rate = leaving_rate * shares / (1 - shares)
+    net_joining = joining_rate * people[..., REST, :, :] - leaving_rate * people[..., KEY, :, :]
+    return pt.stack([-net_joining, net_joining], axis=-3)

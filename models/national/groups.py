@@ -2,7 +2,9 @@
 
 import numpy as np
 
-SEXES = ("women", "men")
+from ...core.groups import ADULT_AGES, Group, Sex
+
+SEXES: tuple[Sex, ...] = ("women", "men")
 KEY_GROUPS = ("fsw", "clients")
 WOMEN, MEN = range(2)
 REST, KEY = range(2)
@@ -16,23 +18,33 @@ SHAPE = (2, 2, BANDS)
 IS_15_TO_49 = (FIRST_AGES < 50).astype(float)
 
 
-def _groups() -> dict[str, np.ndarray]:
-    groups = {}
-    for people, sexes in (("women", [WOMEN]), ("men", [MEN]), ("adults", [WOMEN, MEN])):
+def cells_of(group: Group) -> np.ndarray:
+    """1 for each cell in the group, and 0 for the others. Its ages must be whole bands.
+
+    Sex workers and clients also count among the women and men of their age.
+    """
+    cells = np.zeros(SHAPE)
+    if group.population:
+        cells[KEY, KEY_GROUPS.index(group.name)] = 1
+        return cells
+    youngest, oldest = group.ages or ADULT_AGES
+    sexes = [SEXES.index(group.sex)] if group.sex else [WOMEN, MEN]
+    cells[:, sexes] = (youngest <= FIRST_AGES) & (oldest >= FIRST_AGES)
+    return cells
+
+
+def _group_names() -> list[str]:
+    """The usual groups, and then every run of whole bands, spelt with its ages."""
+    names = [*SEXES, "adults", "agyw", *KEY_GROUPS]
+    for people in (*SEXES, "adults"):
         for first, youngest in enumerate(FIRST_AGES):
-            for last in range(first, BANDS):
-                ages = f"{youngest}_{'plus' if last == BANDS - 1 else FIRST_AGES[last] + 4}"
-                cells = groups[f"{people}_{ages}"] = np.zeros(SHAPE)
-                cells[:, sexes, first : last + 1] = 1
-    short = {people: groups[f"{people}_15_49"] for people in (*SEXES, "adults")} | {"agyw": groups["women_15_24"]}
-    for sex, name in enumerate(KEY_GROUPS):
-        short[name] = np.zeros(SHAPE)
-        short[name][KEY, sex] = 1
-    return short | groups
+            names += [f"{people}_{youngest}_{age + 4}" for age in FIRST_AGES[first:-1]]
+            names.append(f"{people}_{youngest}_plus")
+    return names
 
 
-GROUPS = _groups()
-"""Each group's cells, as 1 and 0. Sex workers and clients also count among the women and men of their age."""
+GROUPS = {name: cells_of(Group.parse(name)) for name in _group_names()}
+"""The cells of each group that a target or a programme may name."""
 
 LABELS = {
     **{people: f"{people.capitalize()} aged 15-49" for people in (*SEXES, "adults")},

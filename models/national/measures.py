@@ -20,10 +20,12 @@ _RATIOS = {
 }
 _NUMBERS = {"on_art": "treated", "plhiv": "infected", "population": "people"}
 _EVENTS = {"new_infections": "infections", "aids_deaths": "deaths"}
-_ABOVE = {name: above for name, (above, _) in _RATIOS.items()} | _NUMBERS | _EVENTS
+_NUMERATORS = {name: numerator for name, (numerator, _) in _RATIOS.items()} | _NUMBERS | _EVENTS
 
-MEASURES = {name: Measure("rate" if name == "incidence" else "proportion", tuple(GROUPS)) for name in _RATIOS} | {
-    name: Measure("count", tuple(GROUPS), is_events=name in _EVENTS) for name in _NUMBERS | _EVENTS
+MEASURES = {
+    **{name: Measure("rate" if name == "incidence" else "proportion", tuple(GROUPS)) for name in _RATIOS},
+    **{name: Measure("count", tuple(GROUPS), is_events=False) for name in _NUMBERS},
+    **{name: Measure("count", tuple(GROUPS), is_events=True) for name in _EVENTS},
 }
 
 
@@ -35,34 +37,46 @@ def tallies(p: Parameters, y: Named, year: Year, over_spans: bool) -> dict[str, 
     cells = (y.uninfected + infected, y.uninfected, infected, y.treated, suppressed, year.infections, year.deaths)
     found = {}
     for name, each in zip(_TALLIES, cells, strict=True):
-        found |= {f"{name} by age": each.sum(axis=0), f"{name} in paid sex": each[KEY].sum(axis=1)}
-    return found | ({f"{name}, so far": Cumulative(each) for name, each in found.items()} if over_spans else {})
+        found[f"{name} by age"] = each.sum(axis=0)
+        found[f"{name} in paid sex"] = each[KEY].sum(axis=1)
+    if over_spans:
+        found |= {f"{name}, so far": Cumulative(each) for name, each in found.items()}
+    return found
 
 
 def _columns(group: str) -> np.ndarray:
+    """1 for each entry of a tally's row that the group adds up."""
     cells = GROUPS[group]
-    return np.r_[cells[REST].ravel(), (cells[KEY] - cells[REST])[:, 0]]
+    in_paid_sex_alone = (cells[KEY] - cells[REST])[:, 0]
+    return np.r_[cells[REST].ravel(), in_paid_sex_alone]
 
 
 def answer(queries: Sequence[Query], solve: Callable[[np.ndarray, bool], dict[str, Tensor]]) -> Tensor:
-    """`solve(times, over_spans)` gives the `tallies` at those times. A ratio over a span is one of two integrals."""
+    """Each query's value. A ratio over a span is one of two integrals, and a number is its average there.
+
+    `solve(times, over_spans)` gives the `tallies` at those times.
+    """
     starts, ends = np.array([(query.start, query.end) for query in queries], dtype=float).T
-    times, is_span = np.union1d(starts, ends), ends > starts
+    times = np.union1d(starts, ends)
+    is_span = ends > starts
     solved = solve(times, bool(is_span.any()))
     table: Tensor = pt.concatenate([part.reshape((len(times), -1)) for part in solved.values()], axis=1)
-    per_time, columns = len(solved) // 2, np.array([_columns(query.group) for query in queries])
-    rows = table.reshape((len(times) * per_time, columns.shape[1]))
+    rows_per_time = len(solved) // 2
+    columns = np.array([_columns(query.group) for query in queries])
+    rows = table.reshape((len(times) * rows_per_time, columns.shape[1]))
 
-    def summed(names: Sequence[str]) -> Tensor:
+    def total(names: Sequence[str]) -> Tensor:
+        """For each query, one tally of its group."""
         tally = np.array([_TALLIES.index(name) for name in names]) + len(_TALLIES) * is_span
-        picked = rows[per_time * np.searchsorted(times, ends) + tally]
+        picked = rows[rows_per_time * np.searchsorted(times, ends) + tally]
         if is_span.any():
-            picked -= is_span[:, None] * rows[per_time * np.searchsorted(times, starts) + tally]
+            picked -= is_span[:, None] * rows[rows_per_time * np.searchsorted(times, starts) + tally]
         return (picked * columns).sum(axis=1)
 
     measures = [query.measure for query in queries]
-    is_ratio, is_averaged = np.isin(measures, list(_RATIOS)), is_span & np.isin(measures, list(_NUMBERS))
-    below = summed([_RATIOS.get(name, _TALLIES)[1] for name in measures])
-    return summed([_ABOVE[name] for name in measures]) / (
-        is_ratio * below + ~is_ratio * np.where(is_averaged, ends - starts, 1)
-    )
+    is_ratio = np.isin(measures, list(_RATIOS))
+    is_averaged = is_span & np.isin(measures, list(_NUMBERS))
+    # What is not a ratio has a stand-in here, which is multiplied by 0.
+    denominators = total([_RATIOS[name][1] if name in _RATIOS else "uninfected" for name in measures])
+    years = np.where(is_averaged, ends - starts, 1)
+    return total([_NUMERATORS[name] for name in measures]) / (is_ratio * denominators + ~is_ratio * years)

@@ -1,13 +1,16 @@
-"""The course of HIV, with ART and without, in rates per year. It is taken to be the same in every country.
+"""The course of HIV, in rates per year: progression, starting ART, and death with it and without.
 
-The figures are Spectrum's, from the 2024 demonstration file for Malawi in mrc-ide/naomi. Its seven CD4 stages are
-merged into five that keep the mean time in each and the chance of dying there. No rate is then so fast that it needs
-steps shorter than a year.
+Progression and mortality are taken to be the same in every country. Their figures are Spectrum's, from the 2024
+demonstration file for Malawi in mrc-ide/naomi. Its seven CD4 stages are merged into five that keep the mean time in
+each and the chance of dying there. No rate is then so fast that it needs steps shorter than a year.
 """
 
 import numpy as np
+import pytensor.tensor as pt
 
-from .groups import FIRST_AGES
+from .. import Parameters, Tensor
+from ..ode import interpolate, ramp
+from .groups import FIRST_AGES, MIDDLE_AGES
 
 STAGES = ("500+", "350-499", "200-349", "100-199", "0-99")
 
@@ -48,3 +51,29 @@ DEATH_ON_STARTING = np.array([(0.018, 0.023), (0.021, 0.025), (0.029, 0.035), (0
 
 STAGE_OFF_ART = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
 """Assumed: where people are when they stop ART, or turn 15 with HIV and without it."""
+
+UPTAKE_YEARS = (2006, 2010, 2014, 2018, 2022, 2026)
+
+_FIRST_ART = 2003
+# Assumed: the years over which each CD4 stage above 200 came to be treated.
+_OPENING = ((2015, 2018), (2013, 2016), (2008, 2012))
+# Assumed: however good the services, people wait ten months on average.
+_FASTEST_START = 1.2
+
+
+def starting_rate(p: Parameters, t: Tensor) -> Tensor:
+    """The rate of starting ART, by stage, sex and age. Numbers on ART are targets, not inputs, so it is fitted."""
+    decades_past_35 = (np.minimum(MIDDLE_AGES, 55) - 35) / 10
+    by_sex: Tensor = pt.stack([1.0, p.men_uptake])
+    relative = by_sex[:, None] * p.older_uptake**decades_past_35
+    uptake = interpolate(t, UPTAKE_YEARS, p.art_uptake) * relative
+    sickest = ramp(t, _FIRST_ART, UPTAKE_YEARS[0])
+    eligible: Tensor = pt.stack([*(ramp(t, *years) for years in _OPENING), sickest, sickest])
+    capped = _FASTEST_START * uptake / (_FASTEST_START + uptake)
+    return eligible[:, None, None] * capped
+
+
+def treated_mortality(p: Parameters, t: Tensor) -> Tensor:
+    """The rate of death from HIV on ART, by sex and age."""
+    trend = interpolate(t, list(TREATED_MORTALITY_TREND), np.array(list(TREATED_MORTALITY_TREND.values())))
+    return trend * (p.art_mortality * TREATED_MORTALITY)

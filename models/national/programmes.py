@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from .. import ModelError
+from ...core.errors import did_you_mean
+from ...core.notices import Location, Notice, fault
+from .. import ModelError, Table
 from .groups import GROUPS, KEY_GROUPS
 
 PRODUCTS = ("oral", "cabotegravir", "lenacapavir")
@@ -19,9 +20,12 @@ _OTHER_NAMES = {"oral_prep": "oral", "cab": "cabotegravir", "cab_la": "cabotegra
 
 @dataclass(frozen=True)
 class Offer:
-    """One row. `coverage` is the share of the group's uninfected on the product, and `price` is for a person-year."""
+    """One row of a programme: a product for a group, from `start` until `end`.
 
-    where: str
+    `coverage` is the share of the group's uninfected on the product, and `price` is for a person-year.
+    """
+
+    location: Location
     product: str
     group: str
     start: float
@@ -33,73 +37,87 @@ class Offer:
         return self.start <= time < self.end
 
 
-def read_programmes(rows: Mapping[str, Mapping[str, Any]], first: float, last: float) -> dict[str, list[Offer]]:
-    """Each programme's offers, which lie between `first` and `last`."""
+def read_programmes(table: Table, first: float, horizon: float) -> dict[str, list[Offer]]:
+    """Each programme's offers, which lie between `first` and `horizon`. Raises ModelError with every row's fault."""
     programmes: dict[str, list[Offer]] = {}
-    spelt: dict[str, str] = {}
-    faults = []
-    for where, row in rows.items():
-        try:
-            name = spelt.setdefault(_as_name(row["programme"]), row["programme"])
-            programmes.setdefault(name, []).append(_offer(where, row, first, last))
-        except ModelError as error:
-            faults.append(f"{where}: {error}")
+    first_spelling: dict[str, str] = {}
+    faults: list[Notice] = []
+    for where, row in table.rows.items():
+        name = first_spelling.setdefault(_as_name(row["programme"]), row["programme"])
+        offers = programmes.setdefault(name, [])
+        offer = _read_offer(row, table.locations[where], horizon)
+        if found := _check_offer(offer, row, first, horizon):
+            faults.append(found.at(offer.location))
+        else:
+            offers.append(offer)
     for name, offers in programmes.items():
-        faults += _clashes(name, offers)
+        if found := _check_overlaps(name, offers):
+            faults.append(found)
     if faults:
-        raise ModelError("\n".join(faults))
+        raise ModelError(*faults)
     return programmes
 
 
 def cover_at(offers: Sequence[Offer], time: float) -> np.ndarray:
     """The share of each cell that each offer has on PrEP. A row for sex workers or clients overrides those by age."""
-    own = sum(GROUPS[group] for group in KEY_GROUPS if any(o.group == group and o.runs_at(time) for o in offers))
-    return np.array(
-        [o.runs_at(time) * o.coverage * GROUPS[o.group] * (1 if o.group in KEY_GROUPS else 1 - own) for o in offers]
-    )
+    running = {offer.group for offer in offers if offer.runs_at(time)}
+    has_own_row = sum(GROUPS[group] for group in KEY_GROUPS if group in running)
+    shares = []
+    for offer in offers:
+        coverage = offer.coverage if offer.runs_at(time) else 0.0
+        cells = GROUPS[offer.group]
+        if offer.group not in KEY_GROUPS:
+            cells = cells * (1 - has_own_row)
+        shares.append(coverage * cells)
+    return np.array(shares)
 
 
 def _as_name(text: str) -> str:
+    """Such as `women_15_plus` for "Women 15+"."""
     return re.sub(r"[\s_\-\u2013]+", "_", text.lower().replace("+", " plus")).strip("_")
 
 
-def _offer(where: str, row: Mapping[str, Any], first: float, last: float) -> Offer:
-    product, group = _as_name(row["product"]), _as_name(row["group"])
-    product, start, end = _OTHER_NAMES.get(product, product), row["start"], row["end"]
-    if product not in PRODUCTS:
-        raise ModelError(f"there is no product '{row['product']}'. Choose from: {', '.join(PRODUCTS)}.")
-    if group not in GROUPS:
-        guess = "".join(f" Did you mean '{near}'?" for near in get_close_matches(group, GROUPS, 1))
-        raise ModelError(
-            f"there is no group '{row['group']}'.{guess} Choose fsw, clients, agyw, women, men or adults, or whole "
-            "five-year bands, as in women_20_34."
-        )
-    if not 0 <= row["coverage"] <= 1:
-        raise ModelError(f"coverage is {row['coverage']:g}, but must be a share of the group, such as 0.4 or 40%.")
-    if not first <= start < last:
-        raise ModelError(f"start is {start:g}, but must be a year from {first:g}, and before the horizon, {last:g}.")
-    if end is not None and not start < end <= last:
-        raise ModelError(
-            f"end is {end:g}, but must be after the start and no later than the horizon, {last:g}. A programme stops "
-            "as that year begins; with no end it runs to the horizon."
-        )
-    if row["price"] is not None and row["price"] < 0:
-        raise ModelError(f"price is {row['price']:g}, but cannot be negative.")
-    return Offer(where, product, group, start, last if end is None else end, row["coverage"], row["price"])
+def _read_offer(row: Mapping[str, Any], location: Location, horizon: float) -> Offer:
+    product = _as_name(row["product"])
+    return Offer(
+        location=location,
+        product=_OTHER_NAMES.get(product, product),
+        group=_as_name(row["group"]),
+        start=row["start"],
+        end=horizon if row["end"] is None else row["end"],
+        coverage=row["coverage"],
+        price=row["price"],
+    )
 
 
-def _clashes(name: str, offers: Sequence[Offer]) -> list[str]:
+def _check_offer(offer: Offer, row: Mapping[str, Any], first: float, horizon: float) -> Notice | None:
+    """The first fault of one row."""
+    if offer.product not in PRODUCTS:
+        return fault("national.unknown_product", product=row["product"], known=PRODUCTS).at(column="product")
+    if offer.group not in GROUPS:
+        suggestion = did_you_mean(offer.group, GROUPS, or_list=False)
+        return fault("national.unknown_group", group=row["group"], suggestion=suggestion).at(column="group")
+    if not 0 <= offer.coverage <= 1:
+        return fault("national.bad_coverage", coverage=offer.coverage).at(column="coverage")
+    if not first <= offer.start < horizon:
+        return fault("national.bad_start", start=offer.start, first=first, horizon=horizon).at(column="start")
+    if not offer.start < offer.end <= horizon:
+        return fault("national.bad_end", end=offer.end, horizon=horizon).at(column="end")
+    if offer.price is not None and offer.price < 0:
+        return fault("national.negative_price", price=offer.price).at(column="price")
+    return None
+
+
+def _check_overlaps(name: str, offers: Sequence[Offer]) -> Notice | None:
+    """The first fault among one programme's rows."""
     for one, other in combinations(offers, 2):
         is_alike = one.product == other.product and np.array_equal(GROUPS[one.group], GROUPS[other.group])
         if is_alike and (one.runs_at(other.start) or other.runs_at(one.start)):
-            return [
-                f"{other.where}: '{name}' already gives {one.product} to {one.group} at that time. "
-                "To change the coverage, give the earlier row an end. To compare two, give them different names."
-            ]
+            found = fault("national.repeated_offer", programme=name, product=one.product, group=one.group)
+            return found.at(other.location)
     for offer in offers:
-        if (most := cover_at(offers, offer.start).sum(axis=0).max()) > 1 + 1e-9:
-            return [
-                f"{offer.where}: the rows of '{name}' overlap, and cover {most:.0%} of some people in {offer.start:g}. "
-                "Lower a coverage, or name groups that do not overlap."
-            ]
-    return []
+        most = cover_at(offers, offer.start).sum(axis=0).max()
+        if most > 1 + 1e-9:
+            found = fault("national.overlapping_offers", programme=name, coverage=most, year=offer.start)
+            return found.at(offer.location, column="coverage")
+    return None

@@ -17,9 +17,11 @@ YOUTH_YEARS = SEX_RATIO_YEARS[1:]
 RISK_AGES = {"15_19": 17.5, "20_24": 22.5, "35_39": 37.5, "45_49": 47.5, "60_64": 62.5}
 """The bands whose risk is a parameter. That of 25-29 is 1, and the others' lie between on the log scale."""
 
-_WAVE_SD, _WAVE_FADES = 4.0, (2000, 2005)  # Assumed.
+_WAVE_SD = 4.0  # Assumed.
+_WAVE_FADES = (2000, 2005)  # Assumed.
 _EARLY_TRANSMISSION = 0.09  # Until the wave fades, beneath it: the median of EPP's prior for a mature epidemic.
-_AGE_GAP, _AGE_GAP_SD = 5.0, 7.0  # Assumed: how much older the man is.
+_AGE_GAP = 5.0  # Assumed: how much older the man is.
+_AGE_GAP_SD = 7.0  # Assumed.
 
 
 def _partners(gap: float) -> np.ndarray:
@@ -29,6 +31,7 @@ def _partners(gap: float) -> np.ndarray:
 
 
 def _between_risk_ages() -> np.ndarray:
+    """The weights that carry the log of risk from the bands in `RISK_AGES` to every band."""
     knots = np.sort([*RISK_AGES.values(), 27.5])
     return np.array([np.interp(MIDDLE_AGES, knots, knots == age) for age in RISK_AGES.values()])
 
@@ -48,30 +51,39 @@ def first_wave(p: Parameters, t: Tensor) -> Tensor:
 def exposure(p: Parameters, t: Tensor, infectious: Tensor, people: Tensor) -> tuple[Tensor, Tensor]:
     """Each cell's risk of infection, up to one factor; and the incidence at 15-49 that sets that factor."""
     rates = pt.concatenate([[_EARLY_TRANSMISSION], p.transmission])
-    rate, wave = interpolate(t, (_WAVE_FADES[0], *TRANSMISSION_YEARS), rates), first_wave(p, t)
+    rate = interpolate(t, (_WAVE_FADES[0], *TRANSMISSION_YEARS), rates)
+    wave = first_wave(p, t)
 
-    def pressure(cases: Tensor, among: Tensor) -> Tensor:
+    def force(cases: Tensor, among: Tensor) -> Tensor:
+        """The force of infection from partners of whom `cases` out of `among` are infectious."""
         return rate * cases / among + wave
 
-    cases, everyone = infectious.sum(axis=0), people.sum(axis=0)
-    by_age = pressure(cases, everyone)
+    cases = infectious.sum(axis=0)
+    everyone = people.sum(axis=0)
+    by_age = force(cases, everyone)
     partners: Tensor = pt.stack([by_age[MEN] @ _partners(_AGE_GAP), by_age[WOMEN] @ _partners(-_AGE_GAP)])
-    youth: Tensor = pt.stack(
-        [interpolate(t, SEX_RATIO_YEARS, pt.concatenate([np.ones(1), p.youth_risk[sex]])) for sex in (WOMEN, MEN)]
-    )
-    age_risk = pt.exp(pt.log(p.age_risk) @ _between_risk_ages()) * (1 + (FIRST_AGES < 25) * (youth[:, None] - 1))
-    unpaid = age_risk * partners
+    unpaid = _relative_risk_by_age(p, t) * partners
 
     key_people = people[KEY].sum(axis=1)
-    of_key = pressure(infectious[KEY].sum(axis=1), key_people)
+    of_key = force(infectious[KEY].sum(axis=1), key_people)
     # Sex workers and clients have the same paid contacts between them.
     per_client = p.client_risk * key_people[WOMEN] / key_people[MEN]
     paid: Tensor = p.paid_sex_risk * pt.stack([of_key[MEN], per_client * of_key[WOMEN]])
 
     by_sex: Tensor = pt.stack([interpolate(t, SEX_RATIO_YEARS, p.women_risk), 1.0])
     risk = by_sex[:, None] * pt.stack([unpaid, unpaid + paid[:, None]])
-    return risk, pressure(total_at_15_to_49(cases), total_at_15_to_49(everyone))
+    return risk, force(total_at_15_to_49(cases), total_at_15_to_49(everyone))
+
+
+def _relative_risk_by_age(p: Parameters, t: Tensor) -> Tensor:
+    """By sex and age, beside 25-29. That of the under-25s changes with the decade."""
+    youth: Tensor = pt.stack(
+        [interpolate(t, SEX_RATIO_YEARS, pt.concatenate([np.ones(1), p.youth_risk[sex]])) for sex in (WOMEN, MEN)]
+    )
+    usual = pt.exp(pt.log(p.age_risk) @ _between_risk_ages())
+    return usual * (1 + (FIRST_AGES < 25) * (youth[:, None] - 1))
 
 
 def total_at_15_to_49(by_age: Tensor) -> Tensor:
+    """The sum over those bands, and over every other axis."""
     return (by_age.sum(axis=tuple(range(by_age.ndim - 1))) * IS_15_TO_49).sum()

@@ -12,7 +12,8 @@ from .. import Parameters, Tensor
 from ..ode import Flow, Named, ramp
 
 WOMEN, MEN, FSW, CLIENTS = range(4)
-LOW_RISK, HIGH_RISK = slice(0, 2), slice(2, 4)
+LOW_RISK = slice(0, 2)
+HIGH_RISK = slice(2, 4)
 ADULTS_AT_START = 100_000
 
 
@@ -67,7 +68,8 @@ def condom_protection(p: Parameters, t: Tensor) -> Tensor:
 
 def force_of_infection(p: Parameters, t: Tensor, per_person: Tensor, infected: Tensor) -> Tensor:
     """iG11 and iG21 per person at risk, from the other sex's infected. `per_person` is 1 over each group's size."""
-    to_women, to_men = p.transmission_to_women, p.transmission_to_men
+    to_women = p.transmission_to_women
+    to_men = p.transmission_to_men
 
     casual = 2 * p.casual_transmission / (to_women + to_men)  # leakmen and leakwomen, over the per-contact risk
     casual_to_women = casual * to_women * (infected[MEN] + infected[CLIENTS]) * per_person[WOMEN]
@@ -87,6 +89,7 @@ def force_of_infection(p: Parameters, t: Tensor, per_person: Tensor, infected: T
 
 
 def all_flows(p: Parameters, t: Tensor, y: Named, step: float) -> Iterator[Flow]:
+    """Entry and death, moving between risk groups, infection and progression, and starting and stopping PrEP."""
     sizes = negative(y) + positive(y)
     per_person = 1 / sizes
     yield Flow(None, y.uninfected[LOW_RISK], p.entry_rate * sizes.sum())
@@ -107,7 +110,8 @@ def all_flows(p: Parameters, t: Tensor, y: Named, step: float) -> Iterator[Flow]
 
     # A force that infects within half a step would make the solver unstable, though by then nearly every sex worker
     # has HIV. The limit doubles when the step is halved, so a fit's check of accuracy sees whether it matters.
-    force, limit = force_of_infection(p, t, per_person, positive(y)), 2 / step
+    limit = 2 / step
+    force = force_of_infection(p, t, per_person, positive(y))
     force_on_prep = (1 - p.prep_efficacy) * force
     yield Flow("uninfected", "early", pt.minimum(force, limit), name="infection")  # i
     yield Flow("uninfected_on_prep", "early_on_prep", pt.minimum(force_on_prep, limit), name="infection")

@@ -9,10 +9,10 @@ import pytensor.tensor as pt
 from .. import POSITIVE, PROPORTION, REAL, Draws, Option, Parameters, Result, Tensor
 from ..ode import CompartmentalModel, Flow, Named, Rate, Share
 from .epidemic import CLIENTS, FSW, MEN, WOMEN, all_flows, initial_state, negative, positive
-from .outcomes import policy_outcomes
-from .scenarios import HORIZON, Projection
+from .outcomes import HORIZON, Projection, policy_outcomes
 
-FIRST_YEAR, LAST_YEAR = 1975, 2040
+FIRST_YEAR = 1975
+LAST_YEAR = 2040
 
 # Whom surveys count: women include sex workers, and men include clients.
 GROUPS = {
@@ -48,6 +48,8 @@ def _by_group(people: Tensor) -> Tensor:
 
 
 class Population(CompartmentalModel):
+    """Women, men, sex workers and clients, each in five compartments of infection and PrEP."""
+
     question = "How many infections would ten years of PrEP avert, and how large a fall in condom use would undo that?"
     options = MappingProxyType(
         {"prep_start_year": Option(2008.0, "When every scenario begins.", limits=(1985, LAST_YEAR - HORIZON))}
@@ -103,7 +105,8 @@ class Population(CompartmentalModel):
         return all_flows(p, t, y, self.step)
 
     def observe(self, p: Parameters, t: Tensor, y: Named, flow: Named) -> Mapping[str, Share | Rate]:
-        at_risk, infected = _by_group(negative(y)), _by_group(positive(y))
+        at_risk = _by_group(negative(y))
+        infected = _by_group(positive(y))
         return {
             "prevalence": Share(infected, of=at_risk + infected, groups=list(GROUPS)),
             "incidence": Rate(_by_group(flow.infection), per=at_risk, groups=list(GROUPS)),

@@ -5,6 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from ...core.notices import Notice, note
 from .. import POSITIVE, PROPORTION, Draws, Measure, Model, Option, Parameters, Query, Result, Tensor
 from ..tracing import fuse
 from .outcomes import policy_outcomes
@@ -23,6 +24,14 @@ def _each(quantities: Sequence[str], subjects: Sequence[str]) -> list[str]:
 
 
 class Scaleup(Model):
+    """A year's risk of HIV for sex workers and for women in three age groups, by the Bernoulli model.
+
+    It is static, so targets' dates are ignored. See docs/models/scaleup.md.
+
+    Args:
+        **chosen: The options `reduced_protection`, which is "none", "all" or "non_fsw", and `older_partners`.
+    """
+
     question = "What would PrEP cost and avert among women outside sex work, compared with sex workers?"
     labels = MappingProxyType(
         {
@@ -43,6 +52,7 @@ class Scaleup(Model):
 
     @property
     def parameters(self) -> Mapping[str, tuple[float, float]]:
+        """Behaviour and prevalence for each kind of partnership, and the effects and costs of PrEP."""
         proportions = [
             "transmission_per_act_male_to_female",
             "condom_efficacy",
@@ -64,35 +74,57 @@ class Scaleup(Model):
         return dict.fromkeys(proportions, PROPORTION) | dict.fromkeys(positives, POSITIVE)
 
     @property
-    def unused(self) -> Mapping[str, str]:
+    def unused(self) -> Mapping[str, Notice]:
+        """The rows of the paper's tables that the equations do not need, each with the reason."""
         parts_of_cost = ["prep_drug_cost", *_each(["prep_service_cost"], GROUPS)]
-        return dict.fromkeys(parts_of_cost, "it is a part of the unit costs, which are given whole") | {
-            "prep_adherence_fsw": "adherence acts through prep_risk_reduction",
-            OLDER_PARTNER_RATIO: "it applies only with the option older_partners",
+        return {
+            **dict.fromkeys(parts_of_cost, note("papers.part_of_unit_cost")),
+            "prep_adherence_fsw": note("papers.adherence_in_risk_reduction"),
+            OLDER_PARTNER_RATIO: note("papers.needs_option", name="older_partners"),
         }
 
     @property
     def measures(self) -> Mapping[str, Measure]:
+        """Incidence, in each group of women."""
         return {"incidence": Measure("rate", GROUPS)}
 
     @property
     def surveyed_inputs(self) -> Mapping[tuple[str, str], str]:
+        """Prevalence among the women and among their partners, which are inputs."""
         inputs = {("prevalence", group): f"prevalence_{group}" for group in (*GROUPS, *_MEN)}
         return inputs | {("prevalence", "men"): "prevalence_men_15_49"}
 
     def predict(self, p: Parameters, queries: Sequence[Query]) -> Tensor:
-        # As in the paper, the year's risk stands for incidence, and is not converted to a rate.
+        """Incidence in each query's group. As in the paper, the year's risk stands for it, and is not made a rate.
+
+        Args:
+            p: One draw's parameters.
+            queries: What to predict.
+
+        Returns:
+            A vector with a value for each query.
+        """
         groups = np.array([GROUPS.index(query.group) for query in queries])
         return fuse(lambda p: yearly_risk(p, self.chosen["older_partners"])[groups], p)
 
     def results(self, draws: Draws) -> Iterator[Result]:
+        """What PrEP costs and averts in each group, and the paper's two heatmaps at the draws' medians.
+
+        Args:
+            draws: Many draws of the parameters.
+
+        Returns:
+            The outcomes, the decision and the heatmaps.
+        """
+
         def risk(p: Parameters, protection: Tensor) -> Tensor:
             return fuse(lambda p, cut: yearly_risk(p, self.chosen["older_partners"], cut), p, protection)
 
         retention = np.stack([draws["prep_retention_fsw"], *[draws["prep_retention_other_women"]] * 3], axis=1)
         kept = np.array(_PROTECTION_KEPT[self.chosen["reduced_protection"]])
         protection = retention * draws["prep_risk_reduction"][:, None] * kept
-        off_prep, on_prep = (draws.evaluate(risk, protection=cut) for cut in (0 * protection, protection))
+        off_prep = draws.evaluate(risk, protection=np.zeros_like(protection))
+        on_prep = draws.evaluate(risk, protection=protection)
         yield from policy_outcomes(draws, off_prep, on_prep)
 
         transmission = float(np.median(draws["transmission_per_act_male_to_female"]))

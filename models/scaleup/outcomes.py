@@ -12,7 +12,7 @@ FSW_COVERAGE = 0.10
 
 
 def policy_outcomes(draws: Draws, risk: np.ndarray, risk_on_prep: np.ndarray) -> Iterator[Result]:
-    """Both risks have a row a draw and a column a group, sex workers first."""
+    """The outcomes and the decision. Both risks have a row a draw and a column a group, sex workers first."""
 
     def by_group(quantity: str) -> np.ndarray:
         return np.stack([draws[f"{quantity}_{group}"] for group in GROUPS], axis=1)

@@ -25,7 +25,8 @@ WHO_THRESHOLD = 3.0
 
 @cache
 def _risk_function() -> Any:
-    prevalence, partners, acts, per_act_risk = inputs = [pt.dvector() for _ in range(4)]
+    inputs = [pt.dvector() for _ in range(4)]
+    prevalence, partners, acts, per_act_risk = inputs
     risk = risk_from(log_escape(partnership_risk(per_act_risk, acts), prevalence, partners))
     return pytensor.function(inputs, risk, mode=Mode("py", "None"))  # Runs on NumPy, with nothing to compile.
 
@@ -54,11 +55,23 @@ def simple_relative_cost(
     relative_prep_protection: ArrayLike = 1.0,
     condom_efficacy: float = CONDOM_EFFICACY,
 ) -> np.ndarray:
-    """S1.8: the lower-risk woman's unit cost, over the higher-risk woman's, at which PrEP is as cost-effective.
+    """The unit cost at which PrEP is as cost-effective for a lower-risk woman as for a higher-risk one (S1.8).
 
-    Each `relative_` argument is her figure over the higher-risk woman's. The rule holds while risks are small.
+    The rule holds while risks are small. Arrays broadcast against each other.
+
+    Args:
+        relative_acts: Her number of sex acts, over the higher-risk woman's.
+        relative_partner_prevalence: HIV prevalence among her partners, over that among the higher-risk woman's.
+        condom_use_lower_risk: The share of her acts with a condom.
+        condom_use_higher_risk: The same share for the higher-risk woman.
+        relative_prep_protection: The protection that PrEP gives her, over what it gives the higher-risk woman.
+        condom_efficacy: The share of an act's risk that a condom removes.
+
+    Returns:
+        Her unit cost, over the higher-risk woman's.
     """
-    lower, higher = (1 - condom_efficacy * np.asarray(use) for use in (condom_use_lower_risk, condom_use_higher_risk))
+    lower = 1 - condom_efficacy * np.asarray(condom_use_lower_risk)
+    higher = 1 - condom_efficacy * np.asarray(condom_use_higher_risk)
     exposure = np.asarray(relative_acts) * np.asarray(relative_partner_prevalence)
     return exposure * lower / higher * np.asarray(relative_prep_protection)
 
@@ -69,8 +82,18 @@ def incidence_heatmap(
     transmission: float = TRANSMISSION,
     condom_efficacy: float = CONDOM_EFFICACY,
 ) -> Heatmap:
-    """Figure 1: a woman's yearly risk by sex acts a month and condom use, with WHO's threshold for offering PrEP."""
-    acts, condom_use = np.arange(0.0, 61, 2), np.linspace(0, 1, 21)
+    """Figure 1: a woman's yearly risk by sex acts a month and condom use, with WHO's threshold for offering PrEP.
+
+    Args:
+        partner_prevalences: HIV prevalence among her partners, as a proportion, for each panel.
+        transmission: The chance of infection in one act with an HIV-positive man, with no condom.
+        condom_efficacy: The share of that risk that a condom removes.
+
+    Returns:
+        Her risk per 100 person-years, by prevalence, acts a month and condom use.
+    """
+    acts = np.arange(0.0, 61, 2)
+    condom_use = np.linspace(0, 1, 21)
     prevalence = np.reshape(partner_prevalences, (-1, 1, 1))
     risk = individual_risk(prevalence, 12 * acts[:, None], 1, condom_use, 0, transmission, condom_efficacy)
     return Heatmap(
@@ -98,14 +121,27 @@ def relative_cost_heatmap(
     transmission: float = TRANSMISSION,
     condom_efficacy: float = CONDOM_EFFICACY,
 ) -> Heatmap:
-    """Figure 2: the relative unit cost at which PrEP is as cost-effective for a lower-risk woman (S1.5)."""
+    """Figure 2: the relative unit cost at which PrEP is as cost-effective for a lower-risk woman (S1.5).
+
+    Args:
+        partner_prevalences: HIV prevalence among the lower-risk woman's partners, as a proportion, for each panel.
+        higher_risk_partner_prevalence: HIV prevalence among the higher-risk woman's partners.
+        higher_risk_monthly_acts: The higher-risk woman's sex acts a month.
+        higher_risk_condom_use: The share of those acts with a condom.
+        prep_protection: The share of each act's risk that PrEP removes for the higher-risk woman.
+        relative_prep_protection: The lower-risk woman's protection, over the higher-risk woman's.
+        transmission: The chance of infection in one act with an HIV-positive man, with no condom.
+        condom_efficacy: The share of that risk that a condom removes.
+
+    Returns:
+        The lower-risk woman's unit cost over the other's, by prevalence and by her relative acts and condom use.
+    """
 
     def averted(prevalence: Any, monthly_acts: Any, condom_use: Any, protection: float) -> np.ndarray:  # S1.3
-        off, on = (
-            individual_risk(prevalence, 12 * monthly_acts, 1, condom_use, cut, transmission, condom_efficacy)
-            for cut in (0, protection)
-        )
-        return off - on
+        partners = 12 * monthly_acts
+        off_prep = individual_risk(prevalence, partners, 1, condom_use, 0, transmission, condom_efficacy)
+        on_prep = individual_risk(prevalence, partners, 1, condom_use, protection, transmission, condom_efficacy)
+        return off_prep - on_prep
 
     relative = np.linspace(0, 1.4, 29)
     higher = averted(higher_risk_partner_prevalence, higher_risk_monthly_acts, higher_risk_condom_use, prep_protection)

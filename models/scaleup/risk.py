@@ -12,7 +12,10 @@ OLDER_PARTNER_RATIO = "sensitivity_partner_ratio_women_25_34_men_35_49"
 
 
 class Partnership(NamedTuple):
-    """`frequency` and `protection` end the names of its parameters: partners and acts, and condoms and STIs."""
+    """One kind of partnership, between a group of women and a group of men.
+
+    `frequency` ends the names of its parameters for partners and acts, and `protection` those for condoms and STIs.
+    """
 
     women: str
     men: str

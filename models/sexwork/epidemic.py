@@ -41,7 +41,8 @@ class Epidemic:
         risk_to_men = p.transmission_to_fsw * p.relative_transmission_to_men
         unprotected = 1 - p.condom_efficacy * condom_use
         # With no pimps their parameters are not in the study, and these stand-ins multiply zero contacts.
-        relative_use, leaving_pimps = (p.relative_condom_use_with_pimps, p.leaving_rate_pimps) if pimps.acts else (0, 1)
+        relative_use = p.relative_condom_use_with_pimps if pimps.acts else 0
+        leaving_pimps = p.leaving_rate_pimps if pimps.acts else 1
         unprotected_with_pimps = 1 - p.condom_efficacy * condom_use * relative_use
 
         # Yearly forces of infection if every partner had HIV: lambda 0 to 3.
@@ -62,9 +63,11 @@ class Epidemic:
         self._via_pimps = self._pimps_infected * self.pimp_to_fsw / self.turnover[0]
 
     def r0(self) -> Tensor:
-        return pt.sqrt(self._via_clients + self._via_pimps)  # S2
+        """The basic reproduction number: S2."""
+        return pt.sqrt(self._via_clients + self._via_pimps)
 
     def incidence(self, prevalence: Sequence[Tensor]) -> list[Tensor]:
+        """Each group's yearly force of infection, at these prevalences."""
         fsw, clients, pimps = prevalence
         return [
             self.client_to_fsw * clients + self.pimp_to_fsw * pimps,
@@ -73,11 +76,16 @@ class Epidemic:
         ]
 
     def endemic_prevalence(self) -> list[Tensor]:
-        """S3, S4 and S8 to S10, derived afresh: putting the men's equilibria into S1 leaves a quadratic."""
-        clients, pimps = self._clients_infected, self._pimps_infected
+        """Each group's prevalence at equilibrium: S3, S4 and S8 to S10.
+
+        It is derived afresh: putting the men's equilibria into S1 leaves a quadratic.
+        """
+        clients = self._clients_infected
+        pimps = self._pimps_infected
         r0_squared = self._via_clients + self._via_pimps
         crossed = self._via_clients * pimps + self._via_pimps * clients
-        quadratic, linear = clients * pimps + crossed, clients + pimps + r0_squared - crossed
+        quadratic = clients * pimps + crossed
+        linear = clients + pimps + r0_squared - crossed
         excess: Tensor = pt.maximum(r0_squared - 1, 0)
         # This form of the root holds without pimps too. The floor is for an epidemic with no transmission at all.
         fsw = 2 * excess / pt.maximum(linear + pt.sqrt(linear**2 + 4 * quadratic * excess), 1e-100)

@@ -60,16 +60,19 @@ class Comparison:
 
         Past elimination, prevalence carries on below zero as R0 - 1, so that the least level that eliminates is a root.
         """
-        burden, (pair, second) = np.empty(len(effect)), np.divmod(effect, 2)
+        burden = np.empty(len(effect))
+        pair, is_second = np.divmod(effect, 2)
         for each in np.unique(pair):
             rows = np.flatnonzero(pair == each)
             levels = [np.broadcast_to(level, effect.shape)[rows] for level in (rise, coverage)]
-            if each:
-                both = self.take(rows).course(*levels, years=[HORIZONS[each - 1]])["infections"][:, 0].T
-            else:
+            if each == 0:
                 endemic = self.take(rows).endemic(*levels)
-                both = endemic["r0"], endemic["prevalence"][:, 0] + np.minimum(endemic["r0"] - 1, 0)
-            burden[rows] = np.where(second[rows], both[1], both[0])
+                first = endemic["r0"]
+                second = endemic["prevalence"][:, 0] + np.minimum(endemic["r0"] - 1, 0)
+            else:
+                course = self.take(rows).course(*levels, years=[HORIZONS[each - 1]])
+                first, second = course["infections"][:, 0].T
+            burden[rows] = np.where(is_second[rows], second, first)
         return burden
 
     def at_baseline(self, prevalence: Level, condom_use: Level) -> Self:
@@ -82,7 +85,8 @@ class Comparison:
             return wanted[rows] - tuned.burden(np.full(len(rows), EFFECTS.index("fsw_prevalence")))
 
         # Searching on the square root takes fewer steps to a risk that is far nearer 0 than 1.
-        return replace(base, draws=base.draws.replace(transmission_to_fsw=_root(shortfall, np.ones(len(wanted))) ** 2))
+        transmission = _root(shortfall, np.ones(len(wanted))) ** 2
+        return replace(base, draws=base.draws.replace(transmission_to_fsw=transmission))
 
 
 class Matching:
@@ -96,8 +100,12 @@ class Matching:
         self._baseline = self._cells.draws["condom_use"]
         self._room = 1 - self._baseline
         burden = partial(self._cells.burden, self._effect)
-        self._untouched, self._with_prep, self._with_condoms = burden(), burden(coverage=1.0), burden(rise=self._room)
-        self._full_prep, self._full_condoms = np.maximum(self._with_prep, 0), np.maximum(self._with_condoms, 0)
+        self._untouched = burden()
+        self._with_prep = burden(coverage=1.0)
+        self._with_condoms = burden(rise=self._room)
+        # Those carry on below 0 past elimination. These are what is really left.
+        self._full_prep = np.maximum(self._with_prep, 0)
+        self._full_condoms = np.maximum(self._with_condoms, 0)
 
     def coverage_to_match(self, rise: float) -> np.ndarray:
         """The least coverage that does as well as this rise; infinite if none does, and NaN if use cannot rise so."""
@@ -111,7 +119,8 @@ class Matching:
         coverage, on average up to the largest effect that both can have.
         """
         goal = np.maximum(self._full_prep, self._full_condoms)
-        rise, coverage = self._least_rise(goal), self._least_coverage(goal)
+        rise = self._least_rise(goal)
+        coverage = self._least_coverage(goal)
         critical = np.where(self._full_condoms < self._full_prep, self._baseline + rise, np.nan)
         return critical.reshape(self._shape), (rise / coverage).reshape(self._shape)
 
@@ -152,7 +161,8 @@ def _root(
                 return end[rows]
         return function(rows, x)
 
-    roots, rows = np.full(len(most), np.nan), np.flatnonzero(np.isfinite(most))
+    roots = np.full(len(most), np.nan)
+    rows = np.flatnonzero(np.isfinite(most))
     if len(rows):
         found = find_root(values, (0.0, most[rows]), args=(rows,), tolerances={"xrtol": 1e-7})
         roots[rows] = np.where(found.success, found.x, np.nan)

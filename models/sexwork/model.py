@@ -5,9 +5,9 @@ from types import MappingProxyType
 
 import pytensor.tensor as pt
 
+from ...core.notices import Notice, fault, note
 from .. import POSITIVE, PROPORTION, Draws, Measure, Model, Option, Parameters, Query, Result, Tensor
 from .epidemic import GROUPS, PIMP_SCENARIOS, Epidemic
-from .figures import figures
 from .matching import HORIZONS, Comparison
 from .outcomes import policy_outcomes
 
@@ -35,7 +35,10 @@ _LABELS = {
 
 
 class Sexwork(Model):
-    """Targets describe the equilibrium, so their dates are ignored. Only the outcomes are solved through time."""
+    """Sex workers, their clients and perhaps pimps, each with or without HIV.
+
+    Targets describe the equilibrium, so their dates are ignored. Only the outcomes are solved through time.
+    """
 
     question = "How much PrEP coverage among sex workers does as much against HIV as a rise in condom use?"
     options = MappingProxyType(
@@ -63,8 +66,10 @@ class Sexwork(Model):
         return {name: support for name, support in supports.items() if name not in self.unused}
 
     @property
-    def unused(self) -> Mapping[str, str]:
-        return {} if "pimps" in self.groups else dict.fromkeys(_PIMPS_ONLY, "it applies only with the option pimps")
+    def unused(self) -> Mapping[str, Notice]:
+        if "pimps" in self.groups:
+            return {}
+        return dict.fromkeys(_PIMPS_ONLY, note("papers.needs_option", name="pimps"))
 
     @property
     def groups(self) -> Sequence[str]:
@@ -74,9 +79,9 @@ class Sexwork(Model):
     def measures(self) -> Mapping[str, Measure]:
         return {"prevalence": Measure("proportion", GROUPS), "incidence": Measure("rate", GROUPS)}
 
-    def objection(self, query: Query) -> str | None:
+    def objection(self, query: Query) -> Notice | None:
         if query.group not in self.groups:
-            return "this study has no pimps. Set the option pimps to s1, s2, s3 or s4, or remove the row."
+            return fault("papers.no_pimps")
         return None
 
     def predict(self, p: Parameters, queries: Sequence[Query]) -> Tensor:
@@ -90,6 +95,4 @@ class Sexwork(Model):
         return Comparison(draws, PIMP_SCENARIOS[self.chosen["pimps"]], self.step)
 
     def results(self, draws: Draws) -> Iterator[Result]:
-        comparison = self.comparison(draws)
-        yield from policy_outcomes(comparison, self.groups)
-        yield from figures(comparison, self.groups, list(self.parameters))
+        return policy_outcomes(self.comparison(draws), self.groups, list(self.parameters))

@@ -1,10 +1,11 @@
-"""How much PrEP is worth how much condom use."""
+"""How much PrEP is worth how much condom use, and the paper's figures."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .. import Curves, Outcome, Result
+from .. import Curves, Heatmap, Outcome, Result
 from .matching import EFFECTS, HORIZONS, YEARS, Comparison, Matching
 
 CONDOM_RISES = (1, 10, 20, 30, 40, 50)
@@ -12,9 +13,10 @@ BASELINE_PREVALENCES = (20, 40, 60)
 BASELINE_CONDOM_USES = (0, 60)
 MAIN_EFFECTS = ("fsw_prevalence", "fsw_infections_10y", "all_infections_10y")
 RELATIVE_IMPACT_UNIT = "points of condom use per point of PrEP coverage"
+_DRAWN_CHANGES = (20, 40)
 
 
-def policy_outcomes(comparison: Comparison, groups: Sequence[str]) -> Iterator[Result]:
+def policy_outcomes(comparison: Comparison, groups: Sequence[str], parameters: Sequence[str]) -> Iterator[Result]:
     yield from _matching(comparison)
     yield from _endemic(comparison, groups)
     yield _infections_averted(comparison)
@@ -29,12 +31,14 @@ def policy_outcomes(comparison: Comparison, groups: Sequence[str]) -> Iterator[R
             "baseline_condom_use_percent": BASELINE_CONDOM_USES,
         },
     )
+    yield _prevalence_through_time(comparison, groups)
+    yield _relative_impact_heatmap(comparison, parameters)
 
 
 def relative_impact_by_baseline(
     comparison: Comparison, prevalences: Sequence[float], condom_uses: Sequence[float]
 ) -> np.ndarray:
-    """By draw, main effect, prevalence and condom use, the last two in percent."""
+    """The relative impact of PrEP by draw, main effect, prevalence and condom use, the last two in percent."""
     draw, prevalence, condom_use = np.meshgrid(range(len(comparison.draws)), prevalences, condom_uses, indexing="ij")
     retuned = comparison.take(draw.ravel()).at_baseline(prevalence.ravel() / 100, condom_use.ravel() / 100)
     _, impact = Matching(retuned, MAIN_EFFECTS).limits()
@@ -121,4 +125,41 @@ def _infections_averted(comparison: Comparison) -> Outcome:
         "percent",
         100 * np.moveaxis(averted, -1, 1),
         {"group": ["fsw", "all"], "scenario": list(scenarios), "horizon_years": HORIZONS},
+    )
+
+
+def _prevalence_through_time(comparison: Comparison, groups: Sequence[str]) -> Curves:
+    """Figure S2."""
+    room = 1 - comparison.draws["condom_use"]
+    courses = {"No change": comparison.course()}
+    for points in _DRAWN_CHANGES:
+        courses[f"PrEP for {points}%"] = comparison.course(coverage=points / 100)
+        if (points / 100 <= room + 1e-12).all():
+            courses[f"Condom use up {points} points"] = comparison.course(rise=points / 100)
+    prevalence = np.stack([course["prevalence"][..., : len(groups)] for course in courses.values()], axis=1)
+    return Curves(
+        "prevalence_after_intervention",
+        "HIV prevalence after PrEP starts or condom use rises",
+        "percent",
+        100 * np.moveaxis(prevalence, -1, 1),
+        {"group": groups, "Scenario": list(courses), "Years since the change": YEARS},
+    )
+
+
+def _relative_impact_heatmap(comparison: Comparison, parameters: Sequence[str]) -> Heatmap:
+    """Figures S5 to S8, with each of `parameters` at its median."""
+    medians = {name: float(np.median(comparison.draws[name])) for name in parameters}
+    typical = replace(comparison, draws=comparison.draws.take(np.array([0])).replace(**medians))
+    prevalences = range(5, 75, 5)
+    condom_uses = range(0, 90, 10)
+    return Heatmap(
+        "relative_impact_by_baseline",
+        "Relative impact of PrEP at each parameter's median, with transmission retuned to each baseline",
+        RELATIVE_IMPACT_UNIT,
+        relative_impact_by_baseline(typical, prevalences, condom_uses)[0],
+        {
+            "effect": MAIN_EFFECTS,
+            "baseline_prevalence_percent": list(prevalences),
+            "baseline_condom_use_percent": list(condom_uses),
+        },
     )

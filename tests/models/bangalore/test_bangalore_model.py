@@ -9,7 +9,7 @@ from pytensor.compile.mode import Mode
 
 from prepcal.calibrate.studies.loading import load_study
 from prepcal.models import Parameters, Query
-from prepcal.models.bangalore import Bangalore, condoms, mixing
+from prepcal.models.bangalore import Bangalore, transmission
 from prepcal.models.bangalore.groups import GROUPS
 
 STUDY = load_study("bangalore")
@@ -111,9 +111,9 @@ def test_no_compartment_goes_negative_across_the_prior(prior_histories):
 def test_sex_acts_and_partnerships_balance_at_all_times(prior_histories):
     size = pt.tensor("size", shape=(len(GROUPS),))
     activity = [
-        *mixing.acts_between_men(P, size),
-        mixing.commercial_acts(P, size),
-        *mixing.regular_partnerships(P, size),
+        *transmission.acts_between_men(P, size),
+        transmission.commercial_acts(P, size),
+        *transmission.regular_partnerships(P, size),
     ]
     evaluate = function(activity, size)
     for values, solution in zip(PRIOR[:100], prior_histories, strict=False):
@@ -134,7 +134,7 @@ def test_sex_acts_and_partnerships_balance_at_all_times(prior_histories):
 def test_the_high_condom_group_follows_its_trend_and_matches_the_papers_prose(history):
     size, t = sizes(history(TYPICAL)), pt.dscalar("t")
     p = Parameters([*NAMES, "condoms_frozen_from"], pt.concatenate([X, [np.inf]]))
-    trend = function([condoms.high_condom_share(p, t).level, condoms.use_in_commercial_sex(p, t)], t)
+    trend = function([transmission.high_condom_share(p, t).level, transmission.condom_use_in_commercial_sex(p, t)], t)
     share = size[:, 4] / size[:, 3:5].sum(axis=1)
     np.testing.assert_allclose(share, [trend(TYPICAL, year)[0] for year in YEARS], atol=0.005)
     assert share[YEARS.index(2011)] == pytest.approx(0.9, abs=0.005)

@@ -12,8 +12,8 @@ from prepcal.calibrate import InputError, batch, build_model, compare, fit, lhs,
 from prepcal.calibrate.compiling.log_density import LogDensity
 from prepcal.calibrate.compiling.many_draws import ParameterDraws
 from prepcal.models.hillbrow import Hillbrow
-from prepcal.models.hillbrow.risk import LEVELS
-from prepcal.models.hillbrow.thresholds import EFFECTIVENESS, HORIZONS, lowest_condom_use
+from prepcal.models.hillbrow.epidemic import LEVELS
+from prepcal.models.hillbrow.outcomes import EFFECTIVENESS, HORIZONS, lowest_condom_use
 
 INCREASING = {"scenario": "increasing", "condom_before": 0.5}
 

@@ -13,8 +13,7 @@ from prepcal.calibrate.studies.settings import find_study
 from prepcal.models import Parameters, Query
 from prepcal.models.national import natural_history
 from prepcal.models.national.epidemic import Year, one_year
-from prepcal.models.national.outcomes import programme_outcomes
-from prepcal.models.national.scenarios import run_programmes
+from prepcal.models.national.outcomes import programme_outcomes, run_programmes
 
 POPULATION = find_study("national-zimbabwe") / "series" / "population.csv"
 PROGRAMMES = pd.DataFrame(

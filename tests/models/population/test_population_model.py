@@ -14,8 +14,7 @@ from prepcal.calibrate import InputError, fit, load_study
 from prepcal.calibrate.compiling.many_draws import ParameterDraws
 from prepcal.models import Outcome, Parameters, Query
 from prepcal.models.population.epidemic import _lambert_w
-from prepcal.models.population.outcomes import policy_outcomes
-from prepcal.models.population.scenarios import BASELINE, SCENARIOS, Projection
+from prepcal.models.population.outcomes import BASELINE, SCENARIOS, Projection, policy_outcomes
 
 STUDIES = ["population-botswana", "population-nyanza", "population-south-india"]
 GROUPS = ["adults", "women", "men", "fsw", "clients"]

@@ -10,8 +10,7 @@ from numpy.polynomial import chebyshev
 from scipy.optimize.elementwise import find_root
 
 from .. import Curves, Outcome, Parameters, Result, Tensor
-from .epidemic import quarterly_risk, run
-from .risk import LEVELS, Transmission, polynomial_through
+from .epidemic import LEVELS, Transmission, polynomial_through, quarterly_risk, run
 
 EFFECTIVENESS = (0.25, 0.45, 0.65, 0.85)
 HORIZONS = (0.25, 1, 2, 5, 10, 20)
@@ -30,7 +29,8 @@ def risks_on_prep(p: Parameters, transmission: Transmission, start: Tensor, prep
     per_partner = transmission.with_prep(p, prep_year + np.arange(4 * HORIZONS[-1]) / 4, effectiveness, condom_use)
     start = pt.broadcast_to(start[:, :, None], (2, 2, len(condom_use)))
     states: Tensor = pt.concatenate([start[None], run(p, start, per_partner)])
-    risks = quarterly_risk(p, states[last_quarters].transpose(1, 2, 0, 3), per_partner[last_quarters].swapaxes(0, 1))[0]
+    at_horizons = states[last_quarters].transpose(1, 2, 0, 3)
+    risks = quarterly_risk(p, at_horizons, per_partner[last_quarters].swapaxes(0, 1))[0]
     # In the first quarter prevalence has yet to move, which is the static model.
     return {"static": risks[0], "dynamic": risks}
 
@@ -60,11 +60,16 @@ def lowest_condom_use(risks: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarra
 def threshold_results(
     risks: Mapping[str, np.ndarray], risk_before: np.ndarray, condom_before: float
 ) -> Iterator[Result]:
-    """`risks` is `risks_on_prep` by draw, and `risk_before` the risk in the quarter before PrEP began."""
+    """The lowest condom use that is tolerated, for each model, comparator, effectiveness and horizon.
+
+    `risks` is `risks_on_prep` by draw, and `risk_before` the risk in the quarter before PrEP began.
+    """
     count = len(risk_before)
     shape = (count, len(MODELS), len(COMPARATORS), len(EFFECTIVENESS), len(HORIZONS))
-    lowest, never_enough = np.empty(shape), np.empty(shape)
-    static, dynamic = risks["static"][:, None], risks["dynamic"]
+    lowest = np.empty(shape)
+    never_enough = np.empty(shape)
+    static = risks["static"][:, None]
+    dynamic = risks["dynamic"]
     # The static model has no time, so its one threshold stands for every comparator and horizon.
     cases = [
         ((0, slice(None)), static[:, None], static[:, None, :, -1]),
@@ -73,8 +78,9 @@ def threshold_results(
     ]
     for cells, by_scenario, allowed in cases:
         by_level = by_scenario[..., :-1].reshape(*by_scenario.shape[:-1], len(EFFECTIVENESS), len(LEVELS))
-        solved = lowest_condom_use(by_level, allowed[..., None])
-        lowest[:, *cells], never_enough[:, *cells] = (part.swapaxes(-1, -2) for part in solved)
+        use, falls_short = lowest_condom_use(by_level, allowed[..., None])
+        lowest[:, *cells] = use.swapaxes(-1, -2)
+        never_enough[:, *cells] = falls_short.swapaxes(-1, -2)
 
     dims = {"model": MODELS, "comparator": COMPARATORS, "prep_effectiveness": EFFECTIVENESS, "horizon_years": HORIZONS}
     headline = {"comparator": ["no_prep"], "prep_effectiveness": [0.45, 0.65], "horizon_years": [5]}
