@@ -9,52 +9,63 @@ from typing import Any
 import pandas as pd
 
 from ...core.errors import Faults, InputError
+from ...core.notices import Notice, fault, note
 from ...diagnostics.text.csv_text import as_csv
 from ...models import Model, Table
 from ..tables import Row, Source, read_table
 
 
 def tables_of(model: type[Model]) -> dict[str, Table]:
+    """The tables that a model declares, by name."""
     return dict(getmembers_static(model, lambda member: isinstance(member, Table)))
 
 
 def with_tables(
-    model: type[Model], files: Mapping[str, bytes], sources: Mapping[str, Source | None], notes: list[str]
+    model: type[Model], files: Mapping[str, bytes], sources: Mapping[str, Source | None], notes: list[Notice]
 ) -> tuple[type[Model], Mapping[str, bytes]]:
     """The model as a subclass that holds these tables' rows, and its files with each table as it was read."""
-    declared, filled, read = tables_of(model), {}, {}
+    declared = tables_of(model)
+    filled = {}
+    read = {}
     for name, source in sources.items():
-        if source is not None:
-            if name not in declared:
-                raise InputError(f"the model has no table of {name}, so it cannot take one. Leave --{name} out.")
-            table, rows = declared[name], _read(declared[name], source, name, notes)
-            filled[name] = table.holding(rows)
-            read[f"{name}.csv"] = as_csv(pd.DataFrame([*rows.values()], columns=[*table.text, *table.numbers]))
+        if source is None:
+            continue
+        if name not in declared:
+            raise InputError(fault("table.not_declared", name=name))
+        table = filled[name] = _read(declared[name], source, name, notes)
+        read[f"{name}.csv"] = as_csv(pd.DataFrame([*table.rows.values()], columns=[*table.text, *table.numbers]))
     if not filled:
         return model, files
-    names = {"__module__": model.__module__, "__qualname__": model.__qualname__, "__doc__": model.__doc__}
     all_files: Any = [read, *getattr(files, "maps", [files])]
-    return type(model.__name__, (model,), filled | names), ChainMap(*all_files)
+    return subclass_holding(model, filled), ChainMap(*all_files)
 
 
-def _read(table: Table, source: Source, name: str, notes: list[str]) -> dict[str, dict[str, Any]]:
+def subclass_holding(model: type[Model], inputs: Mapping[str, object]) -> type[Model]:
+    """A subclass, under the model's own name, whose attributes are one study's inputs."""
+    names = {"__module__": model.__module__, "__qualname__": model.__qualname__, "__doc__": model.__doc__}
+    return type(model.__name__, (model,), {**inputs, **names})
+
+
+def _read(table: Table, source: Source, name: str, notes: list[Notice]) -> Table:
     required = [column for column in (*table.text, *table.numbers) if column not in table.optional]
     found = read_table(source, required=required, optional=table.optional, numeric=table.numbers, name=name)
     if found.ignored:
-        notes.append(f"{Path(found.name).name}: no use is made of the columns {', '.join(found.ignored)}.")
-    faults, rows = Faults(), {}
+        notes.append(note("table.columns_ignored", headers=found.ignored).at(Path(found.name).name))
+    faults = Faults()
+    rows = {}
     for row in found.rows:
         with faults.caught(row.where):
             cells: dict[str, Any] = {column: row.text(column) or None for column in table.text}
-            rows[str(row.where)] = cells = cells | {column: _number(row, column) for column in table.numbers}
+            cells |= {column: _number(row, column) for column in table.numbers}
             if blank := [column for column in required if cells[column] is None]:
-                raise InputError(f"{blank[0]} is blank. Give it in every row.")
+                raise InputError(fault("table.blank").at(column=blank[0]))
+            rows[str(row.where)] = cells
     faults.raise_any()
-    return rows
+    return table.holding(rows, {str(row.where): row.where for row in found.rows})
 
 
 def _number(row: Row, column: str) -> float | None:
     number = row.number(column)
     if row.is_below(column):
-        raise InputError(f"{column} is '{row.text(column)}', but must be a number.")
+        raise InputError(fault("table.only_a_limit", text=row.text(column)).at(column=column))
     return number / 100 if number is not None and row.is_percent(column) else number

@@ -1,29 +1,43 @@
-"""`parameters.csv`: from a table to priors, and back."""
+"""`parameters.csv` and `correlations.csv`: from tables to priors, however their figures are written, and back."""
 
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import combinations
+from math import inf
+from typing import Any
 
 import pandas as pd
 
-from ...core.errors import Faults, InputError
-from ...models import REAL, Model
+from ...core.errors import Faults, InputError, did_you_mean
+from ...core.notices import Location, Notice, fault, note
+from ...models import PROPORTION, REAL, Model
+from ...models.vectors import Support
+from ...priors.copula import Correlations
 from ...priors.families import WALK
-from ...priors.printed import PriorError, argument_support, parse
+from ...priors.printed import Arguments, PriorError, argument_support, parse, scaled
 from ...priors.prior import Prior
 from ...priors.prior_set import PriorSet
-from ..runtime.errors import suggest
-from ..tables import Row, Source
-from .parameters.columns import Column, read_columns
-from .parameters.names import Names, as_name
-from .parameters.row import FIGURES, TEXTS, printed_in, read_prior
-from .parameters.units import conversion
+from ...priors.scales import interval_at
+from ..tables import InputTable, Row, Source, read_table
+from ..tables.cells import Figures, ParsedNumber, is_missing
+from ..tables.table import Column, read_columns
+from ..tables.units import YEARS_IN, Unit, parse_unit
+from .settings import builtin_studies
+from .study_parameters import ParameterNames, make_prior
+from .study_parameters import as_name  # isort: skip  # FORWARD
+
+_FIGURES = ("estimate", "low", "high")
+_TEXTS = ("distribution", "unit", "description", "source", "note")
+_FROM_INTERVAL = ("normal", "lognormal", "beta", "gamma")
 
 
 def _has_figures(row: Row, header: str) -> bool:
+    is_range = re.search(r"\d ?(?:-|\u2013|to)", row.text(header))
     with suppress(InputError):
-        return bool(row.figures(header, "interval" if re.search(r"\d ?(?:-|\u2013|to)", row.text(header)) else "low"))
+        return bool(row.figures(header, "interval" if is_range else "low"))
     return False
 
 
@@ -33,8 +47,8 @@ def _has_family(row: Row, header: str) -> bool:
     return "(" in row.text(header)
 
 
-def _figure(*synonyms: str, shapes_priors: bool = True) -> Column:
-    return Column(synonyms, is_numeric=True, shapes_priors=shapes_priors, reads=_has_figures)
+def _figure(*synonyms: str, refuses_near_miss: bool = True) -> Column:
+    return Column(synonyms, is_numeric=True, refuses_near_miss=refuses_near_miss, reads=_has_figures)
 
 
 _COLUMNS = {
@@ -44,125 +58,449 @@ _COLUMNS = {
     ),
     "low": _figure("lower", "lower bound", "lower limit", "lower ci", "min", "minimum", "lb", "lo", "lcl", "2.5%"),
     "high": _figure("upper", "upper bound", "upper limit", "upper ci", "max", "maximum", "ub", "hi", "ucl", "97.5%"),
-    "range": _figure("interval", "ci", "95% ci", "uncertainty range", "bounds", shapes_priors=False),
-    "sd": _figure("standard deviation", "std", "stdev", "std dev", "se", "standard error", shapes_priors=False),
+    "range": _figure("interval", "ci", "95% ci", "uncertainty range", "bounds", refuses_near_miss=False),
+    "sd": _figure("standard deviation", "std", "stdev", "std dev", "se", "standard error", refuses_near_miss=False),
     "distribution": Column(
         ("dist", "distr", "prior", "prior distribution", "family", "distribution type"),
-        shapes_priors=True,
+        refuses_near_miss=True,
         reads=_has_family,
     ),
-    "unit": Column(("units",), shapes_priors=True),
+    "unit": Column(("units",), refuses_near_miss=True),
     "description": Column(("definition", "meaning")),
     "source": Column(("sources", "reference", "references", "ref", "citation")),
     "note": Column(("notes", "comment", "comments")),
+}
+_CORRELATION_COLUMNS = {
+    "name": Column(("parameter", "parameter 1", "name 1", "first"), is_required=True),
+    "other": Column(("parameter 2", "name 2", "second", "with"), is_required=True),
+    "correlation": Column(("rho", "r", "corr", "cor"), is_required=True, is_numeric=True),
+    "source": Column(("reference",)),
+    "note": Column(("notes", "comment")),
 }
 
 
 def read_priors(
     source: Source,
     model: Model,
-    names: Names,
+    names: ParameterNames,
     units: Mapping[str, str],
     spare: Collection[str] | None,
     faults: Faults,
-    notes: list[str],
+    notes: list[Notice],
 ) -> dict[str, Prior]:
     """The sound rows' priors. A fault is recorded for every other row, and for every parameter with no row.
 
     Parameters that only other priors name are added to `names`. Rows that nothing uses are passed over if they are
     among `spare`, or if that is None.
     """
-    table = read_columns(source, _COLUMNS, "parameters", notes)
+    table = _read_table(source, _COLUMNS, "parameters", notes)
     _add_hyperparameters(table.rows, names)
     passed_over = {as_name(name) for name in (*model.unused, *(spare or ()))}
-    named = {name: as_name(row.text("name")) for row in table.rows for name in _named_by(row)}
+    named_by = {name: as_name(row.text("name")) for row in table.rows for _, name in _names_in_prior(row)}
     # A misspelt row is fault enough, without the rows that only its prior names.
-    passed_over |= {name for name, by in named.items() if by not in named}
+    passed_over |= {name for name, by in named_by.items() if by not in named_by}
     typed = {names.find(row.text("name")) for row in table.rows}
     stated: dict[str, Prior] = {}
-    first_row: dict[str, str] = {}
+    places: dict[str, Location] = {}
     for row in table.rows:
         with faults.caught(row.where):
-            name = names.find(text := row.text("name")) or as_name(text)
+            text = row.text("name")
+            name = names.find(text) or as_name(text)
             if not name:
-                raise InputError("the name is blank. Give one, or remove the row.")
-            if name in first_row:
-                raise InputError(f"'{name}' is repeated: it is also at {first_row[name]}. Keep one of the rows.")
+                raise InputError(fault("parameters.blank_name").at(column="name"))
+            if name in places:
+                raise InputError(fault("parameters.repeated", name=name, earlier=places[name]).at(column="name"))
             if name in names.supports or name in names.vectors:
-                first_row[name] = row.where
-                with_unit = units.get(name) or units.get(names.vector_of.get(name, ""), "")
-                stated[name] = _stated(row, name, names, with_unit, model, notes)
+                places[name] = row.where
+                support = names.supports[names.entries(name)[0]]
+                own_unit = units.get(name) or units.get(names.vector_of.get(name, ""), "")
+                unit = conversion(name, row.text("unit"), own_unit, support, model.time_unit)
+                stated[name] = _read_prior(row, name, support, unit, notes)
             elif spare is not None and name not in passed_over:
                 known = [*names.vectors, *names.supports]
-                hint = suggest(text, [name for name in known if name not in typed] or known)
-                raise InputError(f"the model has no parameter '{text}'. {hint}")
-    priors, previous = {}, names.previous()
+                suggestion = did_you_mean(text, [name for name in known if name not in typed] or known)
+                raise InputError(fault("parameters.unknown", name=text, suggestion=suggestion).at(column="name"))
+    priors = {}
+    previous = names.previous()
     for entry in names.supports:
-        if (name := entry if entry in first_row else names.vector_of.get(entry)) in stated:
-            with faults.caught(f"{first_row[name]}: {name}"):
+        name = entry if entry in places else names.vector_of.get(entry)
+        if name in stated:
+            with faults.caught(places[name], column="distribution", subject=name):
                 priors[entry] = _for_entry(stated[name], entry, names, previous)
-    if missing := _missing(names, first_row):
-        faults.add(f"{table.name}: no row for {', '.join(missing)}. Add each, with an estimate or with low and high.")
+    if missing := _missing(names, places):
+        faults.add(fault("parameters.no_row", names=missing).at(table.location))
     return priors
 
 
-def _stated(row: Row, name: str, names: Names, own_unit: str, model: Model, notes: list[str]) -> Prior:
-    support = names.supports[names.entries(name)[0]]
-    try:
-        unit = conversion(row.text("unit"), own_unit, support, model.time_unit)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    return read_prior(row, name, support, unit, notes)
+def priors_as_table(priors: PriorSet) -> pd.DataFrame:
+    """A table that reads back as these priors, with a row for each scalar and entry."""
+    sd = ["sd"] if any(prior.sd for prior in priors) else []
+    columns = ("name", *_FIGURES, *sd, *_TEXTS)
+    rows = [{column: getattr(prior, column) for column in columns} for prior in priors]
+    return pd.DataFrame(rows).assign(distribution=[prior.printed for prior in priors])
 
 
-def _named_by(row: Row) -> list[str]:
+def _read_table(source: Source, columns: Mapping[str, Column], name: str, notes: list[Notice]) -> InputTable:
+    """The table, with a note of each column that is read under another name, or not at all."""
+    table = read_columns(source, columns, name)
+    for role, header in table.synonyms.items():
+        notes.append(note("parameters.column_renamed", header=header, role=role).at(table.location))
+    if table.ignored:
+        has_correlations = any("corr" in header.lower() for header in table.ignored)
+        ignored = note("parameters.columns_ignored", headers=table.ignored, has_correlations=has_correlations)
+        notes.append(ignored.at(table.location))
+    return table
+
+
+def _names_in_prior(row: Row) -> list[tuple[Support, str]]:
+    """The parameters that a row's distribution names, each with the values that suit its argument."""
     with suppress(InputError):
-        return [as_name(value) for _, value in printed_in(row)[1] if isinstance(value, str)]
+        family, arguments = _distribution(row)
+        return [
+            (argument_support(family, keyword), as_name(value))
+            for keyword, value in arguments
+            if isinstance(value, str)
+        ]
     return []
 
 
-def _add_hyperparameters(rows: list[Row], names: Names) -> None:
-    """Each can take the values that suit every argument that names it."""
+def _add_hyperparameters(rows: list[Row], names: ParameterNames) -> None:
+    """Add the parameters that only priors name. Each can take the values that suit every argument that names it."""
     by_name = {as_name(row.text("name")): row for row in rows}
     waiting = [row for row in rows if names.find(row.text("name"))]
-    added = {}
-    for row in waiting:
-        with suppress(InputError):
-            family, arguments = printed_in(row)
-            for keyword, value in arguments:
-                if isinstance(value, str) and not names.find(value) and (name := as_name(value)) in by_name:
-                    waiting += [] if name in added else [by_name[name]]
-                    floors, ceilings = zip(added.get(name, REAL), argument_support(family, keyword), strict=True)
-                    added[name] = max(floors), min(ceilings)
+    added: dict[str, Support] = {}
+    for row in waiting:  # The list grows as it is read.
+        for (low, high), name in _names_in_prior(row):
+            if names.find(name) or name not in by_name:
+                continue
+            if name not in added:
+                waiting.append(by_name[name])
+            floor, ceiling = added.get(name, REAL)
+            added[name] = max(floor, low), min(ceiling, high)
     for name in sorted(added):
         names.add(name, added[name])
 
 
-def _for_entry(prior: Prior, entry: str, names: Names, previous: Mapping[str, str]) -> Prior:
+def _for_entry(prior: Prior, entry: str, names: ParameterNames, previous: Mapping[str, str]) -> Prior:
     """A row's prior for one of its entries, with its arguments' names spelt as the study's are."""
     arguments = []
     for keyword, value in prior.arguments:
         if isinstance(value, str):
-            if (name := names.find(value)) is None:
-                raise InputError(f"its prior names '{value}', which has no row. Add one, or correct the name.")
+            name = names.find(value)
+            if name is None:
+                raise InputError(fault("parameters.argument_without_row", name=value))
             value = names.beside(entry, name)
         arguments.append((keyword, value))
     if prior.distribution != WALK:
         return replace(prior, name=entry, arguments=tuple(arguments))
     if entry not in previous:
-        raise InputError("a random walk runs along a vector, but the model declares this as one number.")
+        raise InputError(fault("parameters.walk_of_scalar"))
     return replace(prior, name=entry, arguments=tuple(arguments), previous=previous[entry])
 
 
-def _missing(names: Names, given: Collection[str]) -> list[str]:
-    """A vector stands for its entries, if none of them has a row."""
+def _missing(names: ParameterNames, given: Collection[str]) -> list[str]:
+    """The parameters with no row. A vector stands for its entries, if none of them has one."""
     missing = [name for name in names.supports if name not in given and names.vector_of.get(name) not in given]
     whole = {name for name in names.vectors if set(names.entries(name)) <= set(missing)}
-    return list(dict.fromkeys(vector if (vector := names.vector_of.get(name)) in whole else name for name in missing))
+    stands_for = {entry: name for entry, name in names.vector_of.items() if name in whole}
+    return list(dict.fromkeys(stands_for.get(name, name) for name in missing))
 
 
-def priors_as_table(priors: PriorSet) -> pd.DataFrame:
-    """A row for each scalar and entry."""
-    columns = ("name", *FIGURES, *(["sd"] if any(prior.sd for prior in priors) else []), *TEXTS)
-    rows = [{column: getattr(prior, column) for column in columns} for prior in priors]
-    return pd.DataFrame(rows).assign(distribution=[prior.printed for prior in priors])
+# A row's unit, held against the model's own and converted where that is sure.
+
+
+def units_of(model: Model, name: str) -> Mapping[str, str]:
+    """The units that a model declares. A built-in model's are those of its own table."""
+    for folder in builtin_studies().values():
+        if folder.parents[1].name == name:
+            table = read_table(folder / "parameters.csv", required=["name"], optional=["unit"], numeric=[])
+            return {row.text("name"): row.text("unit") for row in table.rows}
+    return model.parameter_units
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """How a row's figures become the model's: times `factor`, they are in `unit`. `remark` tells the user so."""
+
+    unit: str
+    factor: Fraction = Fraction(1)
+    is_percent: bool = False
+    remark: Notice | None = None
+
+    def of(self, number: ParsedNumber) -> float:
+        """The figure in the model's unit, worked exactly, so that 24.4 percent is 0.244."""
+        has_own_sign = number.percent and not self.is_percent
+        return float(Fraction(repr(number.value)) * self.factor / (100 if has_own_sign else 1))
+
+
+def conversion(name: str, given: str, own: str, support: Support, time_unit: str | None) -> Conversion:
+    """The conversion of the parameter `name` from the unit `given` to the model's `own`. Either may be blank."""
+    if not given or given == own:
+        return Conversion(own, is_percent=parse_unit(own).is_hundredths)
+    typed = parse_unit(given)
+    is_percent = typed.is_hundredths and bool(re.search(r"%|cent|pct", given.lower()))
+    if not own:
+        return _without_own_unit(name, given, typed, is_percent, support, time_unit)
+    wanted = parse_unit(own)
+    as_written = note("parameters.unit_as_written", name=name, given=given, own=own)
+    foreign = typed.words - wanted.words
+    says_no_time = not typed.time and not foreign
+    if (typed.time != wanted.time and not says_no_time) or (foreign and wanted.size != 1):
+        if typed.size != 1 and wanted.size == 1:
+            refusal = fault("parameters.inconvertible_unit", given=given, own=own)
+            raise InputError(refusal.at(column="unit", subject=name))
+        return Conversion(given, remark=as_written)
+    years = Fraction(1) if says_no_time else typed.years / wanted.years
+    if years != 1 and support == PROPORTION:
+        refusal = fault("parameters.share_per_other_time", given=given, own=own)
+        raise InputError(refusal.at(column="unit", subject=name))
+    factor = typed.size / wanted.size * years
+    if factor == 1:
+        return Conversion(given, is_percent=is_percent, remark=as_written if foreign else None)
+    converted = note("parameters.unit_converted", name=name, given=given, own=own, factor=float(factor))
+    return Conversion(own, factor, is_percent, converted)
+
+
+def _without_own_unit(
+    name: str, given: str, typed: Unit, is_percent: bool, support: Support, time_unit: str | None
+) -> Conversion:
+    """Where the model declares no unit, only a percentage is converted, and any other doubt is noted."""
+    is_share = support == PROPORTION
+    if is_percent and (is_share or not (typed.time or typed.words)):
+        unit = re.sub(r"%|per ?cent(?:age)?|pct", "proportion ", given, flags=re.I) if is_share else ""
+        return Conversion(" ".join(unit.split()), typed.size, True, note("parameters.in_percent", name=name))
+    is_other_time = typed.time and time_unit in YEARS_IN and typed.years != YEARS_IN[time_unit] ** typed.time
+    if is_other_time or typed.size != 1:
+        counted = time_unit if is_other_time else None
+        return Conversion(given, remark=note("parameters.unit_undeclared", name=name, given=given, time_unit=counted))
+    return Conversion(given)
+
+
+# One row as a prior.
+
+
+def _read_prior(row: Row, name: str, support: Support, unit: Conversion, notes: list[Notice]) -> Prior:
+    """The row's prior. Names among its arguments are left as typed."""
+    faults = Faults()
+    family = ""
+    arguments: Arguments = ()
+    cells: Figures = {}
+    with faults.caught(column="distribution", subject=name):
+        family, arguments = _distribution(row)
+    with faults.caught(subject=name):
+        cells = _figures_of_row(row)
+    faults.raise_any()
+    level = cells.pop("level", ParsedNumber(0)).value
+    fields: dict[str, Any] = {column: unit.of(number) for column, number in cells.items()}
+    fields |= {column: row.text(column) for column in _TEXTS}
+    fields |= {"distribution": family, "unit": unit.unit, "support": support}
+    remarks = [unit.remark] if unit.remark else []
+    if arguments:
+        prior = _prior_from_arguments(row, name, fields, arguments, unit, remarks)
+    else:
+        prior = _prior_from_figures(row, name, fields, level, unit, remarks)
+    notes += remarks
+    return prior
+
+
+def _distribution(row: Row) -> tuple[str, Arguments]:
+    """The family that a row names, and its arguments as typed."""
+    text = row.text("distribution")
+    try:
+        return parse("" if is_missing(text) else text)
+    except PriorError as error:
+        raise InputError(*error.notices) from None
+
+
+def _figures_of_row(row: Row) -> Figures:
+    """The estimate, bounds and level, from columns of their own or from one cell such as `3.5 (2 to 6)`."""
+    faults = Faults()
+    found: Figures = {}
+    for column in (*_FIGURES, "range"):
+        if column == "range" and {"low", "high"} <= found.keys():
+            break
+        with faults.caught(column=column):
+            figures = _figures_of_cell(row, column)
+            if any(number.below for number in figures.values()):
+                raise InputError(fault("parameters.only_a_limit", text=row.text(column)))
+            kinds = [kind for kind in figures if kind in (*_FIGURES, "level")]
+            if len(kinds) < len(figures) and "low" not in figures:
+                raise InputError(fault("parameters.counts_or_fraction", text=row.text(column)))
+            # In "58% (53-64)", one sign serves all three.
+            percent = any(figures[kind].percent for kind in _FIGURES if kind in figures)
+            for kind in kinds:
+                number = figures[kind]._replace(percent=percent)
+                earlier = found.setdefault(kind, number)
+                if earlier != number:
+                    raise InputError(fault("parameters.given_twice", kind=kind, one=earlier.value, other=number.value))
+    faults.raise_any()
+    return found
+
+
+def _figures_of_cell(row: Row, column: str) -> Figures:
+    with suppress(InputError):
+        if column != "range" and (number := row.number(column)) is not None:
+            return {column: ParsedNumber(number, row.is_percent(column), row.is_below(column))}
+    if is_missing(row.text(column)):
+        return {}
+    figures = row.figures(column, "interval" if column == "range" else column)
+    if not figures:
+        raise InputError(fault("parameters.not_a_number", text=row.text(column)))
+    return figures
+
+
+def _prior_from_figures(
+    row: Row, name: str, fields: dict[str, Any], level: float, unit: Conversion, notes: list[Notice]
+) -> Prior:
+    """The prior of a row that gives an estimate, bounds or an sd. `level` is 0 unless its interval states one."""
+    family = fields["distribution"]
+    if sd := _sd(row, name, fields, unit, notes):
+        fields = fields | {"sd": sd, "distribution": family or _usual_family(fields["support"])}
+        if not family:
+            notes.append(note("parameters.family_assumed", name=name, family=fields["distribution"]))
+    elif level and not family:
+        notes.append(note("parameters.uniform_assumed", name=name, level=level))
+    prior = make_prior(name, **fields)
+    if level not in (0, 0.95) and family in _FROM_INTERVAL and prior.low is not None and prior.high is not None:
+        ends = {"normal": (None, None), "beta": (0, 1)}.get(family, (0, None))
+        low, high = interval_at(prior.low, prior.high, level, *ends)
+        prior = make_prior(name, **fields | {"low": low, "high": high})
+        notes.append(note("parameters.level_converted", name=name, level=level, low=low, high=high))
+    notes += _if_cut_off(prior)
+    is_from_interval = family in _FROM_INTERVAL and ("low" in fields or "high" in fields)
+    if is_from_interval and prior.estimate is not None and not 0.25 < prior.scipy.cdf(prior.estimate) < 0.75:
+        notes.append(
+            note("parameters.median_away", name=name, family=family, median=prior.median, estimate=prior.estimate)
+        )
+    return prior
+
+
+def _sd(row: Row, name: str, fields: Mapping[str, Any], unit: Conversion, notes: list[Notice]) -> float | None:
+    """The row's sd, if it is what shapes this prior."""
+    text = row.text("sd")
+    family = fields["distribution"]
+    if is_missing(text):
+        return None
+    if "low" in fields or "high" in fields:
+        notes.append(note("parameters.sd_beside_bounds", name=name, text=text))
+        return None
+    if family in ("fixed", "exponential") or (family == "halfnormal" and "estimate" in fields):
+        notes.append(note("parameters.sd_not_needed", name=name, text=text, family=family))
+        return None
+    try:
+        return unit.of(ParsedNumber(row.number("sd") or 0.0, row.is_percent("sd")))
+    except InputError as error:
+        if family:
+            raise InputError(*(each.at(subject=name) for each in error.notices)) from None
+        notes.append(note("parameters.sd_not_a_number", name=name, text=text))
+        return None
+
+
+def _usual_family(support: Support) -> str:
+    """The family for a mean and an sd: one that needs no cutting, and so keeps them both."""
+    if support == PROPORTION:
+        return "beta"
+    return "lognormal" if support == (0, inf) else "normal"
+
+
+def _prior_from_arguments(
+    row: Row, name: str, fields: dict[str, Any], arguments: Arguments, unit: Conversion, notes: list[Notice]
+) -> Prior:
+    """The prior of a row whose distribution has arguments, such as `beta(3, 7)`."""
+    family = fields["distribution"]
+    unused = [column for column in ("low", "high") if column in fields]
+    fields = {column: value for column, value in fields.items() if column not in unused}
+    if not is_missing(row.text("sd")):
+        unused.append("sd")
+    # A beta is of a proportion, however the row's other figures are given.
+    is_converted = unit.is_percent and (family == "beta" or "%" in row.text("distribution"))
+    try:
+        arguments = scaled(family, arguments, float(unit.factor * (100 if is_converted else 1)))
+    except PriorError as error:
+        raise InputError(*(each.at(column="distribution", subject=name) for each in error.notices)) from None
+    prior = make_prior(name, **fields, arguments=arguments)
+    estimate = prior.estimate
+    notes += _if_cut_off(prior)
+    if unused:
+        notes.append(note("parameters.cells_not_used", name=name, prior=prior.printed, columns=unused))
+    if not prior.is_conditional and estimate is not None and not 0.025 < prior.scipy.cdf(estimate) < 0.975:
+        notes.append(
+            note(
+                "parameters.median_far",
+                name=name,
+                prior=prior.printed,
+                family=family,
+                median=prior.median,
+                estimate=estimate,
+            )
+        )
+    if family == "uniform":  # Reports know a uniform prior by its two limits.
+        low, high = (float(value) for _, value in arguments)
+        is_inside = estimate is not None and low <= estimate <= high
+        return replace(prior, arguments=(), low=low, high=high, estimate=estimate if is_inside else None)
+    return prior
+
+
+def _if_cut_off(prior: Prior) -> list[Notice]:
+    """A note if more than 1% of the prior lies outside its parameter's support."""
+    if prior.distribution not in ("normal", "lognormal", "halfnormal") or prior.is_conditional:
+        return []
+    whole = replace(prior, support=(-inf, inf)).scipy
+    share = whole.cdf(prior.support[0]) + whole.sf(prior.support[1])
+    if share <= 0.01:
+        return []
+    return [note("parameters.cut_off", name=prior.name, family=prior.distribution, share=share)]
+
+
+# Correlations between priors.
+
+
+def read_correlations(source: Source, names: ParameterNames, faults: Faults, notes: list[Notice]) -> Correlations:
+    """The correlations by pairs of scalars and entries, each pair in the order of the names.
+
+    A fault is recorded for each unsound row.
+    """
+    table = _read_table(source, _CORRELATION_COLUMNS, "correlations", notes)
+    order = {name: at for at, name in enumerate(names.supports)}
+    found: dict[tuple[str, str], float] = {}
+    for row in table.rows:
+        with faults.caught(row.where):
+            correlation = row.number("correlation")
+            if correlation is not None and row.is_percent("correlation"):
+                correlation /= 100
+            pairs = _pairs(row, names)
+            if not pairs and correlation == 1:  # A whole matrix, written as a list, has its diagonal.
+                continue
+            if correlation is None or row.is_below("correlation") or not -1 < correlation < 1:
+                refusal = fault("parameters.bad_correlation", text=row.text("correlation"))
+                raise InputError(refusal.at(column="correlation"))
+            if not pairs:
+                raise InputError(fault("parameters.paired_with_itself", name=row.text("name")).at(column="other"))
+            for pair in pairs:
+                first, second = sorted(pair, key=order.__getitem__)
+                if found.setdefault((first, second), correlation) != correlation:
+                    raise InputError(fault("parameters.two_correlations", one=first, other=second))
+    return {pair: correlation for pair, correlation in found.items() if correlation}
+
+
+def correlations_as_table(correlations: Correlations) -> pd.DataFrame:
+    """A table that reads back as these correlations."""
+    rows = [(*pair, correlation) for pair, correlation in correlations.items()]
+    return pd.DataFrame(rows, columns=["name", "other", "correlation"])
+
+
+def _pairs(row: Row, names: ParameterNames) -> list[tuple[str, str]]:
+    """The pairs that a row means. A vector pairs with another by their labels, and with itself in every way."""
+    found = []
+    for column in ("name", "other"):
+        text = row.text(column)
+        name = names.find(text)
+        if name is None:
+            suggestion = did_you_mean(text, [*names.vectors, *names.supports])
+            raise InputError(fault("parameters.unknown_in_pair", name=text, suggestion=suggestion).at(column=column))
+        found.append(name)
+    fewer, more = sorted(found, key=lambda name: len(names.entries(name)))
+    if fewer == more:
+        return list(combinations(names.entries(more), 2))
+    pairs = [(entry, names.beside(entry, fewer)) for entry in names.entries(more)]
+    return [(entry, other) for entry, other in pairs if other != entry]

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from ...core.errors import InputError
+from ...core.notices import fault
 from .cells import looks_numeric
 
 _MARKS = (
@@ -23,21 +24,21 @@ _NOT_WESTERN = re.compile(
 )
 _DELIMITERS = ",;\t|"
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
+_DOCUMENT = re.compile(r"\s*(<!doctype|<html|<\?xml|<table|%PDF|\[?\s*\{\s*\")", re.I)
 _END = "\x01"
 _PIECE = 1_000_000
 _MOST_SHARED = 200_000
 
 
 def decode(data: bytes, name: str) -> str:
+    """The text of the file `name`, in whichever encoding it was saved. Raises InputError if it is no table's."""
     text = data.decode(_encoding(data), errors="replace").rstrip("\x00\x1a")
+    start = text[:10_000]
     # Text pasted from a PDF carries a stray control character or two. A binary file is full of them.
-    if "\x00" in text or len(_CONTROL.findall(text[:10_000])) > 2 + len(text[:10_000]) / 200:
-        raise InputError(f"{name} holds binary bytes, but CSV, TSV, .xlsx or .xls was expected. Save it as one.")
-    if re.match(r"\s*(<!doctype|<html|<\?xml|<table|%PDF|\[?\s*\{\s*\")", text[:200].lstrip("\ufeff"), re.I):
-        raise InputError(
-            f"{name} holds a web page, XML, JSON or PDF, but CSV, TSV, .xlsx or .xls was expected. "
-            "Download the data again as CSV, or open the file in a spreadsheet and save it as .xlsx."
-        )
+    if "\x00" in text or len(_CONTROL.findall(start)) > 2 + len(start) / 200:
+        raise InputError(fault("table.binary").at(name))
+    if _DOCUMENT.match(text[:200].lstrip("\ufeff")):
+        raise InputError(fault("table.document").at(name))
     return text.lstrip("\ufeff")
 
 
@@ -68,9 +69,11 @@ def _code_page(data: bytes) -> str:
 
 def split_rows(text: str, name: str) -> tuple[list[tuple[str, ...]], str]:
     """The rows, numbered as a spreadsheet would show them, and the delimiter."""
-    text = re.sub(r"\A```\w*(?=\s)|^```\s*\Z", "", text, flags=re.M) if text.startswith("```") else text
+    if text.startswith("```"):
+        text = re.sub(r"\A```\w*(?=\s)|^```\s*\Z", "", text, flags=re.M)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(\r\n|\r|\n)', text, re.I):
-        delimiter, text = declared[1], text[declared.end() :]
+        delimiter = declared[1]
+        text = text[declared.end() :]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _clean_cells(text[:100_000], candidate))
     rows: list[tuple[str, ...]] = []
@@ -80,22 +83,22 @@ def split_rows(text: str, name: str) -> tuple[list[tuple[str, ...]], str]:
     try:
         for cells in csv.reader(chain(_lines(text), [_END]), delimiter=delimiter, skipinitialspace=True):
             row = tuple(map(shared.setdefault, cells, cells))
-            rows.append(last := last if row == last else row)
+            if row != last:
+                last = row
+            rows.append(last)
             if len(shared) > _MOST_SHARED:
                 shared.clear()
     except csv.Error:
         rows.append(())
     # A quote that is never closed swallows every later row, and with them the end mark.
     if rows[-1] != (_END,):
-        raise InputError(
-            f'{name}, row {len(rows)}: a cell opens with a quote (") that never closes. Close or remove it.'
-        )
+        raise InputError(fault("table.unclosed_quote").at(name, row=len(rows)))
     rows.pop()
     return rows, delimiter
 
 
 def _lines(text: str) -> Iterator[str]:
-    """In pieces, since a StringIO takes four bytes for each letter."""
+    """The text's lines, taken in pieces, since a StringIO takes four bytes for each letter."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE) + 1 or len(text)

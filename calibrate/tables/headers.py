@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
 from ...core.errors import nearest
@@ -21,6 +21,9 @@ class KnownColumns:
         self._keys = {column: [header_key(name) for name in (column, *names)] for column, names in synonyms.items()}
         self._own = {header_key(column): column for column in synonyms}
         self._any = {key: column for column, keys in self._keys.items() for key in keys} | self._own
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._own.values())
 
     def column_of(self, header: RawCell) -> str | None:
         """The column that a header names, by its own name or by a synonym."""

@@ -11,9 +11,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...core.errors import InputError
-from ...core.notices import Location
-from ..runtime.errors import suggest
+from ...core.errors import InputError, did_you_mean
+from ...core.notices import Location, Notice, fault, note
 from .cells import DecimalMark, RawCell, cell_text
 from .delimited import decode, split_rows
 from .workbook import COMPOUND, ZIP, Workbook, as_cell
@@ -55,6 +54,7 @@ _last_opened: dict[tuple[bytes, str], list[Sheet]] = {}
 
 
 def source_name(source: Source, name: str = "table") -> str:
+    """A file's path as it was given, or `name` for a DataFrame."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else name
 
 
@@ -74,15 +74,14 @@ def open_sheets(source: Source, name: str = "table") -> list[Sheet]:
 
 @contextmanager
 def within_memory(name: str) -> Generator[None]:
+    """Turn a want of memory within the block into a fault of the file `name`."""
     try:
         yield
     except MemoryError as error:
         # The rows must go before there is room to say so.
         _last_opened.clear()
         traceback.clear_frames(error.__traceback__)
-        raise InputError(
-            f"{name} is too large for the memory that is free. Cut it down to the rows and columns that you need."
-        ) from None
+        raise InputError(fault("table.out_of_memory").at(name)) from None
 
 
 def _parse(data: bytes, name: str) -> list[Sheet]:
@@ -94,7 +93,7 @@ def _parse(data: bytes, name: str) -> list[Sheet]:
         ]
     text = decode(data, name)
     if not text or text.isspace():
-        raise InputError(f"{name} is empty, but a header and rows were expected.")
+        raise InputError(fault("table.empty").at(name))
     rows, delimiter = split_rows(text, name)
     # Locales that write decimal commas separate their cells with something else.
     return [Sheet(Location(name), lambda: rows, delimiter=delimiter, usual_mark="." if delimiter == "," else None)]
@@ -104,20 +103,20 @@ def _read_bytes(name: str) -> bytes:
     path = Path(name).expanduser()
     try:
         if path.is_dir():
-            raise InputError(f"{name} is a folder, but a file was expected. Name the table inside it.")
+            raise InputError(fault("table.is_folder").at(name))
         data = b""
         if path.stat().st_size <= MAX_BYTES:
             with path.open("rb") as file:
                 # A pipe has no size to check beforehand.
                 data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)
         if max(len(data), path.stat().st_size) > MAX_BYTES:
-            raise InputError(f"{name} is over the limit of {MAX_BYTES // 10**6} MB. Save only the rows that you need.")
+            raise InputError(fault("table.too_large", megabytes=MAX_BYTES // 10**6).at(name))
     except FileNotFoundError:
         beside = [entry.name for entry in path.parent.glob("*") if entry.is_file()]
-        hint = suggest(path.name, beside)
-        raise InputError(f"{name} does not exist. {hint if hint.startswith('Did') else 'Check the path.'}") from None
+        suggestion = did_you_mean(path.name, beside, or_list=False)
+        raise InputError(fault("table.no_file", suggestion=suggestion).at(name)) from None
     except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror}. Check the path and its permissions.") from error
+        raise InputError(fault("table.unreadable", reason=error.strerror).at(name)) from error
     return data
 
 
@@ -125,7 +124,7 @@ def _frame_rows(frame: "pandas.DataFrame", name: str) -> list[list[RawCell]]:
     import pandas
 
     if not isinstance(frame, pandas.DataFrame):
-        raise InputError(f"{name} is a {type(frame).__name__}, but a file's path or a DataFrame was expected.")
+        raise InputError(fault("table.not_a_table", type=type(frame).__name__).at(name))
     if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     levels = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
@@ -137,23 +136,25 @@ def check_width(sheet: Sheet, index: int, width: int) -> None:
     """Refuse a row that runs past the header's `width`: its cells may have slipped into the wrong columns."""
     extra = [cell for cell in sheet.rows[index][width:] if str(cell).strip()]
     if extra:
-        raise _too_wide(sheet, index, f"has more cells than the header ('{extra[0]}' is under no column)")
+        raise InputError(fault("table.extra_cell", text=extra[0], mend=_mend(sheet)).at(sheet.where(index)))
 
 
 def check_split_numbers(sheet: Sheet, indexes: list[int], width: int, figures: list[int]) -> None:
-    """An unquoted 0,5 pushes a blank off the row's end, which otherwise looks like a harmless trailing comma."""
+    """Refuse a row in which a decimal comma may have split a number, at one of the positions `figures`.
+
+    An unquoted 0,5 pushes a blank off the row's end, which otherwise looks like a harmless trailing comma.
+    """
     if sheet.delimiter != ",":
         return
     ragged = len({len(sheet.rows[index]) for index in indexes}) > 1
-    for index in (index for index in indexes if len(sheet.rows[index]) > width):
+    too_wide = [index for index in indexes if len(sheet.rows[index]) > width]
+    for index in too_wide:
         for position, (whole, fraction) in enumerate(pairwise(map(cell_text, sheet.rows[index]))):
             if position in figures and whole.isdigit() and fraction.isdigit() and (ragged or whole == "0"):
-                fault = f"has more cells than the header, and '{whole},{fraction}' may be one number"
-                raise _too_wide(sheet, index, fault)
+                split = fault("table.split_number", text=f"{whole},{fraction}", mend=_mend(sheet))
+                raise InputError(split.at(sheet.where(index)))
 
 
-def _too_wide(sheet: Sheet, index: int, fault: str) -> InputError:
-    mend = "Give that column a header, or clear the cell."
-    if sheet.delimiter == ",":
-        mend = "Write decimals with a point (0.5, not 0,5), and put quotes around a cell that holds a comma."
-    return InputError(f"{sheet.where(index)} {fault}. {mend}")
+def _mend(sheet: Sheet) -> Notice:
+    """How to mend a row that is wider than its header."""
+    return note("table.mend_commas") if sheet.delimiter == "," else note("table.mend_header")

@@ -17,9 +17,11 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...core.errors import InputError
+from ...core.notices import Location, fault
 from .cells import Percent, RawCell
 
-ZIP, COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+COMPOUND = b"\xd0\xcf\x11\xe0"
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 50_000_000
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
@@ -28,8 +30,11 @@ type _Shown = Iterator[tuple[int, int, int | str]]  # row, column, and the facto
 
 
 class Workbook:
+    """An open workbook. `titles` are those of its visible sheets."""
+
     def __init__(self, data: bytes, name: str) -> None:
-        self._data, self._name = data, name
+        self._data = data
+        self._name = name
         with self._readable():
             self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(ZIP) else None
             if self._archive:
@@ -43,12 +48,11 @@ class Workbook:
         ]
 
     def rows(self, title: str) -> list[list[RawCell]]:
+        """A sheet's cells, from A1."""
         with self._readable():
             sheet = self._book.get_sheet_by_name(title)
             if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_CELLS:
-                raise InputError(
-                    f"{self._name}: sheet '{title}' is over the limit of {MAX_CELLS:,} cells. Cut it down."
-                )
+                raise InputError(fault("table.too_many_cells", cells=MAX_CELLS).at(Location(self._name, title)))
             rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
             for row in rows:
                 if not {str, float}.issuperset(map(type, row)):
@@ -65,15 +69,9 @@ class Workbook:
 
     def _check(self, archive: zipfile.ZipFile) -> None:
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{self._name} is a zip archive or another kind of document, but CSV, TSV, .xlsx or .xls was "
-                "expected. Unpack it, or save it as .xlsx."
-            )
+            raise InputError(fault("table.not_a_workbook").at(self._name))
         if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{self._name} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB. "
-                "Save the rows that you need as a file of their own."
-            )
+            raise InputError(fault("table.unpacks_too_large", megabytes=MAX_UNPACKED_BYTES // 10**6).at(self._name))
 
     @contextmanager
     def _readable(self) -> Generator[None]:
@@ -83,9 +81,7 @@ class Workbook:
             raise self._damaged(error) from error
 
     def _damaged(self, error: Exception) -> InputError:
-        return InputError(
-            f"{self._name} is a damaged or password-protected workbook ({error}). Download or save it again."
-        )
+        return InputError(fault("table.damaged_workbook", reason=str(error)).at(self._name))
 
     @cached_property
     def _xls(self) -> Any:
@@ -119,6 +115,7 @@ def as_cell(value: object) -> RawCell:
 
 
 def _show(rows: list[list[RawCell]], row: int, column: int, shown: int | str) -> None:
+    """Put an error's text in its cell, or scale a percentage from what is stored to what is shown."""
     if isinstance(shown, str):
         rows.extend([] for _ in range(row + 1 - len(rows)))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
@@ -131,10 +128,15 @@ def _percent_factor(code: str) -> int | None:
     """100 for a true percent format, 1 where the sign is only printed after the number, else None."""
     if "%" not in code:
         return None
-    return 100 if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", code) else None if "_%" in code else 1
+    without_literals = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", code)
+    if "%" in without_literals:
+        return 100
+    # `_%` only leaves a space as wide as the sign.
+    return None if "_%" in code else 1
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> dict[str, int]:
+    """The factor from stored to shown, for each style of an .xlsx workbook that shows a percent sign."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -158,7 +160,8 @@ def _xlsx_shown(archive: zipfile.ZipFile, title: str, factors: dict[str, int]) -
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.endswith("}row"):
-            row, column = int(element.get("r", row + 2)) - 1, -1
+            row = int(element.get("r", row + 2)) - 1
+            column = -1
             for cell in element:
                 column = _column_index(cell.attrib["r"]) if "r" in cell.attrib else column + 1
                 if cell.get("t") == "e":
@@ -171,6 +174,7 @@ def _xlsx_shown(archive: zipfile.ZipFile, title: str, factors: dict[str, int]) -
 
 
 def _sheet_part(archive: zipfile.ZipFile, title: str) -> str:
+    """The name of the file in the archive that holds a sheet."""
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
     links = {s.get("name"): value for s in sheets for key, value in s.attrib.items() if key.endswith("}id")}
     relations = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
