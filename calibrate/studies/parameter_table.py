@@ -26,8 +26,9 @@ from ..tables.cells import Figures, ParsedNumber, is_missing
 from ..tables.table import Column, read_columns
 from ..tables.units import YEARS_IN, Unit, parse_unit
 from .settings import builtin_studies
-from .study_parameters import ParameterNames, make_prior
-from .study_parameters import as_name  # isort: skip  # FORWARD
+from .study_parameters import ParameterNames, as_name, make_prior
+
+from .study_parameters import as_name  # noqa: F811  # isort: skip  # FORWARD
 
 _FIGURES = ("estimate", "low", "high")
 _TEXTS = ("distribution", "unit", "description", "source", "note")

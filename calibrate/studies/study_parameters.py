@@ -167,7 +167,7 @@ def shared_errors(targets: Sequence[Target]) -> dict[str, Prior]:
 def fixed_priors(
     text: str, value: Any, names: ParameterNames, model: Model, old: Mapping[str, Prior]
 ) -> dict[str, Prior]:
-    """The priors that fix the parameter `text` for a run. A vector takes one number for all its entries, or one each."""
+    """The priors that fix the parameter `text` for a run. A vector takes one number, or one for each entry."""
     name = names.find(text)
     if name is None and text in model.unused:
         raise InputError(fault("parameters.fixing_unused", name=text, reason=as_notice(model.unused[text])))

@@ -6,10 +6,21 @@ import pytest
 from toy import MODEL, toy_study
 
 from prepcal.calibrate import InputError, build_model, fit, load_study
-from prepcal.calibrate.studies.parameters.units import conversion
+from prepcal.calibrate.studies.parameter_table import conversion
+from prepcal.core.notices import Location
 from prepcal.models import POSITIVE, PROPORTION
 
 WITH_UNITS = MODEL.replace("    measures", '    parameter_units = {"rate": "per year"}\n    measures')
+
+
+def notes_of(study):
+    """The figures of each note, by its code, once it is known that they can all be worded."""
+    assert all(study.notes)
+    return {each.code.removeprefix("parameters."): each.figures for each in study.notices}
+
+
+def codes(caught):
+    return [each.code.removeprefix("parameters.") for each in caught.value.notices]
 
 
 def loaded(folder, header, row, model=MODEL):
@@ -17,7 +28,7 @@ def loaded(folder, header, row, model=MODEL):
     other = "rate" if row.startswith("share") else "share"
     study = load_study(toy_study(folder, parameters=f"{header}\n{row}\n{other},0.1 (0.05-0.2)\n", model=model))
     assert not load_study(study).priors.differences(study.priors)
-    return study.priors[row.partition(",")[0]], " ".join(study.notes)
+    return study.priors[row.partition(",")[0]], notes_of(study)
 
 
 def kenya_with(kenya, name, **cells):
@@ -26,7 +37,7 @@ def kenya_with(kenya, name, **cells):
         table.loc[name, column] = cell
     study = load_study(kenya, parameters=table.reset_index())
     assert not load_study(study).priors.differences(study.priors)
-    return study.priors[name], " ".join(study.notes)
+    return study.priors[name], notes_of(study)
 
 
 @pytest.mark.parametrize(
@@ -34,13 +45,13 @@ def kenya_with(kenya, name, **cells):
 )
 def test_usual_synonyms_are_read_and_named(tmp_path, header):
     prior, notes = loaded(tmp_path, header, "rate,3.5,2,6,lognormal")
-    assert prior.median == pytest.approx(12**0.5) and "is read as distribution" in notes
+    assert prior.median == pytest.approx(12**0.5) and notes["column_renamed"] == {"header": header.split(",")[-1], "role": "distribution"}
 
 
 def test_any_other_column_is_named_and_never_refused(tmp_path):
     prior, notes = loaded(tmp_path, "name,estimate,low,high,priority,district,correlation", "rate,3,2,6,high,north,0.8")
     assert (prior.low, prior.high) == (2, 6)
-    assert "'priority', 'district' and 'correlation'" in notes and "correlations.csv" in notes
+    assert notes["columns_ignored"] == {"headers": ["priority", "district", "correlation"], "has_correlations": True}
 
 
 @pytest.mark.parametrize(
@@ -66,44 +77,47 @@ def test_an_interval_of_another_level_keeps_that_level(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"),
-    [("31/120,", "counts or a fraction"), ("0.5 (0.4-0.6),0.3", "low is given twice"), ("<0.1,", "needs a number")],
+    ("cells", "code", "column"),
+    [("31/120,", "counts_or_fraction", "estimate"), ("0.5 (0.4-0.6),0.3", "given_twice", "low"), ("<0.1,", "only_a_limit", "estimate")],
 )
-def test_a_doubtful_cell_says_why(tmp_path, cells, message):
-    with pytest.raises(InputError, match=message):
+def test_a_doubtful_cell_says_why_and_where(tmp_path, cells, code, column):
+    with pytest.raises(InputError) as caught:
         loaded(tmp_path, "name,estimate,low", f"share,{cells}")
+    assert codes(caught) == [code]
+    assert caught.value.notices[0].location == Location(str(tmp_path / "parameters.csv"), None, (2,), column)
 
 
 @pytest.mark.parametrize(
     ("cells", "family", "note"),
     [
-        ("0.3,0.1,,,", "beta", "its prior is beta"),
-        ("0.3,0.1,,,normal", "normal", ""),
-        ("0.3,0.1,0.2,0.4,", "uniform", "low and high give its prior"),
-        ("0.3,0.1,,,fixed", "fixed", "is not used"),
-        ("0.3,see text,,,", "fixed", "not a number"),
-        ('0.3,0.1,,,"beta(3, 7)"', "beta", "leaves unused: sd"),
+        ("0.3,0.1,,,", "beta", "family_assumed"),
+        ("0.3,0.1,,,normal", "normal", None),
+        ("0.3,0.1,0.2,0.4,", "uniform", "sd_beside_bounds"),
+        ("0.3,0.1,,,fixed", "fixed", "sd_not_needed"),
+        ("0.3,see text,,,", "fixed", "sd_not_a_number"),
+        ('0.3,0.1,,,"beta(3, 7)"', "beta", "cells_not_used"),
     ],
 )
 def test_an_sd_shapes_the_prior_or_is_named_as_unused(tmp_path, cells, family, note):
     prior, notes = loaded(tmp_path, "name,estimate,sd,low,high,distribution", f"share,{cells}")
-    assert prior.distribution == family and note in notes and bool(note) == bool(notes)
+    assert prior.distribution == family and list(notes) == ([note] if note else [])
 
 
 def test_a_built_in_models_units_are_known_and_converted_once(kenya):
     cells = {"estimate": "0.085", "low": "0.06", "high": "0.11", "unit": "% per act"}
     prior, notes = kenya_with(kenya, "transmission_per_act_male_to_female", **cells)
-    assert (prior.low, prior.high, prior.unit) == (0.0006, 0.0011, "probability per act") and "divided by 100" in notes
+    assert (prior.low, prior.high, prior.unit) == (0.0006, 0.0011, "probability per act")
+    assert notes["unit_converted"]["factor"] == 0.01
     cells = {"estimate": "30", "low": "20", "high": "40", "unit": "partners per month"}
     prior, notes = kenya_with(kenya, "partners_fsw_clients", **cells)
-    assert (prior.low, prior.high) == (240, 480) and "multiplied by 12" in notes
+    assert (prior.low, prior.high) == (240, 480) and notes["unit_converted"]["factor"] == 12
 
 
 def test_a_users_model_may_declare_units_and_is_otherwise_told_of_a_doubt(tmp_path):
     table = "name,estimate,distribution,unit", 'rate,,"gamma(shape=2, rate=4)",per month'
     assert loaded(tmp_path / "declared", *table, WITH_UNITS)[0].scipy.mean() == pytest.approx(6)
     prior, notes = loaded(tmp_path / "not", *table)
-    assert prior.scipy.mean() == pytest.approx(0.5) and "though the model counts years" in notes
+    assert prior.scipy.mean() == pytest.approx(0.5) and notes["unit_undeclared"]["time_unit"] == "year"
 
 
 @pytest.mark.parametrize(
@@ -128,7 +142,7 @@ def test_a_users_model_may_declare_units_and_is_otherwise_told_of_a_doubt(tmp_pa
     ],
 )
 def test_a_unit_is_converted_to_the_models(given, own, factor):
-    found = conversion(given, own, POSITIVE, "year")
+    found = conversion("x", given, own, POSITIVE, "year")
     assert float(found.factor) == pytest.approx(factor) and bool(found.remark) == (factor != 1)
 
 
@@ -137,13 +151,14 @@ def test_a_unit_is_converted_to_the_models(given, own, factor):
     [("par mois", "per year"), ("years", "per year"), ("milliers", "thousand women"), ("KES", "2017 USD per person")],
 )
 def test_a_unit_that_cannot_be_converted_is_flagged(given, own):
-    found = conversion(given, own, POSITIVE, "year")
-    assert found.factor == 1 and "used as written" in found.remark
+    found = conversion("x", given, own, POSITIVE, "year")
+    assert found.factor == 1 and found.remark.code == "parameters.unit_as_written"
 
 
 def test_a_share_is_not_multiplied_from_one_period_to_another():
-    with pytest.raises(InputError, match="does not grow in step with time"):
-        conversion("proportion per month", "proportion per year", PROPORTION, "year")
+    with pytest.raises(InputError) as caught:
+        conversion("x", "proportion per month", "proportion per year", PROPORTION, "year")
+    assert codes(caught) == ["share_per_other_time"]
 
 
 def test_a_fault_that_many_rows_share_is_one_message(kenya):
@@ -178,5 +193,7 @@ def test_a_parameter_named_target_is_fitted(tmp_path):
 
 @pytest.mark.parametrize("name", ["draw", "chain", "a/b"])
 def test_a_name_that_a_run_cannot_store_is_refused_on_loading(tmp_path, name):
-    with pytest.raises(InputError, match=f"the parameter '{name}'"):
+    with pytest.raises(InputError) as caught:
         load_study(named(tmp_path, name))
+    assert codes(caught) == ["named_as_path" if "/" in name else "named_as_dimension"]
+    assert caught.value.notices[0].figures == {"name": name}

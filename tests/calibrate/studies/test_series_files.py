@@ -34,6 +34,7 @@ def read(tmp_path):
         LONG,
         "Coverage of ART\n\nYear;Sex;Coverage\n2010;Men;0,6\n2000;Men;0,2\n2000;Women;0,1\n2010; women ;0,3\n",
         "year,men,women\n2000,0.2,0.1\n2010,0.6,0.3\n",
+        "sex,2000Q1,2010Q1\nwomen,0.1,0.3\nmen,0.2,0.6\n",
         "sex,2000,2010\nwomen,10%,30%\nmen,20%,60%\n",
         "date,sex,art,unit,source\n2000-01-01,women,10,%,a\n1 Jan 2000,men,20,percent,a\n2010-01,women,30,%,\n"
         "January 2010,men,0.6,proportion,\n",
@@ -79,34 +80,43 @@ def test_dates_and_bands_stand_for_their_starts(read, times, calendar, expected)
 
 
 @pytest.mark.parametrize(
-    ("text", "declared", "expected"),
+    ("text", "declared", "code", "row", "figures"),
     [
-        (LONG, {}, r"repeats row 2.*by=\[\"sex\"\]"),
-        (LONG, {"by": {"sex": ["female", "men"]}}, "no figures for the sex female. It has women"),
-        (LONG + "2020,men,0.7\n", {"by": "sex"}, "no figure for women at 2020"),
-        ("year,low,high\n2000,1,2\n", {}, "no column 'value'"),
-        ("year,value\n2000,10%\n2001,20\n", {}, "row 3: the figure is not marked as percent"),
-        ("year,value,unit\n2000,1,per 100\n2001,20,per 1000\n", {}, "Give one unit"),
-        ("year,value\n2000,<0.1\n", {}, "needs a number"),
-        ("year,value\n,1\n2000,1\n", {}, "year is blank"),
-        ("year,value\n2000-2005,1\n", {}, "is a span"),
-        ("date,value\n02/03/2020,1\n", {}, "day or the month"),
-        ("date,value\n43892,1\n", {}, "spreadsheet's number"),
-        ("sex,2000\nwomen,1\nmen,1\nBoth sexes,2\n", {"by": "sex"}, "count twice"),
-        ("week,value\n1,1\n2,1\n", {}, "the model counts years"),
-        ("year,age,value\n2000,15-19,1\n2000,Oct-14,1\n", {"by": "age"}, "into a date"),
+        (LONG, {}, "series.repeated", 3, {"earlier": [2], "spare_column": "sex"}),
+        (LONG, {"by": {"sex": ["female", "men"]}}, "series.missing_labels", None, {"others": ["women"]}),
+        (LONG + "2020,men,0.7\n", {"by": "sex"}, "series.gap_at_end", None, {"labels": ["women"], "time": 2020}),
+        ("year,low,high\n2000,1,2\n", {}, "series.no_value_column", None, {}),
+        ("year,value\n2000,10%\n2001,20\n", {}, "series.unmarked_percent", 3, {}),
+        ("year,value,unit\n2000,1,per 100\n2001,20,per 1000\n", {}, "series.two_units", 3, {}),
+        ("year,value\n2000,<0.1\n", {}, "series.only_a_limit", 2, {}),
+        ("year,value\n,1\n2000,1\n", {}, "series.no_time", 2, {"text": ""}),
+        ("year,value\n2000-2005,1\n", {}, "series.span", 2, {}),
+        ("year,value\nJan-Mar 2016,1\n", {}, "series.span", 2, {}),
+        ("date,value\n02/03/2020,1\n", {}, "dates.day_or_month_first", 2, {}),
+        ("date,value\n43892,1\n", {}, "series.day_number", 2, {}),
+        ("sex,2000\nwomen,1\nmen,1\nBoth sexes,2\n", {"by": "sex"}, "series.total", None, {"label": "Both sexes"}),
+        ("week,value\n1,1\n2,1\n", {}, "series.other_time_unit", 2, {"model_unit": "year"}),
+        ("year,age,value\n2000,15-19,1\n2000,Oct-14,1\n", {"by": "age"}, "series.label_became_date", None, {}),
     ],
 )
-def test_a_doubtful_file_is_refused(read, text, declared, expected):
-    with pytest.raises(InputError, match=expected):
+def test_a_doubtful_file_is_refused(read, tmp_path, text, declared, code, row, figures):
+    with pytest.raises(InputError) as caught:
         read(text, **declared)
+    found = caught.value.notices[0]
+    assert (found.code, found.file, found.row) == (code, str(tmp_path / "art.csv"), row)
+    assert figures.items() <= found.figures.items() and "art.csv" in str(found)
 
 
 def test_nothing_is_passed_over_in_silence(read):
     text = "year,sex,value,low,unit\n2000,women,1,0,per 1000\n2000,men,2,0,per 1000\n2001,women,,,\n"
     series, notes = read(text, by={"sex": ["women"]})
-    assert series(2000).tolist() == [1] and len(notes) == 4
-    assert all(words in " ".join(notes) for words in ("column low", "per 1000", "1 blank", "sex men"))
+    assert series(2000).tolist() == [1]
+    assert [(note.code, note.figures) for note in notes] == [
+        ("table.columns_ignored", {"headers": ["low"]}),
+        ("series.as_written", {"units": ["per 1000"]}),
+        ("series.blanks", {"count": 1}),
+        ("series.labels_not_used", {"dim": "sex", "labels": ["men"]}),
+    ]
 
 
 def study_with(folder, text, declared="Series()"):
@@ -133,6 +143,6 @@ def test_a_run_keeps_its_series_and_an_edit_changes_the_next_fit(tmp_path):
 def test_a_missing_file_is_an_error_and_a_spare_one_gets_a_note(tmp_path):
     study = study_with(tmp_path, "year,value\n2020,1\n")
     (study / "series" / "condoms.csv").write_text("year,value\n2020,1\n")
-    assert any("condoms.csv is not used" in note for note in load_study(study).notes)
+    assert ("series.file_not_used", "series/condoms.csv") in [(each.code, each.file) for each in load_study(study).notices]
     with pytest.raises(InputError, match=r"asay.csv, which is missing. Did you mean 'assay'"):
         load_study(study_with(tmp_path, "", 'Series("asay")'))

@@ -8,6 +8,13 @@ from prepcal.core.errors import InputError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 
+REFUSALS = {
+    "table.not_a_figure",
+    "table.not_a_number",
+    "table.not_finite",
+    "table.doubtful_decimal_mark",
+    "table.second_number_unexplained",
+}
 STYLES = [
     "{0} [{1}-{2}]",
     "{0} [{1} \u2013 {2}]",
@@ -46,6 +53,6 @@ def test_any_cell_gives_figures_or_is_blank_or_is_refused(text, mark):
     try:
         figures = parse_figures(text, mark)
     except InputError as error:
-        assert "expected" in str(error) or "does not" in str(error) or "do not" in str(error)
+        assert error.notices[0].code in REFUSALS
     else:
         assert bool(figures) != is_blank(text)

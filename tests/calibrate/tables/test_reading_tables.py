@@ -16,6 +16,7 @@ from prepcal.core.notices import Location
 
 CLEAN = "name,estimate,person_years\nCôte,0.25,1200\nb,-1.5,\n"
 EXPECTED = [("Côte", 0.25, 1200), ("b", -1.5, None)]
+EITHER = {"small": "1.234", "large": "1234"}
 
 
 def read(source):
@@ -26,6 +27,14 @@ def read(source):
 
 def values(source):
     return [(row.text("name"), row.number("estimate"), row.number("person_years")) for row in read(source).rows]
+
+
+def refusal(source):
+    with pytest.raises(InputError) as caught:
+        values(source)
+    (found,) = caught.value.notices
+    assert str(found)
+    return found
 
 
 @pytest.fixture
@@ -65,41 +74,39 @@ def test_a_cyrillic_code_page_is_told_from_a_western_one(save):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "row", "column", "figures"),
     [
-        ("", "is empty"),
-        (bytes(range(256)), "binary bytes"),
-        (b"PK\x03\x04 cut short", "damaged"),
-        ("<!DOCTYPE html><html></html>", "web page"),
-        ("estimate,weight\n1,1\n", "no column 'name'"),
-        ("name,estimate,Estimate\na,1,2\n", "twice"),
-        ("name,wieght\na,1\n", "Did you mean 'weight'"),
-        ("name,estimate (%)\na,1\n", "Did you mean 'estimate'"),
-        ("name,estimate\na,0,5\n", "row 2 has more cells"),
-        ("name,estimate,person_years\na,0,5,\n", "'0,5' may be one number"),
-        ('name,estimate\n"a,1\nb,2\n', "row 2: a cell opens with a quote"),
-        ("name;estimate\na;1.234\n", "could be 1.234 or 1234"),
-        ("name;estimate\na;0,5\nb;0.5\nc;1,234\n", "could be 1.234 or 1234"),
-        ('name,estimate\na,"1,234"\n', "could be 1.234 or 1234"),
-        ("name,estimate\na,1e999\n", "finite"),
-        ("name,estimate\na,inf\n", "estimate is 'inf', but one number"),
-        ("name,estimate\na,1 2\n", "one number"),
+        ("", "empty", None, None, {}),
+        (bytes(range(256)), "binary", None, None, {}),
+        (b"PK\x03\x04 cut short", "damaged_workbook", None, None, {}),
+        ("<!DOCTYPE html><html></html>", "document", None, None, {}),
+        ("estimate,weight\n1,1\n", "missing_column", 1, "name", {}),
+        ("name,estimate,Estimate\na,1,2\n", "repeated_column", 1, "estimate", {}),
+        ("name,wieght\na,1\n", "misspelt_column", 1, "wieght", {"meant": "weight"}),
+        ("name,estimate (%)\na,1\n", "misspelt_column", 1, "estimate (%)", {"meant": "estimate"}),
+        ("name,estimate\na,0,5\n", "extra_cell", 2, None, {"text": "5"}),
+        ("name,estimate,person_years\na,0,5,\n", "split_number", 2, None, {"text": "0,5"}),
+        ('name,estimate\n"a,1\nb,2\n', "unclosed_quote", 2, None, {}),
+        ("name;estimate\na;1.234\n", "doubtful_decimal_mark", None, "estimate", EITHER),
+        ("name;estimate\na;0,5\nb;0.5\nc;1,234\n", "doubtful_decimal_mark", None, "estimate", EITHER),
+        ('name,estimate\na,"1,234"\n', "doubtful_decimal_mark", None, "estimate", EITHER),
+        ("name,estimate\na,1e999\n", "not_finite", None, "estimate", {}),
+        ("name,estimate\na,inf\n", "not_a_number", None, "estimate", {"text": "inf"}),
+        ("name,estimate\na,1 2\n", "not_a_number", None, "estimate", {}),
     ],
 )
-def test_a_doubtful_table_is_refused_with_its_cause(save, content, message):
-    with pytest.raises(InputError, match=message):
-        values(save(content))
+def test_a_doubtful_table_is_refused_with_its_cause_and_place(save, content, code, row, column, figures):
+    found = refusal(save(content))
+    assert (found.code, found.row, found.column) == (f"table.{code}", row, column)
+    assert figures.items() <= found.figures.items()
 
 
 def test_a_missing_file_a_folder_and_an_oversized_file_are_refused(save, tmp_path, monkeypatch):
     path = save(CLEAN)
-    with pytest.raises(InputError, match=r"Did you mean 'table\.csv'"):
-        read(tmp_path / "tabel.csv")
-    with pytest.raises(InputError, match="is a folder"):
-        read(tmp_path)
+    assert refusal(tmp_path / "tabel.csv").figures["suggestion"].figures == {"name": "table.csv"}
+    assert refusal(tmp_path).code == "table.is_folder"
     monkeypatch.setattr(sheets, "MAX_BYTES", 10)
-    with pytest.raises(InputError, match="over the limit"):
-        read(path)
+    assert refusal(path).code == "table.too_large"
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them_and_marks_are_reported(save):
@@ -146,8 +153,7 @@ def test_a_figure_that_a_spreadsheet_made_a_date_is_refused(tmp_path):
     with xlsxwriter.Workbook(path := tmp_path / "table.xlsx", {"default_date_format": "d-mmm"}) as book:
         book.add_worksheet().write_row(0, 0, ["name", "estimate"])
         book.worksheets()[0].write_row(1, 0, ["a", datetime.date(2020, 5, 1)])
-    with pytest.raises(InputError, match="into a date"):
-        values(path)
+    assert refusal(path).figures["is_date"]
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=400)
@@ -159,7 +165,7 @@ def test_a_number_is_right_under_its_mark_and_never_wrong_without_one(digits, de
     try:
         assert parse_number(text, decimal_mark([text])).value == number
     except InputError as error:
-        assert "could be" in str(error)
+        assert error.notices[0].code == "table.doubtful_decimal_mark"
 
 
 @pytest.mark.parametrize(("cached", "shown"), [("#DIV/0!", "#DIV/0!"), ("", "=1/0")])
@@ -169,8 +175,7 @@ def test_a_failed_or_uncalculated_formula_is_not_a_blank(tmp_path, cached, shown
         sheet.write_row(0, 0, ["name", "estimate"])
         sheet.write(1, 0, "a")
         sheet.write_formula(1, 1, "=1/0", None, cached)
-    with pytest.raises(InputError, match=f"estimate is '{shown}'"):
-        values(path)
+    assert refusal(path).figures["text"] == shown
 
 
 def test_an_error_in_an_old_workbook_is_not_a_blank(tmp_path):
@@ -180,5 +185,4 @@ def test_an_error_in_an_old_workbook_is_not_a_blank(tmp_path):
     sheet.write(0, 1, "estimate")
     sheet.row(1).set_cell_error(1, "#REF!")
     book.save(path := tmp_path / "table.xls")
-    with pytest.raises(InputError, match="estimate is '#REF!'"):
-        values(path)
+    assert refusal(path).figures["text"] == "#REF!"
