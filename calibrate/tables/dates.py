@@ -67,9 +67,7 @@ _YEAR_AND_MONTH = r"YYYY[-/](?P<month>0[1-9]|1[0-2])"
 
 # In a label, four digits are a year only if a survey could be of it.
 _SURVEY_YEAR = r"(?:19[4-9]\d|20\d\d)"
-YEARS = re.compile(
-    rf"(?<![\d.])({_SURVEY_YEAR}(?:\.\d+)?)(?: ?(?:-|/|to|a) ?({_SURVEY_YEAR}|\d\d?)(?![-/+]\d))?(?!\d)"
-)
+YEARS = re.compile(rf"(?<![\d.])({_SURVEY_YEAR}(?:\.\d+)?)(?: ?(?:-|/|to|a) ?({_SURVEY_YEAR}|\d\d?)(?![-/+]\d))?(?!\d)")
 """A year or a span of years, in folded text."""
 
 

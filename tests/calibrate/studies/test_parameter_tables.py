@@ -45,7 +45,10 @@ def kenya_with(kenya, name, **cells):
 )
 def test_usual_synonyms_are_read_and_named(tmp_path, header):
     prior, notes = loaded(tmp_path, header, "rate,3.5,2,6,lognormal")
-    assert prior.median == pytest.approx(12**0.5) and notes["column_renamed"] == {"header": header.split(",")[-1], "role": "distribution"}
+    assert prior.median == pytest.approx(12**0.5) and notes["column_renamed"] == {
+        "header": header.split(",")[-1],
+        "role": "distribution",
+    }
 
 
 def test_any_other_column_is_named_and_never_refused(tmp_path):
@@ -78,7 +81,11 @@ def test_an_interval_of_another_level_keeps_that_level(tmp_path):
 
 @pytest.mark.parametrize(
     ("cells", "code", "column"),
-    [("31/120,", "counts_or_fraction", "estimate"), ("0.5 (0.4-0.6),0.3", "given_twice", "low"), ("<0.1,", "only_a_limit", "estimate")],
+    [
+        ("31/120,", "counts_or_fraction", "estimate"),
+        ("0.5 (0.4-0.6),0.3", "given_twice", "low"),
+        ("<0.1,", "only_a_limit", "estimate"),
+    ],
 )
 def test_a_doubtful_cell_says_why_and_where(tmp_path, cells, code, column):
     with pytest.raises(InputError) as caught:

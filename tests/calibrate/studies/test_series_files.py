@@ -143,6 +143,8 @@ def test_a_run_keeps_its_series_and_an_edit_changes_the_next_fit(tmp_path):
 def test_a_missing_file_is_an_error_and_a_spare_one_gets_a_note(tmp_path):
     study = study_with(tmp_path, "year,value\n2020,1\n")
     (study / "series" / "condoms.csv").write_text("year,value\n2020,1\n")
-    assert ("series.file_not_used", "series/condoms.csv") in [(each.code, each.file) for each in load_study(study).notices]
+    assert ("series.file_not_used", "series/condoms.csv") in [
+        (each.code, each.file) for each in load_study(study).notices
+    ]
     with pytest.raises(InputError, match=r"asay.csv, which is missing. Did you mean 'assay'"):
         load_study(study_with(tmp_path, "", 'Series("asay")'))

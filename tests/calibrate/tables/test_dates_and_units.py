@@ -5,13 +5,13 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
+from prepcal.calibrate import Selection, data
 from prepcal.calibrate.studies.series_files import read_series
 from prepcal.calibrate.studies.target_columns import read_rows
 from prepcal.calibrate.studies.target_dates import Dates
 from prepcal.calibrate.tables.dates import parse_dates
 from prepcal.calibrate.tables.headers import fold
 from prepcal.calibrate.tables.units import take_unit, unit_asked, unit_divisor
-from prepcal.calibrate import Selection, data
 from prepcal.core.errors import InputError
 from prepcal.models import Series
 from prepcal.models.dates import Calendar
@@ -47,7 +47,9 @@ def test_the_same_spellings_give_the_same_time_in_a_published_file_targets_and_a
     for text in spellings:
         assert in_targets(text) == pytest.approx((start, end), abs=1e-6), text
         (tmp_path / "art.csv").write_text(f'date,value\n"{text}",1\n')
-        assert read_series(Series("art"), tmp_path / "art.csv", Calendar(), []).dates == pytest.approx([start], abs=1e-6)
+        assert read_series(Series("art"), tmp_path / "art.csv", Calendar(), []).dates == pytest.approx(
+            [start], abs=1e-6
+        )
         published = pd.DataFrame({"Date": [text], "HIV prevalence (%)": "20 (18-22)"})
         (time,) = data(published, select=Selection(group="all")).table["year"]
         # A published month is a twelfth of its year, which is within two days of the calendar's.
