@@ -14,13 +14,12 @@ import pandas as pd
 from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Location, Notice, fault, note
 from ...models import PROPORTION, REAL, Model
-from ...models.vectors import Support
-from ...priors.copula import Correlations
+from ...models.parameters import Support
 from ...priors.families import WALK
+from ...priors.maths import interval_at
 from ...priors.printed import Arguments, PriorError, argument_support, parse, scaled
 from ...priors.prior import Prior
-from ...priors.prior_set import PriorSet
-from ...priors.scales import interval_at
+from ...priors.prior_set import Correlations, PriorSet
 from ..tables import InputTable, Row, Source, read_table
 from ..tables.cells import Figures, ParsedNumber, is_missing
 from ..tables.table import Column, read_columns

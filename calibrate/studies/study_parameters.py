@@ -12,14 +12,12 @@ import numpy as np
 from ...core.errors import InputError, did_you_mean
 from ...core.notices import Notice, as_notice, fault, note
 from ...models import POSITIVE, REAL, Model, Query, Vector
-from ...models.vectors import Support, entries_of
-from ...priors.copula import Correlations
+from ...models.parameters import Support, entries_of
 from ...priors.families import WALK
-from ...priors.maths import ARRAYS
+from ...priors.maths import ARRAYS, bounded
 from ...priors.printed import PriorError
 from ...priors.prior import Prior
-from ...priors.prior_set import PriorSet
-from ...priors.scales import bounded
+from ...priors.prior_set import Correlations, PriorSet
 from .model_loading import as_number
 from .target import Target
 

@@ -10,7 +10,7 @@ from toy import MODEL, toy_study
 
 from prepcal.calibrate import InputError, fit, load_study
 from prepcal.calibrate.cluster.parcel import Parcel
-from prepcal.calibrate.studies.series.reading import read_series
+from prepcal.calibrate.studies.series_files import read_series
 from prepcal.models import Series
 from prepcal.models.dates import Calendar
 

@@ -3,7 +3,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prepcal.calibrate.tables.figures import is_blank, parse_figures
+from prepcal.calibrate.tables.cells import is_blank, parse_figures
 from prepcal.core.errors import InputError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
