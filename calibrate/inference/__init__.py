@@ -1,1 +1,1 @@
-"""What all methods share, and LHS filtering. Each sampler has a folder of its own."""
+"""The methods of calibration, and what they share. `sampling` runs a fit, and `methods` lists the samplers."""

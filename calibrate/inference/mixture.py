@@ -9,12 +9,12 @@ import numpy as np
 from ...diagnostics.sampling.psis import effective_count
 
 _LEAST_VARIANCE = 1e-20
-_MOST_PIECES = 6
+_MOST_COMPONENTS = 6
 
 
 @dataclass(frozen=True)
 class Normal:
-    """It has these `variances` along the columns of `directions`, and the prior's along all others."""
+    """A multivariate normal, with these `variances` along the columns of `directions`, and 1 along all others."""
 
     centre: np.ndarray
     directions: np.ndarray
@@ -25,30 +25,30 @@ class Normal:
         return cls(np.zeros(dimension), np.empty((dimension, 0)), np.empty(0))
 
     @classmethod
-    def fitted_to(cls, normals: np.ndarray, weights: np.ndarray | None = None, count: float | None = None) -> Self:
-        """Only directions whose variance differs from 1 by more than noise are kept (Marchenko and Pastur's edges).
+    def fitted_to(cls, normals: np.ndarray, weights: np.ndarray | None = None) -> Self:
+        """The normal with these draws' mean and covariance.
 
-        `count` is how many independent draws the normals are worth, if that is not plain from the weights.
+        Only directions whose variance differs from 1 by more than noise are kept (Marchenko and Pastur's edges).
         """
         shares: np.ndarray = np.full(len(normals), 1 / len(normals)) if weights is None else weights / weights.sum()
         centre = shares @ normals
         scaled = (normals - centre) * np.sqrt(shares)[:, None]
         variances, directions = np.linalg.eigh(scaled.T @ scaled)
-        noise = np.sqrt(len(centre) / (count or effective_count(shares)))
+        noise = np.sqrt(len(centre) / effective_count(shares))
         learnt = (variances < max(1 - noise, 0) ** 2) | (variances > (1 + noise) ** 2)
         return cls(centre, directions[:, learnt], np.maximum(variances[learnt], _LEAST_VARIANCE))
 
     @property
     def log_volume(self) -> float:
-        """Beside the prior's."""
+        """The log of its volume over the prior's."""
         return 0.5 * float(np.log(self.variances).sum())
 
     def widened(self, factor: float) -> "Normal":
-        """With its variances multiplied, though none grows from below the prior's to above it."""
+        """A copy with its variances multiplied, though none grows from below the prior's to above it."""
         return Normal(self.centre, self.directions, np.minimum(factor * self.variances, np.maximum(self.variances, 1)))
 
     def halfway(self) -> "Normal":
-        """Between the prior and this."""
+        """A normal between the prior and this one."""
         return Normal(np.sqrt(0.5) * self.centre, self.directions, np.sqrt(self.variances))
 
     def tempered(self, power: float) -> "Normal":
@@ -63,10 +63,11 @@ class Normal:
         return self.centre + self._stretched(standard, np.sqrt(self.variances))
 
     def whiten(self, normals: np.ndarray) -> np.ndarray:
+        """The inverse of `colour`."""
         return self._stretched(normals - self.centre, 1 / np.sqrt(self.variances))
 
     def log_density(self, normals: np.ndarray) -> np.ndarray:
-        """Without the constant that the prior's lacks too."""
+        """Its log density, without the constant that the prior's lacks too."""
         offsets = normals - self.centre
         along = (offsets @ self.directions) ** 2 @ (1 / self.variances - 1)
         return -0.5 * (np.einsum("...i,...i->...", offsets, offsets) + along) - self.log_volume
@@ -76,13 +77,15 @@ class Normal:
 
 
 class Mixture:
+    """A mixture of normals, made from pairs of a share, on any scale, and a normal."""
+
     def __init__(self, parts: Sequence[tuple[float, Normal]]) -> None:
-        """From pairs of a share, on any scale, and a normal."""
         shares = np.array([share for share, _ in parts])
-        self.shares, self.parts = shares / shares.sum(), [normal for _, normal in parts]
+        self.shares = shares / shares.sum()
+        self.parts = [normal for _, normal in parts]
 
     def log_parts(self, normals: np.ndarray) -> np.ndarray:
-        """Each part's density times its share, on a new first axis."""
+        """The log of each part's density times its share, on a new first axis."""
         return np.array(
             [np.log(share) + part.log_density(normals) for share, part in zip(self.shares, self.parts, strict=True)]
         )
@@ -91,6 +94,7 @@ class Mixture:
         return np.logaddexp.reduce(self.log_parts(normals), axis=0)
 
     def pick(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """A part for each of `count` draws, picked by share."""
         return np.searchsorted(np.cumsum(self.shares)[:-1], rng.random(count))
 
     def colour(self, standard: np.ndarray, part: np.ndarray) -> np.ndarray:
@@ -109,16 +113,22 @@ class Mixture:
         return self.colour(rng.standard_normal((count, len(self.parts[0].centre))), self.pick(rng, count))
 
 
-def pieces_of(normals: np.ndarray, rng: np.random.Generator) -> list[tuple[float, Normal]]:
-    """One normal for them all; and where they are many for their dimension, several more that follow their shape."""
+def fit_components(normals: np.ndarray, rng: np.random.Generator) -> list[tuple[float, Normal]]:
+    """The parts of a mixture for these draws, each with the number of draws that it stands for.
+
+    The first fits them all. Where they are many for their dimension, several more follow their shape.
+    """
     count, dimension = normals.shape
-    whole, wanted = Normal.fitted_to(normals), min(_MOST_PIECES, count // (8 * dimension + 16))
+    whole = Normal.fitted_to(normals)
+    wanted = min(_MOST_COMPONENTS, count // (8 * dimension + 16))
     if wanted < 2:
         return [(count, whole)]
-    standard, pieces = whole.whiten(normals), []
-    nearest = np.linalg.norm(standard - rng.permutation(standard)[:wanted, None], axis=-1).argmin(axis=0)
+    standard = whole.whiten(normals)
+    centres = rng.permutation(standard)[:wanted, None]
+    nearest = np.linalg.norm(standard - centres, axis=-1).argmin(axis=0)
+    parts = []
     for _ in range(3):
-        groups = [normals[nearest == piece] for piece in range(wanted)]
-        pieces = [(0.7 * len(group), Normal.fitted_to(group)) for group in groups if len(group) > 2 * dimension + 4]
-        nearest = Mixture(pieces).log_parts(normals).argmax(axis=0)
-    return [(0.3 * count, whole), *pieces]
+        groups = [normals[nearest == part] for part in range(wanted)]
+        parts = [(0.7 * len(group), Normal.fitted_to(group)) for group in groups if len(group) > 2 * dimension + 4]
+        nearest = Mixture(parts).log_parts(normals).argmax(axis=0)
+    return [(0.3 * count, whole), *parts]

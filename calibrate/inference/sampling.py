@@ -1,72 +1,65 @@
-"""Searches, and then samples until the gate is passed, keeping all that each attempt finds. A new sampler goes here."""
+"""A fit: search for the optima, and then sample until the gate is passed, keeping all that each attempt finds."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ...core.notices import Notice, failure, note
 from ..studies.settings import Method
 from ..studies.study import Study
-from .costs import cost_in_words
-from .importance.advice import best_first, piloted, sooner_by_auto
-from .importance.sampler import Importance
+from .advice import rank_methods, run_pilot, simulator_cost, sooner_by_auto, what_next
+from .importance import Importance
 from .job import Job, Sampler
+from .methods import DEFAULT_METHOD, METHODS
+from .optima import LEAST_WEIGHT, Findings, candidate_places, modes_record
 from .prior_draws import PriorDraws
 from .sample import MethodResult
-from .search.clashing_windows import clashing_windows
-from .search.faint_optima import without_faint_optima
-from .search.findings import Findings
-from .search.modes import LEAST_WEIGHT, modes_in_words, modes_record
-from .search.searching import following, search
-from .smc.sampler import Smc
-from .solver_check import check_solver
-
-NAMES = {"nuts": "NUTS", "importance": "importance sampling", "smc": "SMC"}
-
-
-def searched(study: Study, prior: PriorDraws, job: Job) -> tuple[Study, Findings]:
-    """The study at a step that solves the prior's likeliest draws, and its optima."""
-    if study.simulation:
-        job.progress.say(cost_in_words(study))
-    with job.progress.phase("search", "Searching for modes"):
-        study = prior.fine_enough(study)
-        return study, search(study, prior, job.rng)
+from .search import clashing_windows, drop_faint_optima, search, search_from_draws
+from .solver import check_solver
 
 
 def sample_posterior(
     study: Study, prior: PriorDraws, method: Method, job: Job, found: Findings | None = None, advise: bool = False
 ) -> tuple[Study, MethodResult]:
-    """The study as it was finally solved, and its draws. `found` is from `searched`, if that has been done.
+    """The study as it was finally solved, and its draws. `found` is from `find_optima`, if that has been done.
 
-    With `advise`, a note says if NUTS was a slow choice.
+    With `advise`, a note says if the default method was a slow choice.
     """
-    study, found = (study, found) if found else searched(study, prior, job)
-    fitting = _Fitting(study, found, job, [*prior.failures(study), *clashing_windows(study, found)])
-    result = fitting.by_the_best() if method == "auto" else fitting.by(method)
-    if result.verdict.failures and method in ("importance", "smc") and not fitting.is_beyond_help():
-        result = result.failing(_what_next(fitting.study, fitting.found, result.method))
-    if advise and result.method == "nuts":
+    if found is None:
+        study, found = find_optima(study, prior, job)
+    fitting = _Fitting(study, found, job, hopeless=[*prior.failures(study), *clashing_windows(study, found)])
+    if method == "auto":
+        result = fitting.by_the_best()
+    else:
+        result = fitting.by(method)
+        if result.verdict.failures and not METHODS[method].needs_gradients and not fitting.is_beyond_help():
+            result = result.failing(what_next(fitting.study, fitting.found, result.method))
+    if advise and result.method == DEFAULT_METHOD:
         with job.progress.phase("diagnose"):
             result = replace(result, notes=sooner_by_auto(fitting.study, fitting.found, fitting.evaluations))
     return fitting.study, fitting.with_history(result, method)
 
 
-def _what_next(study: Study, found: Findings, method: str) -> str:
-    if not study.simulation:
-        is_plain = len(found.candidates) == 1
-        return f"{'This' if is_plain else 'If they lie on one ridge, this'} posterior needs NUTS: use --method nuts."
-    noise = " A simulator's chance variation hinders every method, where it is wide beside the targets' intervals."
-    return ("Try more --draws." if method == "smc" else "Try --method smc.") + noise * study.is_random
+def find_optima(study: Study, prior: PriorDraws, job: Job) -> tuple[Study, Findings]:
+    """The study at a step that solves the prior's likeliest draws, and its optima."""
+    if study.simulation:
+        job.progress.say(simulator_cost(study))
+    with job.progress.phase("search", note("sampling.searching")):
+        study = prior.fine_enough(study)
+        return study, search(study, prior, job.rng)
 
 
 def quick_refit(study: Study, near: np.ndarray, rng: np.random.Generator, most_runs: int) -> np.ndarray | None:
     """Parameter values by chain and draw, if importance sampling passes the gate within about that many runs.
 
-    It climbs from `near`, a like study's normals by chain and draw, in place of a search, and checks no solver.
+    It optimises from `near`, a like study's normals by chain and draw, in place of a search, and checks no solver.
     """
-    found, sampler = following(study, Findings(), near), Importance(Job(rng), most_samples=most_runs)
+    found = search_from_draws(study, Findings(), near)
+    sampler = Importance(Job(rng), most_samples=most_runs)
     for _ in range(study.settings.sampler.rounds):
-        if not (result := sampler.attempt(study, found)).verdict.failures:
+        result = sampler.attempt(study, found)
+        if not result.verdict.failures:
             return result.chains.values
         if not sampler.try_harder(result):
             break
@@ -75,133 +68,136 @@ def quick_refit(study: Study, near: np.ndarray, rng: np.random.Generator, most_r
 
 @dataclass
 class _Fitting:
-    """`hopeless` holds the failures that no amount of sampling mends."""
+    """A fit under way, with its history. `hopeless` holds the failures that no amount of sampling mends."""
 
     study: Study
     found: Findings
     job: Job
-    hopeless: list[str]
+    hopeless: list[Notice]
     attempts: list[dict[str, Any]] = field(default_factory=list)
-    reasons: list[str] = field(default_factory=list)
-    tried: set[str] = field(default_factory=set)
+    reasons: list[Notice] = field(default_factory=list)
     evaluations: int = 0
     is_models_fault: bool = False
 
     def by_the_best(self) -> MethodResult:
-        unused = self.job.rng.bit_generator.state
-        with self.job.progress.phase("sample", "Trying a pilot, to pick the method"):
-            pilot = piloted(self.study, self.found, self.job)
-        (first, *others), reason = best_first(self.study, self.found, pilot)
-        self._explain(f"A pilot picked {NAMES[first]}: {reason}.")
+        """Sample by the method that a pilot favours, and by the next best if that fails."""
+        state_before = self.job.rng.bit_generator.state
+        with self.job.progress.phase("sample", note("sampling.trying_a_pilot")):
+            pilot = run_pilot(self.study, self.found, self.job)
+        (first, *others), reason = rank_methods(self.study, self.found, pilot)
+        self._explain(note("sampling.pilot_picked", method=METHODS[first].label, reason=reason))
         if first == "importance":
-            # It is given up early, since another method stands ready.
+            # It goes on from the pilot, and is given up early, since another method stands ready.
             result = self.by(first, Importance(self.job, pilot, pilot.allowance))
         else:
             self.evaluations += pilot.spent
-            self.job.rng.bit_generator.state = unused  # So the draws are those of asking for that method by name.
+            self.job.rng.bit_generator.state = state_before  # So the draws are those of asking for it by name.
             result = self.by(first)
         for method in others:
-            if result.verdict.failures and method not in self.tried and not self.is_beyond_help():
-                self._explain(f"After {NAMES[result.method]} failed the gate, {NAMES[method]} took over.")
+            was_tried = any(attempt["method"] == method for attempt in self.attempts)
+            if result.verdict.failures and not was_tried and not self.is_beyond_help():
+                failed = METHODS[result.method].label
+                self._explain(note("sampling.took_over", failed=failed, method=METHODS[method].label))
                 result = self.by(method)
         return result
 
     def by(self, method: str, sampler: Sampler | None = None) -> MethodResult:
-        """By that method, unless it cannot weigh separate modes against each other."""
-        result = self.until_passed(sampler or self._sampler(method))
-        if method != "smc" and not self.is_beyond_help() and self._has_unweighed_modes(result):
-            result = self._with_modes_weighed(result)
+        """Sample by that method, unless it cannot weigh separate modes against each other."""
+        result = self._until_passed(sampler or self._sampler(method))
+        if not METHODS[method].weighs_modes and not self.is_beyond_help() and self._has_unweighed_modes(result):
+            result = self._weigh_modes(result)
         if result.verdict.failures and len(self.found.candidates) > 1 and not self.is_beyond_help():
-            result = result.failing(
-                f"There are separate optima, not weighed: {modes_in_words(self.study, self.found)}."
-            )
+            result = result.failing(failure("gate.optima_not_weighed", optima=candidate_places(self.study, self.found)))
         return result
-
-    def until_passed(self, sampler: Sampler) -> MethodResult:
-        rounds, attempt = self.study.settings.sampler.rounds, 0
-        while True:
-            result, attempt = sampler.attempt(self.study, self.found), attempt + 1
-            with self.job.progress.phase("search"):
-                self.found = following(self.study, self.found, result.normals)
-                if result.method == "nuts" and not self.found.are_mixed(result.normals):
-                    self.found = without_faint_optima(self.study, self.found, result.normals, self.job.rng)
-            with self.job.progress.phase("diagnose"):
-                solver = check_solver(self.study, result, self.job.rng)
-            sampling_failed = bool(result.verdict.failures)
-            judged = result.failing(*self._strayed(), *solver.failures).failing(*self.hopeless, first=True)
-            self._record(judged)
-            self.is_models_fault = solver.is_beyond_mending or bool(self.study.impossible(result.chains.predicted))
-            is_over = not judged.verdict.failures or attempt >= rounds or self.is_beyond_help()
-            if not is_over and not solver.halvings:
-                is_split = result.method == "nuts" and not self.found.are_mixed(result.normals)
-                is_over = is_split or (sampling_failed and not sampler.try_harder(result))
-            if is_over:
-                if "sampler" in result.details:
-                    judged = judged.with_details(sampler=result.details["sampler"] | {"rounds": attempt})
-                return judged.with_details(**solver.details)
-            self.job.progress.say(f"{self.study.words.reworded(judged.verdict.failures[0])} Trying again.")
-            self.study = solver.study
-
-    def with_history(self, result: MethodResult, asked: Method) -> MethodResult:
-        found = self.found
-        history = {
-            "evaluations": self.evaluations + found.runs,
-            "method_asked": asked,
-            **({"method_reason": " ".join(self.reasons)} if self.reasons else {}),
-            "search": {"draws": found.draws, "climbs": found.climbs, "evaluations": found.runs},
-            "modes": modes_record(self.study, found, None if result.verdict.failures else result.normals),
-            "attempts": self.attempts,
-        }
-        return result.with_details(**history)
-
-    def _sampler(self, method: str) -> Sampler:
-        if method == "nuts":
-            with self.job.progress.phase("import"):
-                from .nuts.sampler import Nuts  # PyMC is slow to import, and only NUTS needs it.
-            return Nuts(self.job)
-        return Smc(self.job) if method == "smc" else Importance(self.job)
-
-    def _has_unweighed_modes(self, result: MethodResult) -> bool:
-        if result.method == "nuts":
-            return not self.found.are_mixed(result.normals)
-        return bool(result.verdict.failures) and len(self.found.candidates) > 1
-
-    def _with_modes_weighed(self, first: MethodResult) -> MethodResult:
-        """SMC's draws if several modes hold mass. If one holds it all, the method that was asked for has that one."""
-        name, where = NAMES[first.method], modes_in_words(self.study, self.found)
-        self.job.progress.say(f"There may be separate modes: {where}. Weighing them by SMC.")
-        self.attempts[-1]["failures"].append(f"It did not weigh the separate optima {where}.")
-        weighed = self.until_passed(Smc(self.job))
-        holds_mass = self.found.shares(weighed.normals).mean(axis=0) >= LEAST_WEIGHT
-        if not weighed.verdict.failures and holds_mass.sum() == 1 and first.method == "nuts":
-            was_right = not first.verdict.failures and holds_mass[self.found.nearest(first.normals)].mean() > 0.999
-            self.found = self.found.leaving(
-                [each for each, held in zip(self.found.candidates, holds_mass, strict=True) if not held]
-            )
-            again = first if was_right else self.until_passed(self._sampler("nuts"))
-            if not again.verdict.failures and self.found.are_mixed(again.normals):
-                return again
-        self._explain(f"{name[0].upper()}{name[1:]} could not weigh the separate optima, so SMC took over.", say=False)
-        return weighed
-
-    def _strayed(self) -> list[str]:
-        if not self.found.strays:
-            return []
-        below = self.found.optima[0].height - min(self.found.strays)
-        return [f"Some draws are trapped in a mode of no weight, {below:.0f} log units below the best."]
 
     def is_beyond_help(self) -> bool:
         return bool(self.hopeless) or self.is_models_fault
 
-    def _record(self, result: MethodResult) -> None:
-        self.tried.add(result.method)
-        self.evaluations += result.details["evaluations"]
-        step = "" if self.study.model.step is None else f", at a step of {self.study.model.step:g}"
-        self.attempts.append(
-            {"method": result.method, "summary": result.summary + step, "failures": list(result.verdict.failures)}
+    def with_history(self, result: MethodResult, asked: Method) -> MethodResult:
+        """The result, with the search and every attempt among its details."""
+        found = self.found
+        result = result.with_details(evaluations=self.evaluations + found.runs, method_asked=asked)
+        if self.reasons:
+            result = result.with_details(method_reason=note("sampling.method_reason", reasons=self.reasons))
+        return result.with_details(
+            search={"draws": found.draws, "climbs": found.optimisations, "evaluations": found.runs},
+            modes=modes_record(self.study, found, None if result.verdict.failures else result.normals),
+            attempts=self.attempts,
         )
 
-    def _explain(self, reason: str, say: bool = True) -> None:
+    def _until_passed(self, sampler: Sampler) -> MethodResult:
+        """Make attempts, each with more effort or a finer step, until one passes or there is no hope."""
+        rounds = self.study.settings.sampler.rounds
+        attempt = 0
+        while True:
+            attempt += 1
+            result = sampler.attempt(self.study, self.found)
+            with self.job.progress.phase("search"):
+                self.found = search_from_draws(self.study, self.found, result.normals)
+                if self._are_chains_apart(result):
+                    self.found = drop_faint_optima(self.study, self.found, result.normals, self.job.rng)
+            with self.job.progress.phase("diagnose"):
+                solver = check_solver(self.study, result, self.job.rng)
+            judged = result.failing(*self._trapped(), *solver.failures).failing(*self.hopeless, first=True)
+            self._record(judged)
+            self.is_models_fault = solver.is_beyond_mending or bool(self.study.impossible(result.chains.predicted))
+
+            if not judged.verdict.failures or attempt >= rounds or self.is_beyond_help():
+                break
+            if not solver.halvings:
+                if self._are_chains_apart(result):
+                    break
+                if result.verdict.failures and not sampler.try_harder(result):
+                    break
+            self.job.progress.say(note("sampling.trying_again", reason=judged.verdict.failures[0]), self.study.glossary)
+            self.study = solver.study
+        if "sampler" in result.details:
+            judged = judged.with_details(sampler=result.details["sampler"] | {"rounds": attempt})
+        return judged.with_details(**solver.details)
+
+    def _weigh_modes(self, first: MethodResult) -> MethodResult:
+        """SMC's draws if several modes hold mass. If one holds it all, the method that was asked for has that one."""
+        optima = candidate_places(self.study, self.found)
+        self.job.progress.say(note("sampling.weighing_modes", optima=optima))
+        self.attempts[-1]["failures"].append(failure("gate.attempt_did_not_weigh", optima=optima))
+        weighed = self._until_passed(self._sampler("smc"))
+        holds_mass = self.found.shares(weighed.normals).mean(axis=0) >= LEAST_WEIGHT
+        if not weighed.verdict.failures and holds_mass.sum() == 1 and METHODS[first.method].is_local:
+            was_right = not first.verdict.failures and holds_mass[self.found.nearest(first.normals)].mean() > 0.999
+            empty = [each for each, held in zip(self.found.candidates, holds_mass, strict=True) if not held]
+            self.found = self.found.leaving(empty)
+            again = first if was_right else self._until_passed(self._sampler(first.method))
+            if not again.verdict.failures and self.found.are_mixed(again.normals):
+                return again
+        self.reasons.append(note("sampling.smc_took_over", failed=METHODS[first.method].label))
+        return weighed
+
+    def _sampler(self, method: str) -> Sampler:
+        make = METHODS[method].sampler
+        assert make is not None
+        return make(self.job)
+
+    def _are_chains_apart(self, result: MethodResult) -> bool:
+        return METHODS[result.method].is_local and not self.found.are_mixed(result.normals)
+
+    def _has_unweighed_modes(self, result: MethodResult) -> bool:
+        if METHODS[result.method].is_local:
+            return self._are_chains_apart(result)
+        return bool(result.verdict.failures) and len(self.found.candidates) > 1
+
+    def _trapped(self) -> list[Notice]:
+        if not self.found.outliers:
+            return []
+        return [failure("gate.trapped", below=self.found.optima[0].log_density - min(self.found.outliers))]
+
+    def _record(self, result: MethodResult) -> None:
+        self.evaluations += result.details["evaluations"]
+        summary = note("sampling.attempt", summary=result.summary, step=self.study.model.step)
+        self.attempts.append({"method": result.method, "summary": summary, "failures": list(result.verdict.failures)})
+
+    def _explain(self, reason: Notice) -> None:
         self.reasons.append(reason)
-        if say:
-            self.job.progress.say(reason)
+        self.job.progress.say(reason)
+
+
+searched = find_optima  # FORWARD

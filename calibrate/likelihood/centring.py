@@ -1,16 +1,16 @@
-"""Weighs how firmly the targets hold a study's pooled parameters, so that NUTS can move them without a funnel."""
+"""Measures how firmly the targets hold a study's pooled parameters, so that NUTS can move them without a funnel."""
 
 import numpy as np
 
 from ...priors.centring import Centring
 from ..studies.study import Study
-from .surveys import surveys_of
+from .surveys import surveys_observing
 
 _STEP = 1e-5
 
 
 def centring_at(study: Study, normals: np.ndarray, observed: np.ndarray | None = None) -> Centring | None:
-    """From one point that fits the data, or from many draws. None if no prior names a free parameter.
+    """The centring that suits one point that fits the data, or many draws. None if no prior names a free parameter.
 
     `observed`, by target, stands in for the targets' own figures.
     """
@@ -21,8 +21,12 @@ def centring_at(study: Study, normals: np.ndarray, observed: np.ndarray | None =
     near = priors.to_normals(np.median(draws, axis=0)) if normals.ndim > 1 else normals
     values = priors.from_normals(near + _STEP * np.eye(len(near) + 1, len(near)))
     predicted = study.predictor(values)
-    every = [each if observed is None else each._replace(observed=observed[each.rows]) for each in surveys_of(study)]
-    misses = np.concatenate([predicted[:, :0], *(each.residuals(values, predicted) for each in every)], axis=-1)
+    by_family = [each.residuals(values, predicted) for each in surveys_observing(study, observed)]
+    residuals = np.concatenate([predicted[:, :0], *by_family], axis=-1)
     with np.errstate(all="ignore"):
-        slopes = (misses[:-1] - misses[-1]) / _STEP
-    return Centring(priors, near, *(np.where(np.isfinite(each), each, 0) for each in (misses[-1], slopes)))
+        jacobian = (residuals[:-1] - residuals[-1]) / _STEP
+    return Centring(priors, near, _finite_or_zero(residuals[-1]), _finite_or_zero(jacobian))
+
+
+def _finite_or_zero(array: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(array), array, 0)

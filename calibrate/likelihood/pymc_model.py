@@ -27,8 +27,9 @@ _RANDOM = SimpleNamespace(
 
 
 def pymc_model(study: Study, centring: Centring | None = None) -> pm.Model:
-    """One standard normal vector is free. Each parameter is a Deterministic of it, as is `predicted`, by target.
+    """The PyMC model whose density every method samples.
 
+    One standard normal vector is free. Each parameter is a Deterministic of it, as is `predicted`, by target.
     With a `centring`, that vector is in its coordinates instead.
     """
     free = [prior.name for prior in study.priors.free]
@@ -39,16 +40,18 @@ def pymc_model(study: Study, centring: Centring | None = None) -> pm.Model:
             pm.Potential("centring", gain)
         else:
             names, values = study.priors.graph(normals, _as_data)
-        p, bare = Parameters(names, values), values.type()
+        p = Parameters(names, values)
+        bare = values.type()
         # Built on a bare vector, since a scan would otherwise pull the priors' random variable into its step.
         predicted: Tensor = graph_replace(study.predict(p.holding(bare)), {bare: values}, strict=False)
         predicted = pm.Deterministic("predicted", predicted, dims="target")
         for surveys in surveys_of(study):
-            model.add_coord(f"{surveys.form.name}_target", [study.labels[row] for row in surveys.rows])
+            model.add_coord(f"{surveys.family.name}_target", [study.labels[row] for row in surveys.rows])
             _observe(surveys, p, predicted[surveys.rows])
         windows = Windows.of(study)
         if len(windows.rows):
-            bounded, numbers = predicted[windows.rows], _as_data("window_numbers", windows.numbers)
+            bounded = predicted[windows.rows]
+            numbers = _as_data("window_numbers", windows.numbers)
             pm.Potential("windows", log_shoulders(pt, bounded, numbers[0], numbers[1], numbers[2]))
             pm.Deterministic("inside_windows", pt.all((bounded >= numbers[0]) & (bounded <= numbers[1])))
         _name_parameters(model, study, p)
@@ -56,7 +59,10 @@ def pymc_model(study: Study, centring: Centring | None = None) -> pm.Model:
 
 
 def _name_parameters(model: pm.Model, study: Study, p: Parameters) -> None:
-    """A vector is one variable. A name that PyMC refuses, or that the model has taken, is lengthened."""
+    """Add a Deterministic for each free parameter, or for each vector that has a free entry.
+
+    A name that PyMC refuses, or that the model has taken, is lengthened.
+    """
 
     def unused(name: str, ending: str) -> str:
         name = re.sub(r"^:|/|:$", "_", name)
@@ -64,14 +70,17 @@ def _name_parameters(model: pm.Model, study: Study, p: Parameters) -> None:
             name += ending
         return name
 
-    free, dims = dict.fromkeys(prior.name for prior in study.priors.free), {}
+    unnamed = [prior.name for prior in study.priors.free]
+    dims = {}
     for name, vector in study.priors.vectors.items():
-        if [free.pop(entry) for entry in vector.entries(name) if entry in free]:
+        entries = set(vector.entries(name))
+        if entries.intersection(unnamed):
+            unnamed = [each for each in unnamed if each not in entries]
             for dim in (dim for dim in vector.dims if dim not in dims):
                 dims[dim] = unused(dim, "_label")
                 model.add_coord(dims[dim], vector.dims[dim])
             pm.Deterministic(unused(name, "_parameter"), p[name], dims=[dims[dim] for dim in vector.dims])
-    for name in free:
+    for name in unnamed:
         pm.Deterministic(unused(name, "_parameter"), p[name])
 
 
@@ -80,24 +89,25 @@ def _as_data(name: str, numbers: np.ndarray) -> Tensor:
 
 
 def _observe(surveys: Surveys, p: Parameters, predicted: Tensor) -> None:
-    form = surveys.form
-    data = _as_data(f"{form.name}_numbers", np.vstack([surveys.weights, surveys.numbers]))
+    """Add the observed variable for one family's targets."""
+    family = surveys.family
+    data = _as_data(f"{family.name}_numbers", np.vstack([surveys.weights, surveys.numbers]))
 
     def logp(observed: Tensor, predicted: Tensor, weight: Tensor, *numbers: Tensor) -> Tensor:
-        return weight * form.log_density(observed, predicted, *numbers)
+        return weight * family.log_density(observed, predicted, *numbers)
 
     def dist(predicted: Tensor, weight: Tensor, *numbers_and_size: Tensor) -> Tensor:
         *numbers, size = numbers_and_size
         expected = predicted if rv_size_is_none(size) else pt.broadcast_to(predicted, size)
-        return form.simulate(_RANDOM, expected, *numbers, xp=pt).astype("float64")
+        return family.simulate(_RANDOM, expected, *numbers, xp=pt).astype("float64")
 
     pm.CustomDist(
-        form.name,
+        family.name,
         predicted,
         *(data[row] for row in range(1 + len(surveys.numbers))),
         *([figures_or_parameters(p, surveys.dispersions)] if surveys.dispersions else []),
         logp=logp,
         dist=dist,
-        observed=pm.Data(f"{form.name}_observed", surveys.observed),
-        dims=f"{form.name}_target",
+        observed=pm.Data(f"{family.name}_observed", surveys.observed),
+        dims=f"{family.name}_target",
     )

@@ -1,4 +1,4 @@
-"""A study's targets gathered by form of likelihood, and weighed or simulated for arrays of draws."""
+"""A study's targets gathered by likelihood family, and evaluated or simulated for arrays of draws."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,43 +6,47 @@ from typing import NamedTuple
 import numpy as np
 
 from ..studies.study import Study
-from .forms import FORMS, Form, form_of
+from .families import FAMILIES, Family, family_of
 from .windows import Windows, log_shoulders, once_a_study
 
 
 class Surveys(NamedTuple):
-    """Targets of one form. `rows` are their positions among all the study's targets, and `dispersions` their
-    spreads.
+    """Targets of one family. `rows` are their positions among the study's targets, and `dispersions` their spreads.
 
     The methods take parameter values and predictions for all the study's targets, each on the last axis.
     """
 
     parameters: Sequence[str]
-    form: Form
+    family: Family
     rows: np.ndarray
     observed: np.ndarray
     weights: np.ndarray
     numbers: np.ndarray
     dispersions: Sequence[float | str]
 
+    @property
+    def form(self) -> Family:  # TEMPORARY: use family
+        return self.family
+
     def log_densities(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """Each survey's log likelihood, times its weight."""
         with np.errstate(all="ignore"):
             numbers = self._numbers_at(values)
-            return self.weights * self.form.log_density(self.observed, predicted[..., self.rows], *numbers, xp=np)
+            return self.weights * self.family.log_density(self.observed, predicted[..., self.rows], *numbers, xp=np)
 
     def residuals(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """Each survey's signed root of its weighted deviance: above 0 where the model is above the survey."""
         with np.errstate(all="ignore"):
-            scores = self.form.residual(self.observed, predicted[..., self.rows], *self._numbers_at(values))
+            scores = self.family.residual(self.observed, predicted[..., self.rows], *self._numbers_at(values))
         return np.sqrt(self.weights) * scores
 
     def simulate(self, values: np.ndarray, predicted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """What surveys of the same design might observe."""
-        return self.form.simulate(rng, predicted[..., self.rows], *self._numbers_at(values))
+        return self.family.simulate(rng, predicted[..., self.rows], *self._numbers_at(values))
 
     def as_estimates(self, observed: np.ndarray) -> np.ndarray:
-        return self.form.as_estimate(observed, *self.numbers)
+        """Observations in the model's units."""
+        return self.family.as_estimate(observed, *self.numbers)
 
     def _numbers_at(self, values: np.ndarray) -> list[np.ndarray]:
         if not self.dispersions:
@@ -57,6 +61,12 @@ def surveys_of(study: Study, rows: Sequence[int] | None = None) -> Iterator[Surv
     return iter(_with_a_density(study)) if rows is None else _gathered(study, rows)
 
 
+def surveys_observing(study: Study, observed: np.ndarray | None) -> list[Surveys]:
+    """The targets that have a density, with these figures, by target, in place of their own if any are given."""
+    every = _with_a_density(study)
+    return every if observed is None else [each._replace(observed=observed[each.rows]) for each in every]
+
+
 @once_a_study
 def _with_a_density(study: Study) -> list[Surveys]:
     rows = [row for row, target in enumerate(study.targets) if target.is_fitted and not study.is_window(target)]
@@ -64,30 +74,27 @@ def _with_a_density(study: Study) -> list[Surveys]:
 
 
 def _gathered(study: Study, rows: Sequence[int]) -> Iterator[Surveys]:
-    forms = {row: form_of(study.targets[row]) for row in rows}
-    for form in FORMS.values():
-        chosen = [row for row in rows if forms[row] is form]
+    families = {row: family_of(study.targets[row]) for row in rows}
+    for family in FAMILIES.values():
+        chosen = [row for row in rows if families[row] is family]
         if targets := [study.targets[row].as_fitted for row in chosen]:
-            observed = np.array([form.observed(target) for target in targets], dtype=float)
+            observed = np.array([family.observed(target) for target in targets], dtype=float)
             weights = np.array([target.weight for target in targets], dtype=float)
-            numbers = np.array([form.numbers(target) for target in targets]).T.copy()
+            numbers = np.array([family.numbers(target) for target in targets]).T.copy()
             spreads = [target.spread for target in targets if target.spread]
-            yield Surveys(study.priors.names, form, np.array(chosen), observed, weights, numbers, spreads)
+            yield Surveys(study.priors.names, family, np.array(chosen), observed, weights, numbers, spreads)
 
 
 def log_likelihood(
     study: Study, values: np.ndarray, predicted: np.ndarray, observed: np.ndarray | None = None
 ) -> np.ndarray:
-    """Of all the targets that have a density, together. `observed`, by target, stands in for their own figures."""
-    all_surveys = (
-        each if observed is None else each._replace(observed=observed[each.rows]) for each in surveys_of(study)
-    )
-    parts = (surveys.log_densities(values, predicted).sum(axis=-1) for surveys in all_surveys)
+    """The log likelihood of all the targets that have a density. `observed`, by target, replaces their own figures."""
+    parts = (surveys.log_densities(values, predicted).sum(axis=-1) for surveys in surveys_observing(study, observed))
     return sum(parts, np.zeros(predicted.shape[:-1]))
 
 
 def residuals(study: Study, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    """Of the targets that have a density, in the study's order, on the last axis."""
+    """The residuals of the targets that have a density, in the study's order, on the last axis."""
     every = _with_a_density(study)
     if not every:
         return predicted[..., :0]
@@ -95,11 +102,14 @@ def residuals(study: Study, values: np.ndarray, predicted: np.ndarray) -> np.nda
     return joined[..., np.argsort(np.concatenate([surveys.rows for surveys in every]))]
 
 
-def soft_log_likelihood(
+def penalised_log_likelihood(
     study: Study, values: np.ndarray, predicted: np.ndarray, observed: np.ndarray | None = None
 ) -> np.ndarray:
-    """With the windows' shoulders too, as NUTS sees it. Minus infinity where the model could not be solved."""
+    """The log likelihood plus the windows' shoulders, as NUTS sees it. Minus infinity where the model has no answer."""
     windows = Windows.of(study)
     shoulders = log_shoulders(np, predicted[..., windows.rows], *windows.numbers).sum(axis=-1)
     score = shoulders + log_likelihood(study, values, predicted, observed)
     return np.where(np.isfinite(predicted).all(axis=-1) & ~np.isnan(score), score, -np.inf)
+
+
+soft_log_likelihood = penalised_log_likelihood  # FORWARD

@@ -1,17 +1,20 @@
-"""Hard limits, as LHS filtering applies them.
+"""Each target's interval, and windows: the intervals that are hard limits, as LHS filtering applies them.
 
 NUTS cannot cross a wall, so it samples a density that is flat inside each window with Gaussian shoulders outside.
 Dropping the draws on the shoulders then leaves exactly the prior, cut to the windows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..studies.study import Study
-from .bounds import bounds_at
+from ..studies.target import Target
+from ..studies.target_bounds import exact_interval, with_spread
+from .families import Interval
 
 
 def once_a_study[T](work: Callable[[Study], T]) -> Callable[[Study], T]:
@@ -27,7 +30,7 @@ def once_a_study[T](work: Callable[[Study], T]) -> Callable[[Study], T]:
 
 
 class Windows(NamedTuple):
-    """`rows` are the windows' positions among all the study's targets."""
+    """A study's windows. `rows` are their positions among all the study's targets."""
 
     rows: np.ndarray
     low: np.ndarray
@@ -39,7 +42,7 @@ class Windows(NamedTuple):
 
     @property
     def shoulder(self) -> float:
-        """As a share of a window's width. Narrowed as windows multiply, so that some 40% of draws are kept."""
+        """A shoulder's sd over its window's width. It narrows as windows multiply, so that some 40% are kept."""
         return 0.4 / max(len(self.rows), 4)
 
     @property
@@ -49,6 +52,7 @@ class Windows(NamedTuple):
 
     @property
     def numbers(self) -> np.ndarray:
+        """A row of lows, one of highs, and one of the shoulders' sds."""
         return np.array([self.low, self.high, self.shoulder * (self.high - self.low)])
 
     def inside(self, predicted: np.ndarray) -> np.ndarray:
@@ -65,4 +69,63 @@ def _windows_of(study: Study) -> Windows:
 
 
 def log_shoulders(xp: Any, predicted: Any, low: Any, high: Any, shoulder: Any) -> Any:
-    return -0.5 * ((xp.maximum(low - predicted, 0) + xp.maximum(predicted - high, 0)) / shoulder) ** 2
+    """Each window's penalty: 0 inside it, and a normal's log density outside."""
+    beyond = xp.maximum(low - predicted, 0) + xp.maximum(predicted - high, 0)
+    return -0.5 * (beyond / shoulder) ** 2
+
+
+# Each target's interval, where the size of its error may be a parameter
+
+
+def bounds_at(study: Study, values: np.ndarray | None = None, share: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
+    """By target, the low and high with every error of its own allowed for; NaN where there are none.
+
+    An error of unknown size is taken at the quantile `share` of these draws, or else at its prior's median.
+    """
+    sizes = _sizes(study, values, share)
+    bounds = [(np.nan, np.nan) if target.low is None else _bounds(target, sizes) for target in study.targets]
+    low, high = np.array(bounds, dtype=float).reshape(-1, 2).T
+    return low, high
+
+
+def reported_bounds(study: Study, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By target, the window that LHS filtering would apply, had the surveys observed these figures."""
+    sizes = _sizes(study, None, 0.5)
+    bounds = np.tile([-np.inf, np.inf], (len(study.targets), 1))
+    for row, (target, figure) in enumerate(zip(study.targets, observed.tolist(), strict=True)):
+        if study.is_window(target):
+            bounds[row] = _bounds(target, sizes)
+        elif target.is_fitted:
+            bounds[row] = _bounds_around(target.as_fitted, figure, sizes)
+    return bounds[:, 0], bounds[:, 1]
+
+
+def _sizes(study: Study, values: np.ndarray | None, share: float) -> dict[str, float]:
+    """A value for each parameter that is the size of some target's error."""
+    names = {target.spread for target in study.targets if isinstance(target.spread, str)}
+    if not names:
+        return {}
+    if values is None:
+        values = study.priors.from_normals(np.zeros((1, len(study.priors.free))))
+    return {name: float(np.quantile(values[..., study.priors.names.index(name)], share)) for name in names}
+
+
+def _size(cell: float | str, sizes: Mapping[str, float]) -> float:
+    return sizes[cell] if isinstance(cell, str) else cell
+
+
+def _bounds(target: Target, sizes: Mapping[str, float]) -> tuple[float, float]:
+    if target.extra_sd and target.estimate is not None:
+        return _bounds_around(target, target.estimate, sizes)
+    return with_spread(target, _size(target.spread, sizes)).bounds if target.spread else target.bounds
+
+
+def _bounds_around(target: Target, observed: float, sizes: Mapping[str, float]) -> tuple[float, float]:
+    if target.form == "interval":
+        return Interval().reported_bounds(replace(target, extra_sd=_size(target.extra_sd, sizes)), observed)
+    if target.size is None:
+        se = target.se * observed / target.estimate if target.form == "lognormal" and target.estimate else target.se
+        return with_spread(replace(target, estimate=observed, se=se), _size(target.sd, sizes)).bounds
+    if not target.dispersion:
+        return exact_interval(target.form, observed, target.size / target.design_effect)
+    return with_spread(replace(target, count=observed * target.design_effect), _size(target.dispersion, sizes)).bounds

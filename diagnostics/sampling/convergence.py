@@ -4,7 +4,7 @@ R-hat is the rank-normalised split statistic, and ESS the effective sample size,
 Analysis 16:667). R-hat above 1.01 says that the chains disagree; a low ESS, that an interval's ends are noisy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
 
+from ...core.notices import Notice, failure
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`table` has `rhat`, `ess_bulk` and `ess_tail` by name. Each of `failures` is a sentence."""
+    """The gate's verdict, which is a pass if it has no `failures`. `table` has `rhat`, `ess_bulk` and `ess_tail`."""
 
     table: pd.DataFrame
-    failures: Sequence[str]
+    failures: Sequence[Notice]
     divergences: int = 0
 
     @property
@@ -31,6 +33,39 @@ class Verdict:
     @property
     def ess_min(self) -> float:
         return float(np.min(self.table[["ess_bulk", "ess_tail"]].to_numpy()))
+
+
+def judge(
+    table: pd.DataFrame,
+    divergences: int,
+    share_kept: float = 1.0,
+    max_rhat: float = MAX_RHAT,
+    min_ess: float = MIN_ESS,
+    *,
+    targets: Collection[str] = (),
+) -> Verdict:
+    """Apply the gate to `chain_statistics`. Where windows drop draws, ESS counts only the share kept.
+
+    `targets` says which of the table's names are targets, so that a failure can name them in a run's own words.
+    """
+    table = table.assign(ess_bulk=table["ess_bulk"] * share_kept, ess_tail=table["ess_tail"] * share_kept)
+    rhat = table["rhat"].to_numpy()
+    ess = table[["ess_bulk", "ess_tail"]].to_numpy().min(axis=1)
+    failures = []
+    if not np.isfinite(rhat).all():
+        name = table.index[np.argmin(np.isfinite(rhat))]
+        failures.append(failure("gate.did_not_move", quantity=name, is_target=name in targets))
+    elif rhat.max() > max_rhat:
+        name = table.index[rhat.argmax()]
+        failures.append(failure("gate.rhat", quantity=name, is_target=name in targets, rhat=rhat.max(), limit=max_rhat))
+    if not ess.min() >= min_ess:
+        name = table.index[ess.argmin()]
+        failures.append(
+            failure("gate.low_ess", quantity=name, is_target=name in targets, ess=ess.min(), needed=min_ess)
+        )
+    if divergences:
+        failures.append(failure("gate.divergences", divergences=divergences))
+    return Verdict(table, failures, divergences)
 
 
 def is_constant(draws: np.ndarray) -> np.ndarray:
@@ -66,25 +101,5 @@ def ess_between(draws: np.ndarray) -> np.ndarray:
 
 
 def independent_statistics(names: Sequence[str], ess: float) -> pd.DataFrame:
-    """For draws that come from no chain, and so have no R-hat."""
+    """The gate's table for draws that come from no chain, and so have no R-hat."""
     return pd.DataFrame({"rhat": np.nan, "ess_bulk": float(ess), "ess_tail": float(ess)}, index=pd.Index(names))
-
-
-def judge(
-    table: pd.DataFrame, divergences: int, share_kept: float = 1.0, max_rhat: float = MAX_RHAT, min_ess: float = MIN_ESS
-) -> Verdict:
-    """Apply the gate to `chain_statistics`. Where windows drop draws, ESS counts only the share kept."""
-    table = table.assign(ess_bulk=table["ess_bulk"] * share_kept, ess_tail=table["ess_tail"] * share_kept)
-    rhat, ess = table["rhat"].to_numpy(), table[["ess_bulk", "ess_tail"]].to_numpy().min(axis=1)
-    failures = []
-    if not np.isfinite(rhat).all():
-        failures.append(f"R-hat is undefined for {table.index[np.argmin(np.isfinite(rhat))]}: the chains did not move.")
-    elif rhat.max() > max_rhat:
-        worst = table.index[rhat.argmax()]
-        failures.append(f"The chains disagree: R-hat is {rhat.max():.3f} for {worst}, above the limit of {max_rhat}.")
-    if not ess.min() >= min_ess:
-        worst = table.index[ess.argmin()]
-        failures.append(f"Too few effective draws: {ess.min():.0f} for {worst}, where {min_ess:.0f} are needed.")
-    if divergences:
-        failures.append(f"{divergences} of the draws diverged, so part of the posterior may be missing.")
-    return Verdict(table, failures, divergences)

@@ -19,7 +19,8 @@ def smoothed_weights(log_weights: np.ndarray, relative_ess: float = 1.0) -> tupl
     if possible.sum() < _FEWEST_DRAWS:
         return weights, np.inf
     logs = log_weights[possible] - log_weights[possible].max()
-    weights[possible], pareto_k = np.exp(logs), 0.0
+    weights[possible] = np.exp(logs)
+    pareto_k = 0.0
     # Weights that are flat at the top have no tail to fit. That is ideal, unless a few repeated draws make it so.
     if np.mean(logs > -1e-9) < 0.1:
         library: Any = array_stats

@@ -22,7 +22,8 @@ FALSE_ALARM = 0.01
 
 def ranks_of(truths: np.ndarray, draws: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """How many of each row's draws lie below its truth. Ties are broken at random; an undefined value ranks highest."""
-    truths, draws = (np.where(np.isnan(values), np.inf, values) for values in (truths[:, None], draws))
+    truths = np.where(np.isnan(truths), np.inf, truths)[:, None]
+    draws = np.where(np.isnan(draws), np.inf, draws)
     return (draws < truths).sum(axis=1) + rng.integers((draws == truths).sum(axis=1) + 1)
 
 
@@ -44,24 +45,31 @@ def ecdf_band(count: int, false_alarm: float) -> tuple[np.ndarray, np.ndarray]:
         low = stats.binom.ppf(pointwise / 2, count, GRID).astype(int)
         return low, count - low[::-1]
 
-    safe, narrow = false_alarm / RANKED_DRAWS, false_alarm
+    safe = false_alarm / RANKED_DRAWS
+    narrow = false_alarm
     for _ in range(8):
         middle = np.sqrt(safe * narrow)
-        safe, narrow = (middle, narrow) if 1 - _chance_inside(count, *band(middle)) <= false_alarm else (safe, middle)
+        if 1 - _chance_inside(count, *band(middle)) <= false_alarm:
+            safe = middle
+        else:
+            narrow = middle
     return band(safe)
 
 
 def _chance_inside(count: int, low: np.ndarray, high: np.ndarray) -> float:
-    """Exactly: each point adds a binomial share of the ranks that remain."""
-    totals, chances = np.zeros(1, dtype=int), np.ones(1)
+    """The exact chance that the counts stay in a band: each point adds a binomial share of the ranks that remain."""
+    totals = np.zeros(1, dtype=int)
+    chances = np.ones(1)
     for point, (least, most) in enumerate(zip(low, high, strict=True)):
         reached = np.arange(least, most + 1)
         steps = stats.binom.pmf(reached[:, None] - totals, count - totals, 1 / (RANKED_DRAWS + 1 - point))
-        totals, chances = reached, steps @ chances
+        totals = reached
+        chances = steps @ chances
     return float(chances.sum())
 
 
 def band_for(ranks: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The band for each column of `ranks`, which share the chance of a false alarm between them."""
     return ecdf_band(len(ranks), FALSE_ALARM / ranks.shape[1])
 
 
@@ -74,19 +82,23 @@ def calibration_table(ranks: pd.DataFrame, lhs_ranks: pd.DataFrame) -> pd.DataFr
         row: dict[str, object] = dict(zip(("kind", "name", "cell"), key, strict=True))
         row["calibrated"] = bool(((counts >= low) & (counts <= high)).all())
         for prefix, table in (("", ranks), ("lhs_", lhs_ranks)):
-            row |= {prefix + name: figure for name, figure in _coverage(table.reindex(columns=[key]).dropna()).items()}
+            coverage = _coverage(table.reindex(columns=[key]).dropna())
+            row |= {prefix + name: figure for name, figure in coverage.items()}
         rows.append(row)
     return pd.DataFrame(rows, columns=None if rows else pd.Index(["kind", "name", "cell", "calibrated"]))
 
 
 def coverage_by_kind(ranks: pd.DataFrame) -> dict[str, dict[str, float]]:
-    """Averaged over the quantities of each kind."""
+    """The coverage in percent, averaged over the quantities of each kind."""
     kinds = ranks.columns.get_level_values(0)
     return {str(kind): _coverage(ranks.loc[:, kinds == kind]) for kind in kinds.unique()}
 
 
 def _coverage(ranks: pd.DataFrame) -> dict[str, float]:
-    """Quantities of one replicate are not independent, so the Monte Carlo error comes from the replicates' means."""
+    """The percent of intervals that hold their truth, at each level.
+
+    Quantities of one replicate are not independent, so the Monte Carlo error comes from the replicates' means.
+    """
     figures: dict[str, float] = {"replicates": len(ranks)}
     for level in LEVELS:
         means = 100 * covers(ranks.to_numpy(), level).mean(axis=1) if len(ranks) > 1 else np.full(2, np.nan)

@@ -1,6 +1,5 @@
 """A fit that passes is right, by every method, where the answer is known."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +8,8 @@ import pytest
 from hard_posteriors import HARD, MOST_ERROR, Hard, sampled
 
 from prepcal.calibrate import fit, load_study, open_run, update
-from prepcal.calibrate.inference import sampling
+from prepcal.calibrate.inference import sampling, smc
 from prepcal.calibrate.inference.prior_draws import draw_prior
-from prepcal.calibrate.inference.smc import cloud
 
 METHODS = ["nuts", "importance", "smc", "auto"]
 
@@ -39,10 +37,11 @@ def test_modes_that_nuts_cannot_weigh_go_to_smc_and_the_run_says_so(prepcal, tmp
 
 
 def test_modes_that_cannot_be_weighed_fail_the_gate_by_name(studies, monkeypatch):
-    monkeypatch.setattr(cloud, "_MOST_MOVES", 1)
-    failures = " ".join(sampled(studies["two modes"], "nuts").verdict.failures)
-    places = sorted(map(float, re.findall(r"near x = (-?\d\.\d+)", failures)))
-    assert "separate optima" in failures and places == pytest.approx([-1, 1], abs=0.01)
+    monkeypatch.setattr(smc, "_MOST_MOVES", 1)
+    failure = sampled(studies["two modes"], "nuts").verdict.failures[-1]
+    assert failure.code == "gate.optima_not_weighed" and "near x = " in str(failure)
+    places = sorted(optimum.figures["parameters"]["x"] for optimum in failure.figures["optima"])
+    assert places == pytest.approx([-1, 1], abs=0.01)
 
 
 @pytest.mark.parametrize("seed", [2, 3])
@@ -73,7 +72,8 @@ def test_a_mode_that_the_search_missed_is_taken_from_the_draws(studies, monkeypa
 
     monkeypatch.setattr(sampling, "search", half_blind)
     result = sampled(studies["two modes"], "smc")
-    assert result.verdict.failures or HARD["two modes"].worst_error(result.chains.values) < MOST_ERROR
+    assert not result.verdict.failures and HARD["two modes"].worst_error(result.chains.values) < MOST_ERROR
+    assert [mode["weight"] for mode in result.details["modes"]] == pytest.approx([0.5, 0.5], abs=0.05)
 
 
 @pytest.mark.parametrize("change", [{"weight": 0}, {"weight": 0.01}, {"low": 0.27, "high": 27}])

@@ -4,7 +4,7 @@ from scipy import stats
 from toy import MODEL, assert_follows, toy_study
 
 from prepcal.calibrate import check, compare, fit, open_run, update
-from prepcal.calibrate.inference.importance import sampler
+from prepcal.calibrate.inference import importance
 
 NARROW = """measure,group,year,positive,tested,events,person_years
 prevalence,all,2020,3000,10000,,
@@ -43,8 +43,10 @@ def test_a_ridge_that_no_proposal_follows_fails_the_gate(prepcal, tmp_path, monk
     ridge = "return (0.5 + 0.2 * (p.share - 20 * p.rate**2))[None] + 0 * p.vector"
     targets = "measure,group,estimate,low,high\nprevalence,all,0.5,0.49999999,0.50000001\n"
     study = toy_study(tmp_path / "study", targets, model=MODEL.replace("return p.vector", ridge))
-    monkeypatch.setattr(sampler, "MOST_SAMPLES", 100_000)
+    monkeypatch.setattr(importance, "MOST_SAMPLES", 100_000)
     flags = ("--method", "importance", "--likelihood", likelihood, "--chains", 2, "--draws", 400)
     finished = prepcal("fit", study, "--out", tmp_path / "run", *flags)
-    assert finished.code == 3 and finished.out.count("needs NUTS") == 1
-    assert not open_run(tmp_path / "run").converged
+    run = open_run(tmp_path / "run")
+    assert finished.code == 3 and not run.converged
+    assert [failure.code for failure in run.record.failures].count("gate.needs_nuts") == 1
+    assert finished.out.count("needs NUTS: use --method nuts") == 1

@@ -7,9 +7,8 @@ from scipy import integrate, stats
 from toy import assert_follows, toy_study
 
 from prepcal.calibrate import compare, fit, load_study
-from prepcal.calibrate.inference import checkpoints
+from prepcal.calibrate.inference import job, smc
 from prepcal.calibrate.inference.mixture import Mixture, Normal
-from prepcal.calibrate.inference.smc import sampler
 
 WINDOW = stats.binomtest(30, 100).proportion_ci()
 
@@ -58,14 +57,14 @@ def test_a_posterior_piled_against_the_priors_limit_is_followed(tmp_path, method
     assert_follows(result.chains.values[..., 0], stats.beta(1, 2001), result.verdict.ess_min)
 
 
-def test_clouds_that_disagree_fail_the_gate(folder, monkeypatch):
-    real = sampler.run_cloud
+def test_populations_that_disagree_fail_the_gate(folder, monkeypatch):
+    real = smc.run_population
 
     def shifted(study, seed, *rest):
-        cloud = real(study, seed, *rest)
-        return cloud | {"normals": cloud["normals"] + 0.05 * (seed % 2)}
+        population = real(study, seed, *rest)
+        return population | {"normals": population["normals"] + 0.05 * (seed % 2)}
 
-    monkeypatch.setattr(sampler, "run_cloud", shifted)
+    monkeypatch.setattr(smc, "run_population", shifted)
     study = load_study(folder)
     once = study.settings.model_copy(update={"sampler": study.settings.sampler.model_copy(update={"rounds": 1})})
     assert sampled(replace(study, settings=once), "smc").verdict.failures
@@ -73,7 +72,7 @@ def test_clouds_that_disagree_fail_the_gate(folder, monkeypatch):
 
 def test_a_resumed_fit_on_one_core_equals_a_whole_one_on_all(folder, tmp_path, monkeypatch):
     whole = fit(folder, tmp_path / "whole", method="smc")
-    real, started = sampler.run_cloud, []
+    real, started = smc.run_population, []
 
     def interrupted_at_the_fourth(*arguments):
         started.append(arguments[1])
@@ -82,8 +81,8 @@ def test_a_resumed_fit_on_one_core_equals_a_whole_one_on_all(folder, tmp_path, m
         return real(*arguments)
 
     monkeypatch.setenv("PREPCAL_CORES", "1")
-    monkeypatch.setattr(checkpoints, "SECONDS_WORTH_KEEPING", 0)
-    monkeypatch.setattr(sampler, "run_cloud", interrupted_at_the_fourth)
+    monkeypatch.setattr(job, "SECONDS_WORTH_KEEPING", 0)
+    monkeypatch.setattr(smc, "run_population", interrupted_at_the_fourth)
     with pytest.raises(KeyboardInterrupt):
         fit(folder, tmp_path / "run", method="smc")
     assert fit(folder, tmp_path / "run", method="smc").draws.equals(whole.draws)

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from toy import toy_study
 
 from prepcal.calibrate import load_study
-from prepcal.calibrate.likelihood.forms import Interval
+from prepcal.calibrate.likelihood.families import Interval
 from prepcal.calibrate.likelihood.surveys import log_likelihood, residuals, surveys_of
 from prepcal.calibrate.studies.target import Target
 from prepcal.models import Query

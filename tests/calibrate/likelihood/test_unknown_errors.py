@@ -4,10 +4,9 @@ from scipy import special, stats
 from toy import PARAMETERS, assert_follows, toy_study
 
 from prepcal.calibrate import fit, load_study
-from prepcal.calibrate.likelihood.bounds import bounds_at, reported_bounds
 from prepcal.calibrate.likelihood.pymc_model import pymc_model
 from prepcal.calibrate.likelihood.surveys import log_likelihood, surveys_of
-from prepcal.calibrate.likelihood.windows import Windows
+from prepcal.calibrate.likelihood.windows import Windows, bounds_at, reported_bounds
 
 HEADER = "measure,group,estimate,low,high,se,error,sd,extra_sd,shared_sd,survey\n"
 WITH_NOISE = PARAMETERS + "noise,,0.1,0.5,\n"

@@ -42,7 +42,8 @@ def test_stored_draws_are_bounded_and_all_are_counted(tmp_path, monkeypatch):
     monkeypatch.setattr(hypercube, "MOST_STORED", 300)
     run = lhs(toy_study(tmp_path / "study", WINDOWS), tmp_path / "run", samples=50_000)
     assert run.draws["posterior"].sizes["draw"] == 300 < run.info["accepted"]
-    assert "The first 300" in run.info["notes"][0]
+    note = run.record.notes[0]
+    assert (note.code, note.figures["stored"]) == ("sampling.first_fits_stored", 300)
 
 
 @pytest.mark.parametrize("samples", [3, 1000])
@@ -53,7 +54,7 @@ def test_too_few_fits_name_the_strictest_window_and_the_samples_needed(prepcal, 
     assert "NOT TRUSTED" in (run.path / "report.html").read_text(encoding="utf-8")
     if samples == 1000:
         assert 'rejects most is "Incidence", which accepts 10%' in finished.out
-        needed = int(finished.out.split("About ")[1].split()[0].replace(",", ""))
+        needed = run.record.failures[0].figures["needed"]
         assert lhs(run.path / "inputs", tmp_path / "enough", samples=needed).converged
 
 
@@ -71,20 +72,20 @@ def test_a_fractional_weight_cannot_be_a_window(prepcal, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("second", "model", "reason"),
+    ("second", "model", "code"),
     [
-        ("prevalence", MODEL, "do not overlap"),
+        ("prevalence", MODEL, "gate.disjoint_windows"),
         (
             "incidence",
             MODEL.replace('else "rate"', 'else "share"').replace('e("rate"', 'e("proportion"'),
-            "no values of the parameters that meet",
+            "gate.clashing_windows",
         ),
     ],
 )
-def test_windows_that_nothing_can_meet_together_are_not_met_with_more_samples(tmp_path, second, model, reason):
+def test_windows_that_nothing_can_meet_together_are_not_met_with_more_samples(tmp_path, second, model, code):
     targets = f"measure,group,year,estimate,low,high\nprevalence,all,2020,0.2,0.1,0.3\n{second},all,2020,0.55,0.5,0.6\n"
     study = toy_study(tmp_path / "study", targets, model=model)
     for run in (lhs(study, tmp_path / "lhs"), fit(study, tmp_path / "fit", likelihood="window", method="auto")):
-        said = " ".join(run.info["failures"])
-        assert reason in said and "no number of samples will do" in said
-        assert "are needed" not in said and "NUTS" not in said and run.info.get("samples", 0) <= 50_000
+        codes = {failure.code for failure in run.record.failures}
+        assert code in codes and not codes & {"gate.too_few_fits", "gate.low_ess", "gate.needs_nuts"}
+        assert run.info.get("samples", 0) <= 50_000

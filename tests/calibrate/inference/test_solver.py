@@ -92,7 +92,7 @@ def test_draws_that_the_step_cannot_solve_get_a_finer_one_and_keep_their_prior(t
 def test_a_part_of_the_posterior_that_no_step_solves_fails_the_gate(tmp_path):
     model = MODEL.replace("return p.vector", "return pt.where(p.share > 0.3, float('nan'), 1) * p.vector")
     (failure,) = sampled(toy_study(tmp_path, model=model), "importance").verdict.failures
-    assert "no finite answer" in failure and "a part of the posterior is missing" in failure
+    assert failure.code == "solver.no_finite_answer" and failure.figures["share"] > 0.1
 
 
 def test_the_checks_stop_short_of_the_limit_on_steps(tmp_path, monkeypatch):

@@ -5,9 +5,8 @@ from scipy.differentiate import jacobian
 
 from prepcal.calibrate import load_study
 from prepcal.calibrate.compiling.bends import Bend, Bends
-from prepcal.calibrate.inference.nuts import coordinates
-from prepcal.calibrate.inference.nuts.coordinates import Coordinates
-from prepcal.calibrate.inference.smc import sampler as smc
+from prepcal.calibrate.inference import nuts, smc
+from prepcal.calibrate.inference.nuts import Coordinates
 
 RIDGE = Hard([("xp.exp(z - 0.3 * x**2)", 1.2, 0.02)], "normal")
 
@@ -50,7 +49,7 @@ def test_the_compiled_density_is_that_of_the_bent_point_and_its_gradient_matches
 
 def test_a_straightened_ridge_gives_the_same_posterior_in_far_fewer_gradients(ridge, monkeypatch):
     straight = sampled(ridge, "nuts")
-    monkeypatch.setattr(coordinates, "straightened", lambda *_: None)
+    monkeypatch.setattr(nuts, "fit_transport_map", lambda *_: None)
     curved = sampled(ridge, "nuts")
     assert not straight.verdict.failures and RIDGE.worst_error(straight.chains.values) < MOST_ERROR
     cheap, dear = (each.chains.stats["n_steps"].sum() / each.verdict.ess_min for each in (straight, curved))
@@ -58,8 +57,8 @@ def test_a_straightened_ridge_gives_the_same_posterior_in_far_fewer_gradients(ri
 
 
 def test_smc_on_a_straightened_ridge_has_its_posterior_and_the_evidence_of_importance_sampling(ridge, monkeypatch):
-    real, learnt = smc.straightened, []
-    monkeypatch.setattr(smc, "straightened", lambda *arguments: learnt.append(real(*arguments)) or learnt[-1])
+    real, learnt = smc.fit_transport_map, []
+    monkeypatch.setattr(smc, "fit_transport_map", lambda *arguments: learnt.append(real(*arguments)) or learnt[-1])
     tempered, weighed = (sampled(ridge, method) for method in ("smc", "importance"))
     assert learnt[0].layers[-1].curves.any()
     assert not tempered.verdict.failures and RIDGE.worst_error(tempered.chains.values) < MOST_ERROR

@@ -1,1 +1,0 @@
-"""Samples by importance, and says when that is cheaper."""

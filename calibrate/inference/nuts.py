@@ -1,0 +1,312 @@
+"""The No-U-Turn sampler, by nutpie, on the density of the study's PyMC model.
+
+Each chain has its own seed, so neither the cores nor an interruption affect the draws.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle
+from math import ceil
+from typing import Any
+
+import numpy as np
+import nutpie
+import pyarrow
+
+from ...core.errors import InputError
+from ...core.notices import fault, note
+from ...diagnostics.sampling.convergence import MIN_ESS, Verdict
+from ...models.tracing.internals import nutpie_tables
+from ...priors.centring import Centring
+from ..cluster.workers import on_this_machine
+from ..compiling.bends import Bends
+from ..compiling.c_functions import compiling
+from ..compiling.log_density import LogDensity
+from ..likelihood.centring import centring_at
+from ..likelihood.pymc_model import pymc_model
+from ..likelihood.windows import Windows, once_a_study
+from ..runtime.cores import available_cores, stop_if_cancelled
+from ..runtime.progress import Advance
+from ..studies.settings import SamplerSettings, changed
+from ..studies.study import Study
+from .job import Checkpoints, Job, Piece
+from .optima import Findings
+from .sample import ChainDraws, MethodResult, gate, positions_where
+from .search import chain_starts
+from .transport import draws_wanted, fit_transport_map, randomise_then_optimise
+
+type Order = tuple[int, np.ndarray]  # A chain's seed, and its starts.
+type Cluster = Callable[[list[Order]], Iterator[tuple[Order, tuple[Piece, float]]]]
+
+_MOST_GROWTH = 4
+_FEWEST_KEPT = 4
+_STATISTICS = ("diverging", "logp", "energy", "depth", "n_steps", "step_size")
+_COUNTS = ("evaluations", "unsolved")
+_SECONDS_BETWEEN_LOOKS = 0.01
+
+
+class Nuts:
+    """The NUTS sampler. After a failure it takes a smaller step or longer chains."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._settings: SamplerSettings | None = None
+        self._last_draws: np.ndarray | None = None
+        self._last_ess = 0.0
+
+    def attempt(self, study: Study, found: Findings) -> MethodResult:
+        job = self._job
+        asked = study.settings.sampler
+        settings = self._settings or changed(asked, draws=ceil(asked.draws / Windows.of(study).expected_share))
+        with job.progress.phase("build", note("sampling.compiling_gradient")):
+            near = found.candidates[0].point if self._last_draws is None else self._last_draws
+            coordinates = Coordinates(centring_at(study, near))
+            density = coordinates.density(study)
+        with job.progress.phase("sample", note("sampling.straightening")):
+            rough, runs = self._rough_draws(study, found)
+            coordinates = coordinates.with_transport_map(density, rough)
+            if coordinates.transport:
+                density = density.through(coordinates.transport)
+        with job.progress.phase("search"):
+            starts = chain_starts(study, found, settings.chains, job.rng)
+        if self._last_draws is not None and not found.outliers:
+            # Chains that disagreed go on from where they were. Starting afresh, they might agree by luck.
+            starts = np.concatenate([self._last_draws[:, -1:], starts], axis=1)
+
+        heading = note("sampling.running_chains", chains=settings.chains, draws=settings.draws)
+        with job.progress.phase("sample", heading) as advance:
+            seed = int(job.rng.integers(2**63))
+            cluster = None
+            if job.workers is not on_this_machine:
+                cluster = partial(job.workers, partial(one_chain, settings=settings, coordinates=coordinates), study)
+            starts = coordinates.to_points(starts)
+            points, stats, counts = run_chains(density, settings, starts, seed, advance, job.checkpoints, cluster)
+            normals = coordinates.to_normals(points)
+        counts["evaluations"] += runs
+
+        details = counts | {"sampler": settings.model_dump(exclude_none=True), "routes": {"gradient": density.route}}
+        with job.progress.phase("diagnose"):
+            result = judge_chains(study, normals, stats, details)
+        self._settings = settings
+        self._last_draws = normals
+        self._last_ess = float(np.median(result.verdict.table["ess_bulk"]))
+        summary = note(
+            "sampling.nuts_summary", chains=settings.chains, draws=settings.draws, target_accept=settings.target_accept
+        )
+        return replace(result, normals=normals, summary=summary)
+
+    def try_harder(self, result: MethodResult) -> bool:
+        assert self._settings is not None
+        self._settings = stricter(self._settings, result.verdict)
+        return True
+
+    def _rough_draws(self, study: Study, found: Findings) -> tuple[np.ndarray, int]:
+        """Draws to fit a transport map to, the last attempt's if they are worth enough; and the runs that they took."""
+        dimension = len(study.priors.free)
+        wanted = draws_wanted(dimension)
+        if self._last_draws is not None and self._last_ess >= wanted / 6:
+            return self._last_draws.reshape(-1, dimension), 0
+        if len(found.candidates) > 1:
+            return np.empty((0, dimension)), 0
+        return randomise_then_optimise(study, found.candidates[0].point, wanted, self._job.rng)
+
+
+def stricter(settings: SamplerSettings, verdict: Verdict, ess: float = MIN_ESS) -> SamplerSettings:
+    """Settings with a smaller step against divergences, and longer chains against any other failure."""
+    if verdict.divergences:
+        settings = changed(settings, target_accept=min(0.999, 1 - (1 - settings.target_accept) / 4))
+    if any(each.code != "gate.divergences" for each in verdict.failures):
+        shortfall = 2 * ess / verdict.ess_min if verdict.ess_min > 0 else np.inf
+        growth = float(np.clip(shortfall, 2, _MOST_GROWTH))
+        settings = changed(settings, draws=ceil(settings.draws * growth), tune=2 * settings.tune)
+    return settings
+
+
+def judge_chains(
+    study: Study, normals: np.ndarray, stats: dict[str, np.ndarray], details: dict[str, Any]
+) -> MethodResult:
+    """Cut the chains to the windows, if there are any, and put them through the gate."""
+    whole = ChainDraws.of(study, study.priors.from_normals(normals), stats)
+    windows = Windows.of(study)
+    if not len(windows.rows):
+        return MethodResult("nuts", whole, gate(study, whole), details)
+    kept = positions_where(windows.inside(whole.predicted).all(axis=-1))
+    share_kept = kept.shape[1] / normals.shape[1]
+    is_applied = kept.shape[1] >= _FEWEST_KEPT
+    details = details | {"share_kept": share_kept, "windows_applied": is_applied}
+    verdict = gate(study, whole, share_kept=share_kept)
+    if not is_applied:  # The whole chains are kept for inspection, and the gate fails on ESS.
+        return MethodResult("nuts", whole, verdict, details)
+    return MethodResult("nuts", whole.take(kept), verdict, details, uncut=whole)
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The coordinates that NUTS moves in. They decide its speed, and never the posterior.
+
+    They are the standard normals, with pooled priors centred on their data, and then with the ridges straightened.
+    """
+
+    centring: Centring | None = None
+    transport: Bends | None = None
+
+    def density(self, study: Study) -> LogDensity:
+        """The study's compiled log density in these coordinates."""
+        with compiling:
+            density = LogDensity(pymc_model(study, self.centring)) if self.centring else _plain_density(study)
+        return density.through(self.transport) if self.transport else density
+
+    def with_transport_map(self, density: LogDensity, normals: np.ndarray) -> "Coordinates":
+        """These coordinates, which have no map yet, with one that is fitted to rough draws. `density` is their own."""
+        points = self.to_points(normals)
+        points = points[np.isfinite(points).all(axis=1)]
+        return replace(self, transport=fit_transport_map(lambda point: density(point)[1], points))
+
+    def to_points(self, normals: np.ndarray) -> np.ndarray:
+        points = self.centring.to_points(normals) if self.centring else normals
+        return self.transport.straight(points) if self.transport else points
+
+    def to_normals(self, points: np.ndarray) -> np.ndarray:
+        points = self.transport.bent(points) if self.transport else points
+        return self.centring.to_normals(points) if self.centring else points
+
+
+@once_a_study
+def _plain_density(study: Study) -> LogDensity:
+    return LogDensity(pymc_model(study))
+
+
+# Running the chains
+
+
+def run_chains(
+    density: LogDensity,
+    settings: SamplerSettings,
+    starts: np.ndarray,
+    seed: int,
+    advance: Advance,
+    checkpoints: Checkpoints | None = None,
+    cluster: Cluster | None = None,
+) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, int]]:
+    """The density's points by chain and draw; their statistics; and counts of gradients and of failed solves.
+
+    `starts` holds each chain's points in order of preference, or else one pool of points for them all.
+    """
+    rng = np.random.default_rng(seed)
+    seeds = rng.integers(2**63, size=settings.chains).tolist()
+    if starts.ndim != 3:
+        starts = np.array([rng.permutation(starts) for _ in seeds])
+    inputs = density.identity + starts.tobytes() + repr((settings, nutpie.__version__)).encode()
+    checkpoints = checkpoints or Checkpoints()
+    finished = {each: chain for each in seeds if (chain := checkpoints.load(inputs, each))}
+    waiting = [(each, points) for each, points in zip(seeds, starts, strict=True) if each not in finished]
+    length = settings.tune + settings.draws
+    done = dict.fromkeys(seeds, 0) | dict.fromkeys(finished, length)
+
+    def report() -> None:
+        stop_if_cancelled()  # Some callers' `advance` does nothing.
+        advance(sum(done.values()), length * len(seeds))
+
+    def finish(chain_seed: int, chain: Piece, seconds: float) -> None:
+        finished[chain_seed] = chain
+        done[chain_seed] = length
+        checkpoints.save(inputs, chain_seed, chain, seconds)
+
+    try:
+        if cluster:
+            for (each, _), (chain, seconds) in cluster(waiting):
+                finish(each, chain, seconds)
+                report()
+        else:
+            _run_here(density, settings, waiting, done, report, finish)
+    except RuntimeError as error:
+        if "initial" in str(error).lower():  # nutpie's errors have no classes of their own.
+            raise InputError(fault("sampling.no_finite_gradient")) from error
+        raise
+    stacked = {name: np.stack([finished[each][name] for each in seeds]) for name in ("point", *_STATISTICS, *_COUNTS)}
+    counts = {name: int(stacked.pop(name).sum()) for name in _COUNTS}
+    return stacked.pop("point"), stacked, counts
+
+
+def _run_here(
+    density: LogDensity,
+    settings: SamplerSettings,
+    waiting: list[Order],
+    done: dict[int, int],
+    report: Callable[[], None],
+    finish: Callable[[int, Piece, float], None],
+) -> None:
+    """Run chains on this machine's cores, keeping in `done` how many draws each has made.
+
+    nutpie calls back on its own thread, where an error would be lost. So only this thread reports, and if that or
+    anything else raises, the running chains are cancelled.
+    """
+
+    def count_draws(seed: int, chains: Sequence[Any]) -> None:
+        done[seed] = max(done[seed], chains[0].finished_draws)
+
+    running: dict[int, tuple[Any, float]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < available_cores():
+                seed, starts = waiting.pop(0)
+                sampler = _start(density, settings, starts, seed, partial(count_draws, seed))
+                running[seed] = (sampler, time.perf_counter())
+            for seed, (sampler, started) in list(running.items()):
+                with suppress(TimeoutError):
+                    chain = _read(sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS), settings)
+                    del running[seed]
+                    finish(seed, chain, time.perf_counter() - started)
+            report()
+    finally:
+        for sampler, _ in running.values():
+            sampler.cancel()
+
+
+def one_chain(study: Study, order: Order, settings: SamplerSettings, coordinates: Coordinates) -> tuple[Piece, float]:
+    """A worker's share of `run_chains`: the chain, and its seconds."""
+    seed, starts = order
+    density = coordinates.density(study)
+    started = time.perf_counter()
+    chain = _read(_start(density, settings, starts, seed, None).wait(), settings)
+    return chain, time.perf_counter() - started
+
+
+def _start(density: LogDensity, settings: SamplerSettings, starts: np.ndarray, seed: int, callback: Any) -> Any:
+    untried = cycle(starts)
+    return nutpie.sample(
+        density.for_nutpie(lambda _: next(untried).copy()),
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=1,
+        cores=1,
+        seed=seed,
+        adaptation=settings.adaptation,
+        target_accept=settings.target_accept,
+        mindepth=settings.min_depth,
+        progress_bar=False,
+        progress_callback=callback,
+        progress_rate=250,
+        return_raw_trace=True,
+        blocking=False,  # A blocking call would swallow Ctrl-C, and return half the draws as if they were all.
+    )
+
+
+def _read(trace: Any, settings: SamplerSettings) -> Piece:
+    """A finished chain's draws and statistics after tuning, and its counts."""
+    draws, stats = nutpie_tables(trace)
+    assert draws.num_rows == settings.tune + settings.draws
+    columns = {name: pyarrow.array(stats.column(name)).to_numpy(False) for name in _STATISTICS}
+    columns["point"] = pyarrow.array(draws.column("point")).flatten().to_numpy().reshape(draws.num_rows, -1)
+    messages = stats.column("divergence_message").to_pylist()[settings.tune :]
+    return {name: values[settings.tune :] for name, values in columns.items()} | {
+        "evaluations": columns["n_steps"].sum(),
+        # nutpie names the error code of a density that could not be evaluated.
+        "unsolved": np.sum(["code" in str(message) for message in messages]),
+    }
+
+
+__path__ = [__file__.removesuffix(".py")]  # TEMPORARY: delete with the forwards in that folder

@@ -1,1 +1,0 @@
-"""Looks for every mode of a posterior before it is sampled, with no gradient but differences of the batched graph."""

@@ -1,1 +1,0 @@
-"""Samples by tempered sequential Monte Carlo, in independent clouds."""

@@ -1,1 +1,0 @@
-"""Holds old draws against new data."""
