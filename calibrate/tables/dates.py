@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple
 
 from ...core.errors import InputError
 from ...core.notices import fault
+from .cells import plain_signs
 from .headers import fold
 
 DATE_ORDERS = ("dmy", "mdy", "ym")
@@ -152,7 +153,7 @@ def day_order(texts: Iterable[str]) -> str:
     """`dmy` or `mdy`, if a number above 12 in some cell shows which, and no other cell contradicts it."""
     shown = set()
     for text in texts:
-        for match in _EITHER_WAY_IN_CELL.finditer(fold(text)):
+        for match in _EITHER_WAY_IN_CELL.finditer(plain_signs(text)):
             if match["one"]:
                 shown |= _orders_shown(match)
     return shown.pop() if len(shown) == 1 else ""
