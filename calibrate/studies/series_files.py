@@ -245,11 +245,14 @@ class _Times:
 
     def _first_day(self, text: str) -> date | None:
         periods = parse_dates(text, self._order, ignore_hour=self._calendar.unit == "year")
-        if not periods or periods[0].first > periods[-1].first:
+        if not periods:
             return None
-        if len(periods) > 1 or periods[0].kind == "months":
+        period = periods[0]
+        if period.first > periods[-1].first:
+            return None
+        if len(periods) > 1 or period.kind == "months":
             self._check_span(text)
-        return periods[0].first
+        return period.first
 
     def _as_number(self, text: str, row: Row) -> float:
         header = self._layout.time

@@ -136,8 +136,8 @@ class Dates:
 
     def _span_of_days(self, text: str) -> tuple[date, date] | None:
         """The first and last dates as they are written, if the cell gives two days."""
-        periods = () if parse_numbers(text) else self._periods(text)
-        if [period.kind for period in periods] != ["day", "day"]:
+        periods = self._periods(text)
+        if parse_numbers(text) or [period.kind for period in periods] != ["day", "day"]:
             return None
         return periods[0].first, periods[1].first
 
