@@ -10,6 +10,7 @@ import pytest
 from prepcal import calibrate
 
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/stored"))
+RUNS = sorted(file.parent for file in Path(__file__).parent.glob("*/stored/*/run.json"))
 KINDS = ("nuts", "lhs", "updated")
 SURVEY = pd.DataFrame([{"measure": "prevalence", "group": "adults", "year": 2024, "positive": 9, "tested": 40}])
 
@@ -19,12 +20,19 @@ def release(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "release")
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_stored_run_opens_whole_and_is_reported_with_its_figures_unchanged(release, kind):
-    folder = release / "stored" / kind
+def test_each_format_is_stored_by_the_release_that_began_it():
+    formats = {(run.parents[1].name, calibrate.open_run(run).record.format_version) for run in RUNS}
+    assert formats == {("587d67a", 1), ("f8ff6de", 1), ("f8ff6de", 2)}
+
+
+@pytest.mark.parametrize("stored", RUNS, ids=lambda run: f"{run.parents[1].name}-{run.name}")
+def test_a_stored_run_opens_whole_and_is_reported_with_its_figures_unchanged(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    kind = stored.name
     before = {name: (folder / name).read_bytes() for name in ("posterior.nc", "outcomes.csv", "run.json")}
     run = calibrate.open_run(folder)
     assert run.converged
+    assert run.record.to_json().items() >= run.info.items()
     untreated = run.draws["outcomes/untreated"]["untreated"]
     assert run.outcomes["median"].item() == pytest.approx(float(untreated.median()), rel=1e-4)
     (folder / "report.html").unlink()
