@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ..core.errors import InputError
     from ..core.notices import Notice
     from .runs.run import Run, open_run
+    from .runtime.progress import Cancelled, Event, Observer
     from .studies.loading import load_study
     from .surveillance import Selection
     from .verbs.backtest import backtest
@@ -25,8 +26,11 @@ if TYPE_CHECKING:
     from .verbs.validate import validate
 
 __all__ = [
+    "Cancelled",
+    "Event",
     "InputError",
     "Notice",
+    "Observer",
     "Run",
     "Selection",
     "backtest",
@@ -51,6 +55,9 @@ __all__ = [
 
 # Any other name has a module of its own among the verbs.
 _MODULES = {
+    "Cancelled": "runtime.progress",
+    "Event": "runtime.progress",
+    "Observer": "runtime.progress",
     "InputError": ".core.errors",
     "Notice": ".core.notices",
     "Run": "runs.run",

@@ -1,8 +1,9 @@
 """Sends work to a Dask cluster."""
 
 import logging
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -10,17 +11,20 @@ from typing import Any
 from distributed import Client, LocalCluster, as_completed, get_worker
 
 from ...core.errors import InputError
-from ..runtime.cores import limited_to, one_blas_thread
+from ..runtime.cores import limited_to, one_blas_thread, stop_if_cancelled
 from ..studies.study import Study
 from ..studies.user_model import model_faults
-from .parcel import Parcel
+from ...core.notices import fault
+from ..studies.simulating.calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check
+from .packed_study import PackedStudy
 
 SECONDS_TO_CONNECT = 15
+_SECONDS_BETWEEN_LOOKS = 0.01
 
 
 @contextmanager
 def connected(scheduler: str | None, local_workers: int = 1) -> Generator[Client]:
-    """With no scheduler's address, a cluster of our own that listens on loopback only."""
+    """A client of the scheduler. With no address, of a cluster of our own that listens on loopback only."""
     with ExitStack() as stack:
         if scheduler is None:
             quiet: dict[str, Any] = {"dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
@@ -30,16 +34,14 @@ def connected(scheduler: str | None, local_workers: int = 1) -> Generator[Client
         try:
             client = Client(scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at '{scheduler}' ({error}). Start one with `dask scheduler`, and give the "
-                "address that it prints."
-            ) from None
+            raise InputError(fault("cluster.no_scheduler", address=scheduler, error=error)) from None
         yield stack.enter_context(client)
 
 
 def completed[Item](client: Client, work: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[tuple[Item, Any]]:
     """Each item with its finished future. Only so many are out at once, and each is forgotten after its turn."""
-    waiting, sent = iter(items), {}
+    waiting = iter(items)
+    sent = {}
     finishing: Any = as_completed(loop=client.loop)
     try:
         while True:
@@ -50,6 +52,9 @@ def completed[Item](client: Client, work: Callable[[Item], Any], items: Iterable
                 finishing.add(future)
             if not sent:
                 return
+            while not finishing.has_ready():
+                stop_if_cancelled()
+                time.sleep(_SECONDS_BETWEEN_LOOKS)
             for future in finishing.next_batch():
                 yield sent.pop(future), future
                 future.release()
@@ -62,10 +67,39 @@ def on_cluster(
     client: Client, work: Callable[[Study, Any], Any], study: Study, items: Iterable[Any], /
 ) -> Iterator[Any]:
     """The `Workers` of a cluster."""
-    for item, future in completed(client, partial(_on_worker, work, Parcel.of(study)), items):
+    for item, future in completed(client, partial(_on_worker, work, PackedStudy.of(study)), items):
         yield item, future.result()
 
 
-def _on_worker(work: Callable[[Study, Any], Any], parcel: Parcel, item: Any) -> Any:
+def _on_worker(work: Callable[[Study, Any], Any], packed: PackedStudy, item: Any) -> Any:
     with model_faults(), limited_to(1), one_blas_thread():
-        return work(parcel.unpacked(get_worker().local_directory), item)
+        return work(packed.unpack(get_worker().local_directory), item)
+
+
+class ClusterCaller:
+    """Sends a simulator's runs to Dask. They are nearly all the work, so they alone travel."""
+
+    def __init__(self, client: Client, study: Study) -> None:
+        assert study.simulation
+        least, most = study.simulation.runner.caller.seconds
+        self.seconds = (min(max(least, 0.5), most), most)
+        self._client = client
+        self._work = partial(_simulate_on_worker, PackedStudy.of(study))
+
+    def __call__(self, batch: Batch, check: Check, /) -> Answer:
+        future = self._client.submit(self._work, batch, pure=False)
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    future.exception(timeout=10 * SECONDS_BETWEEN_CHECKS)
+                    break
+                check()
+            return future.result()
+        finally:
+            future.release()
+
+
+def _simulate_on_worker(packed: PackedStudy, batch: Batch) -> Answer:
+    simulation = packed.unpack(get_worker().local_directory).simulation
+    assert simulation
+    return simulation.runner.caller(batch, lambda: None)

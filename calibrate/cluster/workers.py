@@ -21,10 +21,26 @@ def on_this_machine(work: Callable[[Study, Any], Any], study: Study, items: Iter
 
 @contextmanager
 def workers_at(scheduler: str | None) -> Generator[Workers]:
+    """The workers of a Dask scheduler, or with no address this machine's cores."""
     if scheduler is None:
         yield on_this_machine
-    else:
-        from .client import connected, on_cluster  # Dask is slow to import.
+        return
+    from .client import connected, on_cluster  # Dask is slow to import.
 
-        with connected(scheduler) as client:
-            yield partial(on_cluster, client)
+    with connected(scheduler) as client:
+        yield partial(on_cluster, client)
+
+
+@contextmanager
+def workers_for(study: Study, scheduler: str | None) -> Generator[Workers]:
+    """The same for one study's fit. A simulator is sampled here, and only its runs go to the cluster."""
+    if scheduler is None or not study.simulation:
+        with workers_at(scheduler) as workers:
+            yield workers
+        return
+    from .client import ClusterCaller, connected
+
+    with connected(scheduler) as client:
+        threads: Any = client.nthreads()
+        with study.simulation.runner.calling(ClusterCaller(client, study), max(sum(threads.values()), 1)):
+            yield on_this_machine

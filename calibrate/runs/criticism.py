@@ -17,15 +17,16 @@ _MOST_CELLS = 400_000
 
 
 def criticise(study: Study, chains: ChainDraws, targets: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
-    """For run.json. Windows have no residuals, so a run with nothing else has no p-value."""
+    """The record's test of the fit as a whole. Windows have no residuals, so with nothing else there is none."""
     surveys = list(surveys_of(study))
-    values, predicted = _thinned(chains, int(np.clip(_MOST_CELLS // len(targets), 1000, _MOST_DRAWS)))
+    values, predicted = _thin(chains, int(np.clip(_MOST_CELLS // len(targets), 1000, _MOST_DRAWS)))
     if not surveys or len(values) < FEWEST_DRAWS:
         return {"fit_p_value": None}
     draws = np.hstack([residual_draws(each, values, predicted, rng) for each in surveys])
     if not np.isfinite(draws).all():
         return {"fit_p_value": None}
-    residuals, tested = Residuals.of(draws), targets.iloc[np.concatenate([each.rows for each in surveys])]
+    residuals = Residuals.of(draws)
+    tested = targets.iloc[np.concatenate([each.rows for each in surveys])]
     free = study.priors.free
     conflicts = prior_conflicts(
         residuals,
@@ -34,12 +35,16 @@ def criticise(study: Study, chains: ChainDraws, targets: pd.DataFrame, rng: np.r
         [prior.name for prior in free],
         [prior.distribution == "uniform" for prior in free],
     )
-    criticism = {"chi_square": residuals.chi_square, "degrees_of_freedom": residuals.degrees_of_freedom}
-    criticism |= {"patterns": patterns(residuals, tested), "prior_conflicts": conflicts}
+    criticism = {
+        "chi_square": residuals.chi_square,
+        "degrees_of_freedom": residuals.degrees_of_freedom,
+        "patterns": patterns(residuals, tested),
+        "prior_conflicts": conflicts,
+    }
     return {"fit_p_value": residuals.p_value, "criticism": criticism}
 
 
-def _thinned(chains: ChainDraws, most: int) -> tuple[np.ndarray, np.ndarray]:
+def _thin(chains: ChainDraws, most: int) -> tuple[np.ndarray, np.ndarray]:
     values, predicted = (array.reshape(-1, array.shape[-1]) for array in (chains.values, chains.predicted))
     solved = np.flatnonzero(np.isfinite(predicted).all(axis=1))
     kept = solved[np.linspace(0, len(solved) - 1, min(len(solved), most)).astype(int)]
@@ -52,7 +57,6 @@ def residual_draws(surveys: Surveys, values: np.ndarray, predicted: np.ndarray, 
     Those of small counts are not standard normal, so simulated surveys centre them and scale them down. They are never
     scaled up: one event where a twentieth was expected is no outlier.
     """
-
     simulated = surveys._replace(observed=surveys.simulate(values, predicted, rng)).residuals(values, predicted)
     simulated = np.ma.masked_invalid(simulated)
     centred = simulated.mean(axis=0).filled(0) - surveys.residuals(values, predicted)

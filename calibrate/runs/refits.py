@@ -11,7 +11,8 @@ from scipy.special import logsumexp
 from ...diagnostics.criticism.leave_one_out import leave_one_out
 from ...diagnostics.criticism.predictive import tail_probability
 from ...diagnostics.sampling.convergence import MIN_ESS
-from ...diagnostics.stored.pooled import FEWEST_DRAWS, Pooled
+from ...core.notices import failure, note
+from ...diagnostics.stored.posterior import FEWEST_DRAWS, Posterior
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
 from ...models import Draws, Outcome, Parameters
@@ -30,13 +31,16 @@ from ..studies.study import Study
 
 # Costs are in nanoseconds, and are read from the graph and not timed, so that a seed decides what a run holds.
 _BUDGET = 1.5e9
-_OVERHEAD, _OVERHEAD_A_PARAMETER = 5000, 900
-_USUAL_RUNS, _MOST_RUNS = 16_000, 100_000
-_CHAINS, _DRAWS = 4, 500
+_OVERHEAD = 5000
+_OVERHEAD_A_PARAMETER = 900
+_USUAL_RUNS = 16_000
+_MOST_RUNS = 100_000
+_CHAINS = 4
+_DRAWS = 500
 
 
 def refits_of(
-    record: StoredRun,
+    run: StoredRun,
     study: Study,
     chains: ChainDraws,
     prior: PriorDraws,
@@ -44,43 +48,43 @@ def refits_of(
     at_any_cost: bool,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    """For run.json. Unless `at_any_cost`, there are none if they would take more than about a second in all."""
-    pooled = Pooled(record)
-    if not record.converged or not pooled.has("log_likelihood") or len(pooled.posterior) < FEWEST_DRAWS:
+    """The record's refits. Unless `at_any_cost`, there are none if they would take more than about a second in all."""
+    posterior = Posterior(run)
+    if not run.converged or not posterior.has("log_likelihood") or len(posterior.values) < FEWEST_DRAWS:
         return []
     # A quick refit stays near these draws, but a mode that a target ruled out may hold mass without it.
-    is_single = len(record.info.get("modes") or []) < 2
+    is_single = len(run.record.modes) < 2
     cost = _USUAL_RUNS * (cost_of_a_run(study) + _OVERHEAD + _OVERHEAD_A_PARAMETER * len(study.priors.free))
     if not at_any_cost and (cost > _BUDGET or not is_single):
         return []
-    table = leave_one_out(pooled, [])
+    table = leave_one_out(posterior, [])
     rows = [study.labels.index(label) for label in table.loc[~table["reliable"], "target"]]
     found = []
     for row in rows:
         entry: dict[str, Any] = {"target": study.labels[row], "converged": False}
         try:
-            if not (at_any_cost or found or _are_cheap(len(rows), cost, study, chains, pooled)):
+            if not (at_any_cost or found or _are_cheap(len(rows), cost, study, chains, posterior)):
                 break
-            refit = _quickly(study, row, chains, prior, rng) if is_single and cost <= _BUDGET else None
+            refit = _refit_quickly(study, row, chains, prior, rng) if is_single and cost <= _BUDGET else None
             if not refit and at_any_cost:
-                progress.say(study.words.reworded(f"Fitting again without {study.labels[row]}."))
+                progress.say(note("run.refitting", target=study.labels[row]), study.glossary)
                 solved, sample = sample_posterior(_without(study, row, study.settings), prior, "auto", Job(rng))
                 entry["failures"] = list(sample.verdict.failures)
                 refit = None if sample.verdict.failures else (solved, sample.chains)
             if not (refit or at_any_cost):
                 break  # The others are likely to be as hard.
             if refit:
-                entry |= {"outcomes": _headlines(refit[0], refit[1].values, pooled)}
+                entry |= {"outcomes": _headlines(refit[0], refit[1].values, posterior)}
                 entry |= _of_the_target(study, row, refit[1], rng)
         except Exception as error:  # The model may fail at values that the target ruled out. The fit itself stands.
-            entry["failures"] = [f"{type(error).__name__}: {error}"]
+            entry["failures"] = [failure("run.refit_crashed", kind=type(error).__name__, error=error)]
         found.append(entry)
         if not (entry["converged"] or at_any_cost):
             break
     return found
 
 
-def _quickly(
+def _refit_quickly(
     study: Study, row: int, chains: ChainDraws, prior: PriorDraws, rng: np.random.Generator
 ) -> tuple[Study, ChainDraws] | None:
     sampler = changed(study.settings.sampler, chains=_CHAINS, draws=_DRAWS)
@@ -105,12 +109,15 @@ def _is_accurate(study: Study, values: np.ndarray) -> bool:
         return True
     flat = values.reshape(-1, values.shape[-1])
     some = flat[:: max(1, len(flat) // 100)]
-    coarse, fine = study.predictor(some), study.refined.predictor(some)
+    coarse = study.predictor(some)
+    fine = study.refined.predictor(some)
     return bool((np.abs(coarse - fine) <= TOLERANCE * np.ptp(fine, axis=0) + 1e-6 * np.abs(fine)).all())
 
 
 def _of_the_target(study: Study, row: int, refit: ChainDraws, rng: np.random.Generator) -> dict[str, Any]:
-    (survey,), target = surveys_of(study, [row]), study.targets[row]
+    """What the refit predicts for the target that it left out."""
+    (survey,) = surveys_of(study, [row])
+    target = study.targets[row]
     simulated = survey.as_estimates(survey.simulate(refit.values, refit.predicted, rng)).ravel()
     log_densities = survey.log_densities(refit.values, refit.predicted) / target.weight
     return {
@@ -122,21 +129,22 @@ def _of_the_target(study: Study, row: int, refit: ChainDraws, rng: np.random.Gen
     }
 
 
-def _headline_outcomes(study: Study, draws: Draws, pooled: Pooled) -> Iterator[Outcome]:
+def _headline_outcomes(study: Study, draws: Draws, posterior: Posterior) -> Iterator[Outcome]:
     """The model's results as far as its last headline: those after it are not worked out."""
-    step = min(study.model.step or np.inf, pooled.record.info.get("solver_step_outcomes") or np.inf)
+    step = min(study.model.step or np.inf, posterior.run.record.solver_step_outcomes or np.inf)
     results = iter((study.model if step in (np.inf, study.model.step) else study.model.with_step(step)).results(draws))
-    for name in dict.fromkeys(headline.outcome for headline in pooled.headlines):
+    for name in dict.fromkeys(headline.outcome for headline in posterior.headlines):
         with np.errstate(divide="ignore", invalid="ignore"):
             outcome = next(each for each in results if isinstance(each, Outcome) and each.name == name)
         yield outcome
 
 
-def _headlines(study: Study, values: np.ndarray, pooled: Pooled) -> list[dict[str, Any]]:
-    """In the order of `Pooled.headlines`. A chance is a percentage, with no interval."""
-    draws, figures = study.draws(values.reshape(-1, values.shape[-1])), []
-    for outcome in _headline_outcomes(study, draws, pooled):
-        chosen = pooled.array(f"outcomes/{outcome.name}", outcome.name)["headline"].values.ravel() > 0
+def _headlines(study: Study, values: np.ndarray, posterior: Posterior) -> list[dict[str, Any]]:
+    """In the order of `Posterior.headlines`. A chance is a percentage, with no interval."""
+    draws = study.draws(values.reshape(-1, values.shape[-1]))
+    figures = []
+    for outcome in _headline_outcomes(study, draws, posterior):
+        chosen = posterior.array(f"outcomes/{outcome.name}", outcome.name)["headline"].values.ravel() > 0
         cells = np.asarray(outcome.values, dtype=float).reshape(len(draws), -1)[:, chosen]
         if outcome.chance:
             figures += [[100 * share, None, None] for share in np.ma.masked_invalid(cells).mean(axis=0).filled(np.nan)]
@@ -144,15 +152,16 @@ def _headlines(study: Study, values: np.ndarray, pooled: Pooled) -> list[dict[st
             figures += median_and_interval(cells[None]).T.tolist()
     return [
         {"outcome": headline.outcome, "cell": headline.cell, "value": value}
-        for headline, value in zip(pooled.headlines, figures, strict=True)
+        for headline, value in zip(posterior.headlines, figures, strict=True)
     ]
 
 
-def _are_cheap(count: int, cost: float, study: Study, chains: ChainDraws, pooled: Pooled) -> bool:
+def _are_cheap(count: int, cost: float, study: Study, chains: ChainDraws, posterior: Posterior) -> bool:
     """Outcomes can cost far more than sampling, so a few draws go through them, to show the graphs that they run."""
     if count * cost > _BUDGET:
         return False
-    few, costs = chains.values.reshape(-1, chains.values.shape[-1])[:8], []
+    few = chains.values.reshape(-1, chains.values.shape[-1])[:8]
+    costs = []
 
     class Costed(ParameterDraws):
         def evaluate(self, graph: Graph, /, **inputs: float | np.ndarray) -> Any:
@@ -166,5 +175,5 @@ def _are_cheap(count: int, cost: float, study: Study, chains: ChainDraws, pooled
             costs.append(graph_cost([*map(pt.as_tensor, parts)]) * len(self) / len(few))
             return super().evaluate(graph, **inputs)
 
-    list(_headline_outcomes(study, Costed(study.priors.names, few), pooled))
+    list(_headline_outcomes(study, Costed(study.priors.names, few), posterior))
     return count * (cost + _CHAINS * _DRAWS * sum(costs)) <= _BUDGET

@@ -8,7 +8,10 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
+from pydantic import ValidationError
 
+from ...core.notices import Notice, fault, note
+from ...diagnostics.stored.record import RunRecord
 from ...core.errors import Faults, InputError
 from ...diagnostics.stored.parameters import entries_of
 from ...diagnostics.stored.stored_run import StoredRun
@@ -27,18 +30,28 @@ _COLUMNS = {
     "targets": ("measure", "group", "year", "low", "high", "weight", "fit_median", "fit_low", "fit_high", "target"),
     "outcomes": ("outcome", "group", "median", "low", "high", "unit"),
 }
-_INFO = ("study", "title", "model", "method", "likelihood", "converged", "failures", "ess_min", "seconds", "seed")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(StoredRun):
-    """A stored calibration: its `draws`, the tables `parameters`, `targets` and `outcomes`, its `info` and `path`."""
+    """A stored calibration, as `fit`, `lhs`, `update`, `scenario` and `open_run` return it.
+
+    Attributes:
+        draws: The draws, as an ArviZ DataTree with the groups `posterior`, `prior`, `fitted`, `outcomes` and others.
+        parameters: A row for each parameter, with its median, 95% credible interval and convergence statistics.
+        targets: A row for each target, as it was read, beside the model's value for it.
+        outcomes: A row for each outcome, with its median and 95% credible interval.
+        info: The contents of `run.json`: the verdict, the method and the provenance.
+        record: The same with attributes for keys, and a `Notice` for each failure and note.
+        converged: Whether the draws passed every check. If not, do not use the run's numbers.
+        path: The run's folder.
+    """
 
     path: Path
 
     def __repr__(self) -> str:
         verdict = "passed the gate" if self.converged else "NOT TRUSTED"
-        return f"<Run of {self.info['study']} by {self.info['method']}, {verdict}, at {self.path}>"
+        return f"<Run of {self.record.study} by {self.record.method}, {verdict}, at {self.path}>"
 
     def _repr_html_(self) -> str:
         from ...diagnostics.pages.run_page import render_summary
@@ -52,32 +65,48 @@ def format_needed(draws: xr.DataTree) -> int:
 
 
 def run_destination(out: str | Path, force: bool) -> Destination:
+    """Where a run is to be written. Raises InputError at once if it may not be."""
     return Destination(out, force, "run.json", owned=("exports", "job.json"))
 
 
 def open_run(run: str | Path | Run) -> Run:
-    """Read a run's folder. Raises InputError, naming each file that is missing or damaged."""
+    """Open a stored run. Nothing in its folder is executed.
+
+    Args:
+        run: The run's folder. A `Run` is returned as it is.
+
+    Returns:
+        The run, with its draws and tables in memory.
+
+    Raises:
+        InputError: Naming each file that is missing or damaged.
+
+    Examples:
+        >>> run = calibrate.open_run("run")
+        >>> run.converged, run.record.method
+        (True, 'nuts')
+    """
     if isinstance(run, Run):
         return run
     folder = Path(run).expanduser()
     if not any((folder / name).exists() for name in ("run.json", "posterior.nc")):
-        what = "has no run.json, so it is not a run" if folder.is_dir() else "is not a folder"
-        raise InputError(f"{run} {what}. Give the folder that --out named.")
-    faults, parts = Faults(), {}
+        raise InputError(fault("run.not_a_run", is_folder=folder.is_dir()).at(run))
+    faults = Faults()
+    parts = {}
     readers: dict[str, tuple[str, Callable[[Path], Any]]] = {
         "info": ("run.json", _read_info),
         "draws": ("posterior.nc", _read_draws),
         **{name: (f"{name}.csv", _read_table) for name in _COLUMNS},
     }
     for part, (name, read) in readers.items():
-        with faults.caught(str(folder / name)):
+        with faults.caught(folder / name):
             try:
                 parts[part] = read(folder / name)
             except InputError:
                 raise
             except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-                state = f"is damaged ({error})" if (folder / name).exists() else "is missing"
-                raise InputError(f"the file {state}. Restore it from a copy, or repeat the run.") from error
+                found = fault("run.damaged", error=error) if (folder / name).exists() else fault("run.missing")
+                raise InputError(found) from error
     faults.raise_any()
     opened = Run(**parts, path=folder)
     _check_agreement(opened)
@@ -87,18 +116,27 @@ def open_run(run: str | Path | Run) -> Run:
 def _read_info(file: Path) -> dict[str, Any]:
     info = json.loads(file.read_text(encoding="utf-8-sig"))
     if info["format_version"] > FORMAT_VERSION:
-        raise InputError(f"it has format {info['format_version']}, from a newer prepcal. Upgrade prepcal to open it.")
-    if missing := [key for key in _INFO if key not in info]:
-        raise ValueError(f"it lacks {', '.join(missing)}")
+        raise InputError(fault("run.newer_format", format=info["format_version"]))
+    try:
+        RunRecord.from_json(info)
+    except ValidationError as error:
+        lacking = [each["loc"][0] for each in error.errors() if each["type"] == "missing" and len(each["loc"]) == 1]
+        if lacking:
+            raise _damaged(note("run.lacks_keys", keys=lacking)) from error
+        raise _damaged(note("run.wrong_key", key=error.errors()[0]["loc"][0])) from error
     return info
+
+
+def _damaged(how: Notice) -> InputError:
+    return InputError(fault("run.damaged", error=how))
 
 
 def _read_draws(file: Path) -> xr.DataTree:
     with xr.open_datatree(file, engine="h5netcdf") as draws:
         if missing := [group for group in ("posterior", "prior", "fitted") if group not in draws.children]:
-            raise ValueError(f"it lacks the group {missing[0]}")
+            raise _damaged(note("run.lacks_group", group=missing[0]))
         if any(each.ndim > 2 and "entries" not in each.attrs for each in draws["posterior"].to_dataset().values()):
-            raise ValueError("a vector lacks the names of its entries")
+            raise _damaged(note("run.lacks_entries"))
         return draws.load()
 
 
@@ -106,7 +144,7 @@ def _read_table(file: Path) -> pd.DataFrame:
     texts = dict.fromkeys(_TEXT, str)
     table = pd.read_csv(file, dtype=texts, keep_default_na=False, na_values=[""])  # pyright: ignore
     if missing := [column for column in _COLUMNS[file.stem] if column not in table]:
-        raise ValueError(f"it lacks the column {missing[0]}")
+        raise _damaged(note("run.lacks_column", name=missing[0]))
     for column in table.columns:
         if column in _TEXT:
             table[column] = table[column].fillna("").map(rearmed)
@@ -125,4 +163,4 @@ def _check_agreement(run: Run) -> None:
         "outcomes.csv": cells == len(run.outcomes),
     }
     if damaged := [name for name, sound in agrees.items() if not sound]:
-        raise InputError(*(f"{run.path / name}: its rows do not match posterior.nc. Restore it." for name in damaged))
+        raise InputError(*(fault("run.rows_disagree").at(run.path / name) for name in damaged))

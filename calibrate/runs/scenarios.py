@@ -1,4 +1,4 @@
-"""The record of a scenario: its parent's fit, with other results."""
+"""The run of a scenario: its parent's fit, with other results."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -17,25 +17,26 @@ from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
 from ..inference.sample import ChainDraws, MethodResult
 from ..inference.updating.unfitted import Change
 from ..studies.study import Study
-from .checked_results import INACCURATE, OUTCOME_CHECKS, Nodes, checked_results
-from .recording import mark_verdict, parameter_nodes, versions
+from ...core.notices import Notice, as_notice, note
+from ..inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, Nodes
+from .finishing import checked_results
+from .recording import declarations, parameter_summary, parameters_node, mark_verdict, parameter_nodes, versions
 from .reopening import at_step_of_outcomes, has_same_code, lineage, spread_evenly, values_of
 from .run import Run, format_needed
-from .stored_parameters import dependence, parameter_summary, parameters_node
 from .stored_results import is_result, result_nodes
 
 # These tell of the parent's own results, or of how it came from an earlier run.
 _NOT_INHERITED = ("update", "file_hashes", "prior_parents", "prior_correlations", *OUTCOME_CHECKS)
+_FAILURES_OF_OUTCOMES = (OUTCOMES_INACCURATE, "run.outcomes_inaccurate_of_old")
 
 
 def stored_sample(parent: Run, values: np.ndarray) -> MethodResult:
-    """The parent's verdict on its draws. That on its outcomes is left to be given anew."""
+    """These draws with the parent's verdict on them. Its verdict on its outcomes is left to be given anew."""
     free = parent.parameters.loc[parent.parameters["distribution"] != "fixed"].set_index("name")
-    failures = [failure for failure in parent.info["failures"] if not failure.startswith(INACCURATE)]
+    failures = [failure for failure in parent.record.failures if failure.code not in _FAILURES_OF_OUTCOMES]
     verdict = Verdict(free.loc[:, ["rhat", "ess_bulk", "ess_tail"]], failures)
-    return MethodResult(
-        parent.info["method"], ChainDraws(values, np.asarray(parent.draws["fitted"]["value"])), verdict, {}
-    )
+    chains = ChainDraws(values, np.asarray(parent.draws["fitted"]["value"]))
+    return MethodResult(parent.record.method, chains, verdict, {})
 
 
 def _nodes(run: StoredRun, of_results: bool) -> dict[str, xr.Dataset]:
@@ -64,11 +65,12 @@ def _differing(stored: Nodes, now: Nodes, is_few: bool = False) -> list[str]:
 
 def _as_of_today(parent: Run, old: Study, values: np.ndarray) -> Nodes:
     """The parent's results by today's code, so that no correction passes for an effect of the scenario."""
-    stored, study = _nodes(parent, of_results=True), at_step_of_outcomes(parent, old)
+    stored = _nodes(parent, of_results=True)
     if has_same_code(parent):
         return stored
+    study = at_step_of_outcomes(parent, old)
     few = spread_evenly(values)
-    is_checked = old.model.step is None or "solver_step_outcomes" in parent.info
+    is_checked = old.model.step is None or parent.record.solver_step_outcomes is not None
     found = result_nodes(study, few) if is_checked else checked_results(study, stored_sample(parent, few))[0]
     if not _differing(stored, found, is_few=True):
         return stored
@@ -80,10 +82,13 @@ def _with_results(run: StoredRun, fit: Nodes, results: Nodes) -> StoredRun:
     return StoredRun(draws, run.parameters, run.targets, outcomes_table(draws), run.info)
 
 
-def scenario_record(
+def assemble_scenario(
     parent: Run, change: Change, sample: MethodResult, results: Nodes, command: str, rng: np.random.Generator
 ) -> StoredRun:
-    old, new, stored = change.old, change.new, _nodes(parent, of_results=True)
+    """The parent run with these results in place of its own, and a record of what changed."""
+    old = change.old
+    new = change.new
+    stored = _nodes(parent, of_results=True)
     today = results if change.is_empty else _as_of_today(parent, old, values_of(parent, old))
     corrected = _differing(stored, today)
 
@@ -93,63 +98,73 @@ def scenario_record(
     if "uncut_posterior" in fit:
         uncut = change.carried(values_of(parent, old, "uncut_posterior"), rng)
         fit["uncut_posterior"] = parameters_node(new.priors, uncut)
-    record = _with_results(parent, fit, results)
+    run = _with_results(parent, fit, results)
     before = _with_results(parent, fit, today) if corrected and not change.is_empty else parent
-    mark_verdict(record.draws, sample.verdict.failures)
+    mark_verdict(run.draws, sample.verdict.failures)
 
     story = {
         "inputs": list(_changed_inputs(parent, change)),
         "corrected": corrected,
         "advice_before": [] if change.is_empty else list(advice_in_words(Subject(before))),
-        "changes": paired_changes(before, record),
+        "changes": paired_changes(before, run),
     }
     is_same = change.is_empty and not corrected and results.keys() == stored.keys()
     dropped = _NOT_INHERITED if is_same else (*_NOT_INHERITED, "refits")
-    info = {key: value for key, value in parent.info.items() if key not in dropped} | {
-        "format_version": format_needed(record.draws),
-        "question": new.model.question,
-        "labels": dict(new.model.labels),
-        "options": new.model.chosen,
-        **dependence(new.priors),
-        "converged": not sample.verdict.failures,
-        "failures": list(sample.verdict.failures),
+    notes = [*parent.record.notes, *new.notices, *sample.notes]
+    record = parent.record.changed(
+        without=dropped,
+        format_version=format_needed(run.draws),
+        **declarations(new),
+        converged=not sample.verdict.failures,
+        failures=list(sample.verdict.failures),
         **sample.details,
-        "notes": list(dict.fromkeys([*parent.info.get("notes", []), *new.notes, *sample.notes])),
-        "command": command,
-        "parent": lineage(parent),
-        "scenario": story,
+        # By sentence, since an older release stored its notes with no codes.
+        notes=list({str(each): each for each in notes}.values()),
+        command=command,
+        parent=lineage(parent),
+        scenario=story,
         **versions(),
-    }
+    )
     mean, sd = mean_and_sd(sample.chains.predicted)
     table = sample.verdict.table.loc[sample.verdict.table.index.isin([prior.name for prior in new.priors.free])]
     parameters = parameter_summary(new.priors, replace(sample, verdict=replace(sample.verdict, table=table)))
-    return replace(record, parameters=parameters, targets=parent.targets.assign(fit_mean=mean, fit_sd=sd), info=info)
+    targets = parent.targets.assign(fit_mean=mean, fit_sd=sd)
+    return replace(run, parameters=parameters, targets=targets, info=record.to_json())
 
 
 def _changed_inputs(parent: Run, change: Change) -> Iterator[Mapping[str, Any]]:
-    """Each with its `kind`, its `name`, and in words what it was `before` and is `after`."""
-    old, new = change.old, change.new
-
-    def as_words(value: Any) -> str:
-        return (
-            number(value, 12) if isinstance(value, float) else str(value).lower() if value in (True, False) else value
-        )
-
+    """Each input that changed, with its `kind`, its `name`, and what it was `before` and is `after`."""
+    old = change.old
+    new = change.new
     for name in change.options:
-        before, after = (as_words(study.model.chosen[name]) for study in (old, new))
+        before, after = (_option_value(study.model.chosen[name]) for study in (old, new))
         yield {"kind": "option", "name": name, "before": before, "after": after}
     rows = {row["name"]: row for row in parent.parameters.to_dict("records")}
     for name in change.parameters:
-        row, prior = rows.get(name), new.priors[name]
-        before = "not used" if row is None else number(row["median"], 12 if row["distribution"] == "fixed" else 3)
-        if row is not None and row["distribution"] != "fixed":
-            before += f" ({number(row['low'])} to {number(row['high'])})"
-        after = number(prior.estimate, 12) if prior.is_fixed else "drawn from its prior"
-        yield {"kind": "parameter", "name": name, "before": before, "after": after}
+        prior = new.priors[name]
+        after = note("scenario.exactly", value=prior.estimate) if prior.is_fixed else note("scenario.from_prior")
+        yield {"kind": "parameter", "name": name, "before": _parameter_value(rows.get(name)), "after": after}
     for name in change.tables:
-        first, second = (each.model_files.get(name, b"").decode("utf-8-sig").splitlines()[1:] for each in (old, new))
-        gone, come = (
-            [row.strip(",") for row in one if row not in other] for one, other in ((first, second), (second, first))
-        )
-        before, after = (listed([f"[{row.replace(',', ', ')}]" for row in each], 12) for each in (gone, come))
-        yield {"kind": "table", "name": name, "before": before or "no row removed", "after": after or "no row added"}
+        first, second = (_rows_of(study, name) for study in (old, new))
+        before = note("scenario.rows", rows=[row for row in first if row not in second], are_added=False)
+        after = note("scenario.rows", rows=[row for row in second if row not in first], are_added=True)
+        yield {"kind": "table", "name": name, "before": before, "after": after}
+
+
+def _option_value(value: str | bool | float) -> Notice:
+    if isinstance(value, float):
+        return note("scenario.exactly", value=value)
+    return as_notice(value if isinstance(value, str) else str(value).lower(), "note")
+
+
+def _parameter_value(row: Mapping[Any, Any] | None) -> Notice:
+    if row is None:
+        return note("scenario.not_used")
+    if row["distribution"] == "fixed":
+        return note("scenario.exactly", value=row["median"])
+    return note("scenario.fitted", median=row["median"], low=row["low"], high=row["high"])
+
+
+def _rows_of(study: Study, table: str) -> list[str]:
+    lines = study.model_files.get(table, b"").decode("utf-8-sig").splitlines()[1:]
+    return [f"[{line.strip(',').replace(',', ', ')}]" for line in lines]

@@ -4,21 +4,24 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from functools import partial
+
+from ...core.notices import Notice, fault, note
+from ..runs.finishing import checked_results, finish_run
+from ..runs.recording import assemble_run
+from ..runtime.progress import ProgressArgument
+from .common import try_on_prior
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import Faults
 from ..cluster.simulations import workers_for
 from ..inference.checkpoints import Checkpoints
+from ..inference.methods import METHODS as METHOD_TABLE, method_for
 from ..inference.job import Job
-from ..inference.nuts.ahead import gradient_compiled_ahead
 from ..inference.prior_draws import draw_prior
 from ..inference.sampling import sample_posterior
-from ..runs.checked_results import checked_results
-from ..runs.recording import make_record
 from ..runs.rehearsal import rehearse
-from ..runs.rescue import draws_kept
 from ..runs.run import Run, run_destination
-from ..runs.saving import save_run
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress
 from ..studies.loading import load_study
@@ -39,6 +42,16 @@ def build_model(study: str | Path | Study) -> "pm.Model":
 
     Each free parameter is a Deterministic under its table name, and `predicted` holds the model's value for each
     target. Windows have soft shoulders here: keep the draws where `inside_windows` is true.
+
+    Args:
+        study: A study's folder, the name of a built-in study, or what `load_study` returned.
+
+    Returns:
+        A `pymc.Model`, which any of PyMC's samplers can take.
+
+    Examples:
+        >>> "predicted" in calibrate.build_model("template-bernoulli").named_vars
+        True
     """
     from ..likelihood.pymc_model import pymc_model
 
@@ -68,43 +81,65 @@ def fit(
     refits: bool = False,
     scheduler: str | None = None,
     force: bool = False,
-    progress: bool = False,
+    progress: ProgressArgument = False,
 ) -> Run:
-    """Sample the posterior, and write the run to the folder `out`.
+    """Sample a study's posterior, and store the run with its report.
 
-    A run that fails the gate is stored and returned too: look at `Run.converged`. Bad input raises InputError.
-    If a long fit is interrupted, the same call resumes from the chains or clouds that had finished. With no `method`,
-    the study's decides, and else NUTS, or for a simulator SMC. `scheduler` is the address of a Dask scheduler, whose
-    workers then sample. `refits` fits again without each target whose influence needs it, even where that is slow.
+    If a long fit is interrupted or cancelled, the same call resumes from the chains that had finished.
+
+    Args:
+        study: A study's folder, the name of a built-in study, or what `load_study` returned.
+        out: The folder to write the run to.
+        data: Files or DataFrames of further targets, as published or in the form of `targets.csv`.
+        select: Which of their rows to read, where they hold several places, groups or years.
+        set: Options to choose and parameters to fix, by name.
+        programmes: A table of programmes, in place of the study's.
+        likelihood: `interval` treats each target as a survey, and `window` as limits that the model must lie within.
+        method: `nuts`, `importance`, `smc` or `auto`. By default the study's, or else NUTS, or for a simulator SMC.
+        seed: The same seed gives the same draws, on any number of cores.
+        draws: The draws to keep from each chain.
+        tune: The steps of warm-up for each chain.
+        chains: The number of chains.
+        target_accept: The acceptance rate that NUTS aims at. A higher one takes smaller steps.
+        rounds: The most attempts to make, each trying harder than the last.
+        refits: Fit again without each target whose influence cannot be found otherwise, even where that is slow.
+        scheduler: The address of a Dask scheduler, whose workers then sample.
+        force: Replace a run that is in `out` already.
+        progress: True shows progress in the terminal. An `Observer` is told of it, and can cancel.
+
+    Returns:
+        The run. One that fails its checks is stored and returned too, so look at `Run.converged`.
+
+    Raises:
+        InputError: With every fault that was found in the input.
+
+    Examples:
+        >>> run = calibrate.fit("template-bernoulli", "fitted", method="importance")
+        >>> run.converged
+        True
     """
-    clock, faults = Progress(progress), Faults()
-    with clock.phase("read"):
-        rng, _, destination, loaded = faults.all_of(
-            lambda: random_source(seed),
-            lambda: method and one_of("method", method, METHODS),
-            lambda: run_destination(out, force),
-            lambda: load_study(study, data=data, select=select, set=set, likelihood=likelihood, programmes=programmes),
-        )
-        sampler = changed(
-            loaded.settings.sampler, draws=draws, tune=tune, chains=chains, target_accept=target_accept, rounds=rounds
-        )
-        loaded = replace(loaded, settings=changed(loaded.settings, sampler=sampler))
-        is_default = not (method or loaded.settings.sampler.method)
-        chosen: Method = method or loaded.settings.sampler.method or "nuts"
-        if chosen == "nuts":
-            loaded.need_graph("NUTS")
-    checkpoints = Checkpoints.beside(destination.path, clock)
-    ahead = gradient_compiled_ahead(loaded) if chosen == "nuts" else nullcontext()
-    with workers_for(loaded, scheduler) as workers, ahead:
-        with clock.phase("prior", first_step(loaded)):
-            prior = draw_prior(loaded, rng, clock)
-            rehearse(loaded, prior)
-        job = Job(rng, clock, checkpoints, workers)
-        loaded, sample = sample_posterior(loaded, prior, chosen, job, advise=is_default)
-    with draws_kept(loaded, sample, destination):
-        with clock.phase("outcomes", "Working out the outcomes"):
-            results, sample = checked_results(loaded, sample)
-            record = make_record(loaded, sample, prior, seed, rng, results, refits=refits, progress=clock)
-        run = save_run(record, loaded, destination, clock)
-    checkpoints.discard()
-    return run
+    with Progress(progress) as watch:
+        with watch.phase("read"):
+            rng, _, destination, loaded = Faults().all_of(
+                lambda: random_source(seed),
+                lambda: method and one_of("method", method, METHODS),
+                lambda: run_destination(out, force),
+                lambda: load_study(study, data=data, select=select, set=set, likelihood=likelihood, programmes=programmes),
+            )
+            settings = loaded.settings
+            sampler = changed(
+                settings.sampler, draws=draws, tune=tune, chains=chains, target_accept=target_accept, rounds=rounds
+            )
+            loaded = replace(loaded, settings=changed(settings, sampler=sampler))
+            chosen = method_for(loaded, method)
+            if METHOD_TABLE[chosen].needs_gradients:
+                loaded.need_graph(METHOD_TABLE[chosen].label)
+        checkpoints = Checkpoints.beside(destination.path, watch)
+        with workers_for(loaded, scheduler) as workers:
+            prior = try_on_prior(loaded, rng, watch)
+            job = Job(rng, watch, checkpoints, workers)
+            loaded, sample = sample_posterior(loaded, prior, chosen, job, advise=not (method or sampler.method))
+        assemble = partial(assemble_run, prior=prior, seed=seed, rng=rng, refits=refits, progress=watch)
+        run = finish_run(loaded, sample, destination, watch, assemble=assemble)
+        checkpoints.discard()
+        return run

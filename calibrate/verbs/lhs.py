@@ -2,6 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from functools import partial
+
+from ...core.notices import Notice, fault, note
+from ..runs.finishing import checked_results, finish_run
+from ..runs.recording import assemble_run
+from ..runtime.progress import ProgressArgument
+from .common import try_on_prior
 from typing import Any
 
 from ...core.errors import Faults
@@ -9,12 +16,8 @@ from ..cluster.simulations import workers_for
 from ..inference.hypercube import sample_hypercube
 from ..inference.job import Job
 from ..inference.prior_draws import draw_prior
-from ..runs.checked_results import checked_results
-from ..runs.recording import make_record
 from ..runs.rehearsal import rehearse
-from ..runs.rescue import draws_kept
 from ..runs.run import Run, run_destination
-from ..runs.saving import save_run
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress
 from ..studies.loading import load_study
@@ -38,28 +41,43 @@ def lhs(
     seed: int = 1,
     scheduler: str | None = None,
     force: bool = False,
-    progress: bool = False,
+    progress: ProgressArgument = False,
 ) -> Run:
-    """Keep the samples of the priors that land inside every target's interval, and write the run to `out`.
+    """Keep the Latin hypercube samples of the priors that land inside every target's interval, and store the run.
 
-    With no number of `samples`, 50,000 are doubled until 1,000 fit or 2,000,000 are spent. `scheduler` is the
-    address of a Dask scheduler, whose workers then do the filtering.
+    Args:
+        study: A study's folder, the name of a built-in study, or what `load_study` returned.
+        out: The folder to write the run to.
+        samples: How many to draw. By default, 50,000 are doubled until 1,000 fit or 2,000,000 are spent.
+        data: Files or DataFrames of further targets, as published or in the form of `targets.csv`.
+        select: Which of their rows to read, where they hold several places, groups or years.
+        set: Options to choose and parameters to fix, by name.
+        seed: The same seed gives the same draws, on any number of cores.
+        scheduler: The address of a Dask scheduler, whose workers then do the filtering.
+        force: Replace a run that is in `out` already.
+        progress: True shows progress in the terminal. An `Observer` is told of it, and can cancel.
+
+    Returns:
+        The run, whose draws are the samples that were kept. If too few were, `Run.converged` is false.
+
+    Raises:
+        InputError: With every fault that was found in the input.
+
+    Examples:
+        >>> run = calibrate.lhs("template-bernoulli", "filtered", samples=5000)
+        >>> run.record.samples
+        5000
     """
-    clock = Progress(progress)
-    with clock.phase("read"):
-        rng, samples, destination, loaded = Faults().all_of(
-            lambda: random_source(seed),
-            lambda: None if samples is None else whole_number("samples", samples, least=1),
-            lambda: run_destination(out, force),
-            lambda: load_study(study, data=data, select=select, set=set, likelihood="window"),
-        )
-    with workers_for(loaded, scheduler) as workers:
-        with clock.phase("prior", first_step(loaded)):
-            prior = draw_prior(loaded, rng, clock)
-            rehearse(loaded, prior)
-        loaded, sample = sample_hypercube(loaded, prior, samples, seed, Job(rng, clock, workers=workers))
-    with draws_kept(loaded, sample, destination):
-        with clock.phase("outcomes", "Working out the outcomes"):
-            results, sample = checked_results(loaded, sample)
-            record = make_record(loaded, sample, prior, seed, rng, results)
-        return save_run(record, loaded, destination, clock)
+    with Progress(progress) as watch:
+        with watch.phase("read"):
+            rng, samples, destination, loaded = Faults().all_of(
+                lambda: random_source(seed),
+                lambda: None if samples is None else whole_number("samples", samples, least=1),
+                lambda: run_destination(out, force),
+                lambda: load_study(study, data=data, select=select, set=set, likelihood="window"),
+            )
+        with workers_for(loaded, scheduler) as workers:
+            prior = try_on_prior(loaded, rng, watch)
+            loaded, sample = sample_hypercube(loaded, prior, samples, seed, Job(rng, watch, workers=workers))
+        assemble = partial(assemble_run, prior=prior, seed=seed, rng=rng)
+        return finish_run(loaded, sample, destination, watch, assemble=assemble)

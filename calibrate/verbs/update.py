@@ -4,10 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from functools import partial
+
+from ...core.notices import Notice, fault, note
+from ..runs.finishing import checked_results, finish_run
+from ..runs.recording import assemble_run
+from ..runtime.progress import ProgressArgument
+from .common import try_on_prior
 from typing import Any
 
 import numpy as np
 
+from ...diagnostics.stored.record import NewTarget
+from ..inference.sample import MethodResult
+from ..inference.solver import OUTCOME_CHECKS, Nodes
+from ..runs.reopening import has_same_code
 from ...core.errors import Faults, InputError
 from ...diagnostics.comparing.changes import changes_between, newly_missed
 from ...diagnostics.comparing.news import surprise_in_words
@@ -20,13 +31,9 @@ from ..inference.sample import ChainDraws
 from ..inference.sampling import sample_posterior, searched
 from ..inference.updating.reweighting import RefitNeeded, carry_over, stored_values
 from ..inference.updating.surprise import surprise
-from ..runs.checked_results import OUTCOME_CHECKS, checked_results
-from ..runs.recording import make_record
 from ..runs.rehearsal import rehearse
 from ..runs.reopening import check_apart, lineage, study_of
-from ..runs.rescue import draws_kept
 from ..runs.run import Run, open_run, run_destination
-from ..runs.saving import save_run
 from ..runs.stored_results import results_at
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress
@@ -52,96 +59,128 @@ def update(
     refit: bool = False,
     seed: int = 1,
     force: bool = False,
-    progress: bool = False,
+    progress: ProgressArgument = False,
 ) -> Run:
-    """Write to `out` the run that a joint fit to the old and new data would give. The old run is not touched.
+    """Store the run that a joint fit to an earlier run's data and to new data would give.
 
-    `replace_older` drops earlier years' figures for each measure and group that the new data cover; `refit` skips
-    reweighting. `Run.info["update"]` says how surprising the data were and what changed. If the run has a model file,
-    this executes it.
+    The stored draws are reweighted where that is reliable, and the study is fitted again where it is not. If the run
+    has a model file of its own, this executes it.
+
+    Args:
+        run: The run to start from, or its folder. It is not changed.
+        out: The folder to write the run to.
+        data: Files or DataFrames of further targets, as published or in the form of `targets.csv`.
+        select: Which of their rows to read, where they hold several places, groups or years.
+        replace_older: Drop earlier years' figures for each measure and group that the new data cover.
+        refit: Fit again without trying to reweight.
+        seed: The same seed gives the same draws, on any number of cores.
+        force: Replace a run that is in `out` already.
+        progress: True shows progress in the terminal. An `Observer` is told of it, and can cancel.
+
+    Returns:
+        The new run. Its `record.update` says how surprising the data were, and what they changed.
+
+    Raises:
+        InputError: With every fault that was found in the input.
+
+    Examples:
+        >>> import pandas as pd
+        >>> survey = pd.DataFrame([dict(measure="prevalence", group="adults", year=2015, positive=9, tested=60)])
+        >>> updated = calibrate.update("run", "updated", data=survey)
+        >>> [each.target for each in updated.record.update.new_targets]
+        ['prevalence adults 2015']
     """
-    clock = Progress(progress)
-    with clock.phase("read"):
-        rng, destination, parent = Faults().all_of(
-            lambda: random_source(seed), lambda: run_destination(out, force), lambda: open_run(run)
-        )
-        check_apart(parent, destination, "being updated")
-        if not as_sources(data):
-            raise InputError("there is nothing to update with. Give a file with --data.")
-        old = study_of(parent, "Updating", clock)
-        new = load_study(old, data=data, select=select)
-        new = _without_older(new) if replace_older else new
-    with clock.phase("prior", first_step(new)):
-        prior = draw_prior(new, rng, clock)
-        rehearse(new, prior)
-    with clock.phase("sample", "Holding the new data against the stored draws"):
-        stored = ChainDraws.of(new, stored_values(parent, old, new, rng))
-        surprises = _surprises(old, new, stored, rng)
-    results, job = None, Job(rng, clock, Checkpoints.beside(destination.path, clock))
-    solvable, found = searched(new, prior, job)
-    try:
-        if refit or prior.failures(new):
-            raise RefitNeeded("A new fit was asked for." if refit else "A target lies beyond the prior's reach.")
-        with clock.phase("sample"):
-            carried = carry_over(parent, old, new, stored, found, rng)
-        sample, how, reason = carried.sample, carried.how, carried.reason
-        if parent.info["versions"]["prepcal"] == version("prepcal"):
-            results = results_at(parent.draws, carried.positions)
-    except RefitNeeded as need:
-        how, reason = "refitted", str(need)
-        for sentence in (*map(surprise_in_words, surprises), f"{reason} Fitting again."):
-            clock.say(new.words.reworded(sentence))
-        new, sample = sample_posterior(solvable, prior, _method_of(parent, new), job, found)
-    with draws_kept(new, sample, destination):
-        with clock.phase("outcomes", "Working out the outcomes"):
-            if results is None:
-                results, sample = checked_results(new, sample)
-            else:
-                sample = sample.with_details(**{key: parent.info[key] for key in OUTCOME_CHECKS if key in parent.info})
-            record = make_record(new, sample, prior, seed, rng, results)
-            story = {"method": how, "reason": reason, "new_targets": surprises}
-            record = _with_history(record, parent, story, new, stored)
-        updated = save_run(record, new, destination, clock)
-    job.checkpoints.discard()
-    return updated
+    with Progress(progress) as watch:
+        with watch.phase("read"):
+            rng, destination, parent = Faults().all_of(
+                lambda: random_source(seed), lambda: run_destination(out, force), lambda: open_run(run)
+            )
+            check_apart(parent, destination, "update")
+            if not as_sources(data):
+                raise InputError(fault("update.no_data"))
+            old = study_of(parent, "update", watch)
+            new = load_study(old, data=data, select=select)
+            if replace_older:
+                new = _without_older(new)
+        prior = try_on_prior(new, rng, watch)
+        with watch.phase("sample", note("update.predicting")):
+            stored = ChainDraws.of(new, stored_values(parent, old, new, rng))
+            new_targets = _new_targets(old, new, stored, rng)
+        job = Job(rng, watch, Checkpoints.beside(destination.path, watch))
+        solvable, found = searched(new, prior, job)
+        positions = None
+        try:
+            if refit or prior.failures(new):
+                raise RefitNeeded(note("update.refit_asked") if refit else note("update.beyond_prior"))
+            with watch.phase("sample"):
+                carried = carry_over(parent, old, new, stored, found, rng)
+            sample = carried.sample
+            positions = carried.positions
+            story = {"method": carried.how, "reason": carried.reason, "new_targets": new_targets}
+        except RefitNeeded as need:
+            for notice in (*map(surprise_in_words, new_targets), note("update.fitting_again", reason=need.reason)):
+                watch.say(notice, new.glossary)
+            new, sample = sample_posterior(solvable, prior, _method_of(parent, new), job, found)
+            story = {"method": "refitted", "reason": need.reason, "new_targets": new_targets}
+
+        def assemble(study: Study, sample: MethodResult, results: Nodes) -> StoredRun:
+            joint = assemble_run(study, sample, results, prior=prior, seed=seed, rng=rng)
+            return _with_history(joint, parent, story, study, stored)
+
+        work_out = partial(_results, parent, positions)
+        updated = finish_run(new, sample, destination, watch, work_out=work_out, assemble=assemble)
+        job.checkpoints.discard()
+        return updated
 
 
 def _without_older(new: Study) -> Study:
     older = older_than(new.added, new.targets)
-    notes = [*new.notes, *(f"{target.name} is replaced by a later year's figure." for target in older)]
-    shorter = load_study(replace(new, targets=missing_from(new.targets, older), notes=notes))
+    notices = [*new.notices, *(note("update.older_replaced", target=target.name) for target in older)]
+    shorter = load_study(replace(new, targets=missing_from(new.targets, older), notices=notices))
     return replace(shorter, added=new.added)
 
 
-def _surprises(old: Study, new: Study, stored: ChainDraws, rng: np.random.Generator) -> list[dict[str, Any]]:
+def _new_targets(old: Study, new: Study, stored: ChainDraws, rng: np.random.Generator) -> list[NewTarget]:
+    """Each new figure, beside what the stored draws predict for it."""
     found = []
     for target in missing_from(new.added, old.targets):
-        if name := new.model.surveyed_inputs.get((target.query.measure, target.query.group)):
-            label, predicted = target.name, stored.values[..., new.priors.names.index(name)]
+        query = target.query
+        if name := new.model.surveyed_inputs.get((query.measure, query.group)):
+            label = target.name
+            predicted = stored.values[..., new.priors.names.index(name)]
         elif target in new.targets:
             row = new.targets.index(target)
-            label, predicted = new.labels[row], stored.predicted[..., row]
+            label = new.labels[row]
+            predicted = stored.predicted[..., row]
         else:
             continue  # A later file revised it.
-        found.append(surprise(new, target, label, stored.values, predicted, rng))
+        figures = surprise(new, target, label, stored.values, predicted, rng)
+        found.append(NewTarget(**figures, measure=query.measure, group=query.group, year=target.dates or target.year))
     return found
 
 
 def _method_of(parent: Run, study: Study) -> Method:
-    """New data may suit another method, so one that was asked for by name is not held to."""
-    asked = parent.info.get("method_asked")
-    return "auto" if asked in ("auto", "smc") or study.simulation else study.settings.sampler.method or "nuts"
+    """The method for a new fit. New data may suit another, so one that was asked for by name is not held to."""
+    if parent.record.method_asked in ("auto", "smc") or not study.has_gradients:
+        return "auto"
+    return method_for(study)
 
 
-def _with_history(record: StoredRun, parent: Run, story: dict[str, Any], new: Study, stored: ChainDraws) -> StoredRun:
+def _results(parent: Run, positions: np.ndarray | None, study: Study, sample: MethodResult) -> tuple[Nodes, MethodResult]:
+    """The parent's results at the `positions` of the draws that were kept, if the same code would give them again."""
+    results = results_at(parent.draws, positions) if positions is not None and has_same_code(parent) else None
+    if results is None:
+        return checked_results(study, sample)
+    return results, sample.with_details(**parent.record.model_dump(include=set(OUTCOME_CHECKS), exclude_unset=True))
+
+
+def _with_history(run: StoredRun, parent: Run, story: dict[str, Any], new: Study, stored: ChainDraws) -> StoredRun:
+    """The run, with a record of its parent and of what the new data changed."""
     foreseen = dict(zip((target.name for target in new.targets), median_and_interval(stored.predicted).T, strict=True))
-    conflicts = [surprise_in_words(found) for found in story["new_targets"] if found["verdict"] == "in conflict"]
-    story |= {
-        "conflicts": conflicts + newly_missed(parent, record),
-        "changes": changes_between(parent, record, foreseen),
+    conflicts = [surprise_in_words(each) for each in story["new_targets"] if each.verdict == "in conflict"]
+    story = story | {
+        "conflicts": conflicts + newly_missed(parent, run),
+        "changes": changes_between(parent, run, foreseen),
     }
-    notes = [
-        *record.info["notes"],
-        *([] if parent.converged else ["The earlier run failed its checks, so its figures are not to be trusted."]),
-    ]
-    return replace(record, info=record.info | {"parent": lineage(parent), "update": story, "notes": notes})
+    notes = run.record.notes if parent.converged else [*run.record.notes, note("update.parent_failed")]
+    return replace(run, info=run.record.changed(parent=lineage(parent), update=story, notes=notes).to_json())
