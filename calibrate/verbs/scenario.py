@@ -66,9 +66,9 @@ def scenario(
         InputError: For bad input, and for a change that could alter the fit, which needs `fit`.
 
     Examples:
-        >>> what_if = calibrate.scenario("run", "what-if", set={"prep_efficacy": 0.5})
+        >>> what_if = calibrate.scenario("run", "what-if", set={"prep_effectiveness": 0.5})
         >>> [each.name for each in what_if.record.scenario.inputs]
-        ['prep_efficacy']
+        ['prep_effectiveness']
     """
     with Progress(progress) as watch:
         with watch.phase("read"):

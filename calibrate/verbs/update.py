@@ -85,10 +85,11 @@ def update(
 
     Examples:
         >>> import pandas as pd
-        >>> survey = pd.DataFrame([dict(measure="prevalence", group="adults", year=2015, positive=9, tested=60)])
+        >>> survey = pd.DataFrame([dict(measure="incidence", group="women", year=2024, estimate=2, low=1, high=4)])
+        >>> survey["unit"] = "per 100 person-years"
         >>> updated = calibrate.update("run", "updated", data=survey)
         >>> [each.target for each in updated.record.update.new_targets]
-        ['prevalence adults 2015']
+        ['incidence women 2024']
     """
     with Progress(progress) as watch:
         with watch.phase("read"):
