@@ -11,7 +11,7 @@ from scipy import stats
 from toy import MODEL, PARAMETERS, assert_follows, toy_study
 
 from prepcal.calibrate import InputError, check, compare, fit, load_study, open_run, report
-from prepcal.calibrate.runs import saving
+from prepcal.calibrate.runs import finishing
 from prepcal.calibrate.runs.run import run_destination
 from prepcal.calibrate.runtime import folders
 
@@ -167,7 +167,7 @@ def test_if_results_fail_after_sampling_the_draws_are_kept(prepcal, reported, tm
 
 
 def test_if_the_report_fails_the_run_is_kept_without_it(reported, tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "render_report", lambda _: 1 / 0)
+    monkeypatch.setattr(finishing, "render_report", lambda _: 1 / 0)
     with pytest.raises(ZeroDivisionError, match=r"kept, as a run, in .*run-unfinished"):
         fit(reported / "inputs", tmp_path / "run", method="importance")
     assert open_run(tmp_path / "run-unfinished").draws.equals(open_run(reported).draws)
