@@ -38,6 +38,8 @@ def fitted(tmp_path_factory):
 def test_a_verbs_example_runs_as_written(name, fitted, tmp_path, monkeypatch):
     shutil.copytree(fitted, tmp_path / "run")
     monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(getattr(calibrate, name).__doc__, {"calibrate": calibrate}, name, "", 0)
+    example = doctest.DocTestParser().get_doctest(
+        getattr(calibrate, name).__doc__, {"calibrate": calibrate}, name, "", 0
+    )
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert attempted and not failed

@@ -11,11 +11,11 @@ from typing import Any
 from distributed import Client, LocalCluster, as_completed, get_worker
 
 from ...core.errors import InputError
+from ...core.notices import fault
 from ..runtime.cores import limited_to, one_blas_thread, stop_if_cancelled
+from ..studies.simulating.calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check
 from ..studies.study import Study
 from ..studies.user_model import model_faults
-from ...core.notices import fault
-from ..studies.simulating.calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check
 from .packed_study import PackedStudy
 
 SECONDS_TO_CONNECT = 15

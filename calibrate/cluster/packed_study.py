@@ -15,15 +15,15 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...core.errors import InputError
+from ...core.notices import Notice, fault
 from ...models import Parameters
 from ..compiling.c_functions import compiling
 from ..compiling.many_draws import ParameterDraws
+from ..runtime.code_version import code_version, is_this_code
 from ..studies.files import study_files
 from ..studies.loading import load_study
 from ..studies.model_files import notes_on
 from ..studies.study import Study
-from ...core.notices import Notice, fault
-from ..runtime.code_version import code_version, is_this_code
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class PackedStudy:
         return cls(files, notices, version("prepcal"), code_version(), (*late, *installed))
 
     def unpack(self, scratch: str | None = None) -> Study:
-        """The study. Its files lie in `scratch` for as long as the study lives, since a model may open one at any time."""
+        """The study. Its files lie in `scratch` for as long as it lives, since a model may open one at any time."""
         with compiling:
             return _unpack(self, scratch)
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...diagnostics.criticism.whole_fit import Residuals, patterns, prior_conflicts
-from ...diagnostics.stored.pooled import FEWEST_DRAWS
+from ...diagnostics.stored.posterior import FEWEST_DRAWS
 from ..inference.sample import ChainDraws
-from ..likelihood.bounds import bounds_at
 from ..likelihood.surveys import Surveys, surveys_of
+from ..likelihood.windows import bounds_at
 from ..studies.study import Study
 
 _MOST_DRAWS = 4000

@@ -77,7 +77,7 @@ def finish_run(
 
 
 class _RunFiles:
-    """A run's files as they are made. Its record comes last, since it holds their hashes and the time that they took."""
+    """A run's files as they are made. Its record comes last, since it holds their hashes and their times."""
 
     def __init__(self, run: StoredRun, study: Study, progress: Progress) -> None:
         self._run = run

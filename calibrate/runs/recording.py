@@ -251,5 +251,3 @@ def parameter_summary(priors: PriorSet, sample: MethodResult) -> pd.DataFrame:
     parts = [summary, given[figures].astype(float), statistics, given.drop(columns=["name", *figures])]
     mean, sd = mean_and_sd(sample.chains.values)
     return pd.concat(parts, axis=1).assign(mean=mean, sd=sd)
-
-

@@ -8,10 +8,10 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import logsumexp
 
+from ...core.notices import failure, note
 from ...diagnostics.criticism.leave_one_out import leave_one_out
 from ...diagnostics.criticism.predictive import tail_probability
 from ...diagnostics.sampling.convergence import MIN_ESS
-from ...core.notices import failure, note
 from ...diagnostics.stored.posterior import FEWEST_DRAWS, Posterior
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
@@ -22,8 +22,8 @@ from ..inference.job import Job
 from ..inference.prior_draws import PriorDraws
 from ..inference.sample import ChainDraws
 from ..inference.sampling import quick_refit, sample_posterior
-from ..inference.search.effort import cost_of_a_run, graph_cost
-from ..inference.solver_check import TOLERANCE
+from ..inference.search import cost_of_a_run, graph_cost
+from ..inference.solver import TOLERANCE
 from ..likelihood.surveys import surveys_of
 from ..runtime.progress import Progress
 from ..studies.settings import Settings, changed

@@ -2,19 +2,17 @@
 
 from dataclasses import replace
 from math import log2
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import Faults, InputError
-from ...core.words import listed
-from ...diagnostics.stored.parameters import parameter_draws
-from ...diagnostics.stored.stored_run import StoredRun
 from ...core.notices import Notice, fault, note
-from ..runtime.code_version import is_this_code
-from ..inference.finer_steps import finer
+from ...diagnostics.stored.posterior import parameter_draws
+from ...diagnostics.stored.stored_run import StoredRun
+from ..inference.solver import finer
 from ..likelihood.surveys import log_likelihood
+from ..runtime.code_version import is_this_code
 from ..runtime.folders import Destination
 from ..runtime.own_files import digest
 from ..runtime.progress import Progress

@@ -160,7 +160,9 @@ def _labelled(result: Result, sample_shape: tuple[int, ...]) -> xr.DataArray:
     sizes = tuple(len(labels) for labels in result.dims.values())
     expected = (int(np.prod(sample_shape)), *sizes) if sample_shape else sizes
     if np.shape(result.values) != expected:
-        raise ModelError(fault("results.wrong_shape", name=result.name, shape=np.shape(result.values), expected=expected))
+        raise ModelError(
+            fault("results.wrong_shape", name=result.name, shape=np.shape(result.values), expected=expected)
+        )
     coords: dict[str, Any] = {dim: np.arange(size) for dim, size in zip(("chain", "draw"), sample_shape, strict=False)}
     coords |= {dim: np.asarray(labels) for dim, labels in result.dims.items()}
     try:
@@ -192,7 +194,7 @@ def rehearse(study: Study, prior: PriorDraws) -> None:
 
 
 def faults_in_saving(study: Study, prior: PriorDraws) -> list[Notice]:
-    """Raise what would stop a run being saved, and return a warning of each result that could only not be drawn."""
+    """Raise what would stop a run being saved, and warn of each result that the report could not draw."""
     if faults := list(_faults_in_words(study.model)):
         raise InputError(*faults)
     nodes = result_nodes(study, prior.values[None, :_DRAWS_REHEARSED])

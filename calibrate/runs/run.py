@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 from pydantic import ValidationError
 
-from ...core.notices import Notice, fault, note
-from ...diagnostics.stored.record import RunRecord
 from ...core.errors import Faults, InputError
-from ...diagnostics.stored.parameters import entries_of
+from ...core.notices import Notice, fault, note
+from ...diagnostics.stored.posterior import entries_of
+from ...diagnostics.stored.record import RunRecord
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import results_in
 from ...diagnostics.text.csv_text import rearmed

@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.words import listed, number
+from ...core.notices import Notice, as_notice, note
 from ...diagnostics.comparing.changes import paired_changes
 from ...diagnostics.pages.run_page.choices import advice_in_words
 from ...diagnostics.pages.run_page.subject import Subject
 from ...diagnostics.sampling.convergence import Verdict
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
+from ..inference.change import Change
 from ..inference.sample import ChainDraws, MethodResult
-from ..inference.updating.unfitted import Change
-from ..studies.study import Study
-from ...core.notices import Notice, as_notice, note
 from ..inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, Nodes
+from ..studies.study import Study
 from .finishing import checked_results
-from .recording import declarations, parameter_summary, parameters_node, mark_verdict, parameter_nodes, versions
+from .recording import declarations, mark_verdict, parameter_nodes, parameter_summary, parameters_node, versions
 from .reopening import at_step_of_outcomes, has_same_code, lineage, spread_evenly, values_of
+from .results import is_result, result_nodes
 from .run import Run, format_needed
-from .stored_results import is_result, result_nodes
 
 # These tell of the parent's own results, or of how it came from an earlier run.
 _NOT_INHERITED = ("update", "file_hashes", "prior_parents", "prior_correlations", *OUTCOME_CHECKS)

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.errors import did_you_mean
+from ...core.errors import InputError, did_you_mean
 from ...core.notices import Notice, fault, note
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def first_step(study: "Study") -> Notice:
 
 
 def try_on_prior(study: "Study", rng: np.random.Generator, progress: "Progress") -> "PriorDraws":
-    """Draws of the prior. The model's targets and results are tried on them, so that its faults show before a fit."""
+    """Draws of the prior. The model is tried on them, so that its faults show before a long fit."""
     # These need PyTensor, which some verbs do without.
     from ..inference.prior_draws import draw_prior
     from ..runs.results import rehearse
@@ -46,5 +45,7 @@ def whole_number(name: str, given: int, least: int) -> int:
 
 def one_of(name: str, given: str, choices: Sequence[str]) -> str:
     if given not in choices:
-        raise InputError(fault("run.unknown_choice", name=name, given=given, suggestion=did_you_mean(str(given), choices)))
+        raise InputError(
+            fault("run.unknown_choice", name=name, given=given, suggestion=did_you_mean(str(given), choices))
+        )
     return given

@@ -1,39 +1,33 @@
 """`fit`: samples a study's posterior, and stores the run."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 from functools import partial
-
-from ...core.notices import Notice, fault, note
-from ..runs.finishing import checked_results, finish_run
-from ..runs.recording import assemble_run
-from ..runtime.progress import ProgressArgument
-from .common import try_on_prior
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import Faults
-from ..cluster.simulations import workers_for
-from ..inference.checkpoints import Checkpoints
-from ..inference.methods import METHODS as METHOD_TABLE, method_for
-from ..inference.job import Job
-from ..inference.prior_draws import draw_prior
+from ..cluster.workers import workers_for
+from ..inference.job import Checkpoints, Job
+from ..inference.methods import METHODS, method_for
 from ..inference.sampling import sample_posterior
-from ..runs.rehearsal import rehearse
+from ..runs.finishing import finish_run
+from ..runs.recording import assemble_run
 from ..runs.run import Run, run_destination
 from ..runtime.cores import one_blas_thread
-from ..runtime.progress import Progress
+from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
-from ..studies.settings import METHODS, Likelihood, Method, changed
+from ..studies.settings import Likelihood, Method, changed
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..surveillance import Selection
 from ..tables import Source
-from .common import first_step, one_of, random_source
+from .common import one_of, random_source, try_on_prior
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_METHODS_OF_FIT = [name for name, traits in METHODS.items() if traits.verb == "fit"]
 
 
 @model_faults()
@@ -122,9 +116,11 @@ def fit(
         with watch.phase("read"):
             rng, _, destination, loaded = Faults().all_of(
                 lambda: random_source(seed),
-                lambda: method and one_of("method", method, METHODS),
+                lambda: method and one_of("method", method, _METHODS_OF_FIT),
                 lambda: run_destination(out, force),
-                lambda: load_study(study, data=data, select=select, set=set, likelihood=likelihood, programmes=programmes),
+                lambda: load_study(
+                    study, data=data, select=select, set=set, likelihood=likelihood, programmes=programmes
+                ),
             )
             settings = loaded.settings
             sampler = changed(
@@ -132,8 +128,8 @@ def fit(
             )
             loaded = replace(loaded, settings=changed(settings, sampler=sampler))
             chosen = method_for(loaded, method)
-            if METHOD_TABLE[chosen].needs_gradients:
-                loaded.need_graph(METHOD_TABLE[chosen].label)
+            if METHODS[chosen].needs_gradients:
+                loaded.need_graph(METHODS[chosen].label)
         checkpoints = Checkpoints.beside(destination.path, watch)
         with workers_for(loaded, scheduler) as workers:
             prior = try_on_prior(loaded, rng, watch)

@@ -1,31 +1,25 @@
 """`lhs`: filters Latin hypercube samples through a study's windows, and stores the run."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from functools import partial
-
-from ...core.notices import Notice, fault, note
-from ..runs.finishing import checked_results, finish_run
-from ..runs.recording import assemble_run
-from ..runtime.progress import ProgressArgument
-from .common import try_on_prior
+from pathlib import Path
 from typing import Any
 
 from ...core.errors import Faults
-from ..cluster.simulations import workers_for
+from ..cluster.workers import workers_for
 from ..inference.hypercube import sample_hypercube
 from ..inference.job import Job
-from ..inference.prior_draws import draw_prior
-from ..runs.rehearsal import rehearse
+from ..runs.finishing import finish_run
+from ..runs.recording import assemble_run
 from ..runs.run import Run, run_destination
 from ..runtime.cores import one_blas_thread
-from ..runtime.progress import Progress
+from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..surveillance import Selection
 from ..tables import Source
-from .common import first_step, random_source, whole_number
+from .common import random_source, try_on_prior, whole_number
 
 
 @model_faults()

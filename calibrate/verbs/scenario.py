@@ -3,21 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from functools import partial
-
-from ...core.notices import Notice, fault, note
-from ..runs.finishing import checked_results, finish_run
-from ..runs.recording import assemble_run
-from ..runtime.progress import ProgressArgument
-from .common import try_on_prior
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...core.wording import CommandLine
 from ...core.errors import Faults, InputError
-from ..inference.updating.unfitted import Change
+from ...core.notices import fault
+from ...core.wording import CommandLine
+from ..inference.change import Change
+from ..runs.finishing import checked_results, finish_run
 from ..runs.reopening import (
     at_step_of_outcomes,
     check_apart,
@@ -29,7 +24,7 @@ from ..runs.reopening import (
 from ..runs.run import Run, open_run, run_destination
 from ..runs.scenarios import assemble_scenario, stored_sample
 from ..runtime.cores import one_blas_thread
-from ..runtime.progress import Progress
+from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
 from ..studies.user_model import model_faults
 from ..tables import Source

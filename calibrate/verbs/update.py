@@ -2,41 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib.metadata import version
-from pathlib import Path
 from functools import partial
-
-from ...core.notices import Notice, fault, note
-from ..runs.finishing import checked_results, finish_run
-from ..runs.recording import assemble_run
-from ..runtime.progress import ProgressArgument
-from .common import try_on_prior
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...diagnostics.stored.record import NewTarget
-from ..inference.sample import MethodResult
-from ..inference.solver import OUTCOME_CHECKS, Nodes
-from ..runs.reopening import has_same_code
 from ...core.errors import Faults, InputError
+from ...core.notices import fault, note
 from ...diagnostics.comparing.changes import changes_between, newly_missed
 from ...diagnostics.comparing.news import surprise_in_words
+from ...diagnostics.stored.record import NewTarget
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
-from ..inference.checkpoints import Checkpoints
-from ..inference.job import Job
-from ..inference.prior_draws import draw_prior
-from ..inference.sample import ChainDraws
-from ..inference.sampling import sample_posterior, searched
-from ..inference.updating.reweighting import RefitNeeded, carry_over, stored_values
-from ..inference.updating.surprise import surprise
-from ..runs.rehearsal import rehearse
-from ..runs.reopening import check_apart, lineage, study_of
+from ..inference.job import Checkpoints, Job
+from ..inference.methods import method_for
+from ..inference.sample import ChainDraws, MethodResult
+from ..inference.sampling import find_optima, sample_posterior
+from ..inference.solver import OUTCOME_CHECKS, Nodes
+from ..inference.updating import RefitNeeded, carry_over, stored_values, surprise
+from ..runs.finishing import checked_results, finish_run
+from ..runs.recording import assemble_run
+from ..runs.reopening import check_apart, has_same_code, lineage, study_of
+from ..runs.results import results_at
 from ..runs.run import Run, open_run, run_destination
-from ..runs.stored_results import results_at
 from ..runtime.cores import one_blas_thread
-from ..runtime.progress import Progress
+from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import as_sources, load_study
 from ..studies.revisions import missing_from, older_than
 from ..studies.settings import Method
@@ -44,7 +35,7 @@ from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..surveillance import Selection
 from ..tables import Source
-from .common import first_step, random_source
+from .common import random_source, try_on_prior
 
 
 @model_faults()
@@ -108,7 +99,7 @@ def update(
             stored = ChainDraws.of(new, stored_values(parent, old, new, rng))
             new_targets = _new_targets(old, new, stored, rng)
         job = Job(rng, watch, Checkpoints.beside(destination.path, watch))
-        solvable, found = searched(new, prior, job)
+        solvable, found = find_optima(new, prior, job)
         positions = None
         try:
             if refit or prior.failures(new):
@@ -119,7 +110,10 @@ def update(
             positions = carried.positions
             story = {"method": carried.how, "reason": carried.reason, "new_targets": new_targets}
         except RefitNeeded as need:
-            for notice in (*map(surprise_in_words, new_targets), note("update.fitting_again", reason=need.reason)):
+            for notice in (
+                *(surprise_in_words(dict(each)) for each in new_targets),
+                note("update.fitting_again", reason=need.reason),
+            ):
                 watch.say(notice, new.glossary)
             new, sample = sample_posterior(solvable, prior, _method_of(parent, new), job, found)
             story = {"method": "refitted", "reason": need.reason, "new_targets": new_targets}
@@ -167,7 +161,9 @@ def _method_of(parent: Run, study: Study) -> Method:
     return method_for(study)
 
 
-def _results(parent: Run, positions: np.ndarray | None, study: Study, sample: MethodResult) -> tuple[Nodes, MethodResult]:
+def _results(
+    parent: Run, positions: np.ndarray | None, study: Study, sample: MethodResult
+) -> tuple[Nodes, MethodResult]:
     """The parent's results at the `positions` of the draws that were kept, if the same code would give them again."""
     results = results_at(parent.draws, positions) if positions is not None and has_same_code(parent) else None
     if results is None:
@@ -178,7 +174,7 @@ def _results(parent: Run, positions: np.ndarray | None, study: Study, sample: Me
 def _with_history(run: StoredRun, parent: Run, story: dict[str, Any], new: Study, stored: ChainDraws) -> StoredRun:
     """The run, with a record of its parent and of what the new data changed."""
     foreseen = dict(zip((target.name for target in new.targets), median_and_interval(stored.predicted).T, strict=True))
-    conflicts = [surprise_in_words(each) for each in story["new_targets"] if each.verdict == "in conflict"]
+    conflicts = [surprise_in_words(dict(each)) for each in story["new_targets"] if each.verdict == "in conflict"]
     story = story | {
         "conflicts": conflicts + newly_missed(parent, run),
         "changes": changes_between(parent, run, foreseen),

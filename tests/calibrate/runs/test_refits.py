@@ -10,7 +10,7 @@ from toy import MODEL, toy_study
 from prepcal.calibrate import fit, open_run, report
 from prepcal.calibrate.runs import refits
 from prepcal.diagnostics.criticism.leave_one_out import leave_one_out
-from prepcal.diagnostics.stored.pooled import Pooled
+from prepcal.diagnostics.stored.posterior import Posterior
 
 HEADER = "measure,group,year,positive,tested\n"
 SURVEYS = HEADER + "prevalence,all,2010,600,2000\nprevalence,all,2011,3,20\n"
@@ -42,7 +42,7 @@ def test_a_survey_that_decides_the_fit_is_left_out_by_a_refit_which_the_report_s
     survey = stats.betabinom(2000, 4, 18)
     assert refit["tail_probability"] == pytest.approx(2 * survey.sf(600), abs=0.06)
     assert refit["elpd"] == pytest.approx(survey.logpmf(600), abs=0.4)
-    table = leave_one_out(pooled := Pooled(run), pooled.headlines[:1])
+    table = leave_one_out(pooled := Posterior(run), pooled.headlines[:1])
     assert list(table["refitted"]) == [True, False] and table["shift"][0] == pytest.approx(-3.2, abs=0.5)
     shutil.rmtree(run.path / "inputs")
     page = report(run.path).read_text(encoding="utf-8")

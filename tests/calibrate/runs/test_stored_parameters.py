@@ -11,7 +11,7 @@ from vector_toy import ERROR, SEEN, SITES, vector_study
 from prepcal.calibrate import compare, fit, open_run, report
 from prepcal.calibrate.runs.netcdf import as_netcdf
 from prepcal.calibrate.runs.recording import parameters_node
-from prepcal.diagnostics.stored.parameters import entries_of, parameter_draws
+from prepcal.diagnostics.stored.posterior import entries_of, parameter_draws
 from prepcal.models import REAL, Vector
 from prepcal.priors.prior import Prior
 from prepcal.priors.prior_set import PriorSet

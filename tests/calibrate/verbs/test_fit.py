@@ -8,7 +8,7 @@ from scipy import stats
 from toy import COUNTS, MODEL, assert_follows, toy_study
 
 from prepcal.calibrate import check, fit, open_run
-from prepcal.calibrate.inference.nuts import sampler
+from prepcal.calibrate.inference import nuts
 from prepcal.diagnostics.sampling.convergence import chain_statistics, judge
 
 
@@ -91,7 +91,7 @@ def assert_marked_untrusted(finished, folder, reason):
 
 @pytest.mark.parametrize(("stuck", "reason"), [(slice(1), "chains disagree"), (slice(None), "did not move")])
 def test_a_stuck_chain_fails_the_gate(prepcal, tmp_path, monkeypatch, stuck, reason):
-    real, lengths = sampler.run_chains, []
+    real, lengths = nuts.run_chains, []
 
     def with_stuck_chains(*arguments):
         normals, *rest = real(*arguments)
@@ -99,7 +99,7 @@ def test_a_stuck_chain_fails_the_gate(prepcal, tmp_path, monkeypatch, stuck, rea
         lengths.append(normals.shape[1])
         return normals, *rest
 
-    monkeypatch.setattr(sampler, "run_chains", with_stuck_chains)
+    monkeypatch.setattr(nuts, "run_chains", with_stuck_chains)
     finished = prepcal("fit", toy_study(tmp_path / "study"), "--out", tmp_path / "run", "--rounds", 2)
     assert_marked_untrusted(finished, tmp_path / "run", reason)
     assert len(lengths) == 2 and lengths[1] > lengths[0]
