@@ -8,7 +8,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy import stats
 
-from ..stored.parameters import parameter_draws
+from ..stored.posterior import parameter_draws
 from ..stored.stored_run import StoredRun
 from ..stored.summary import SHARES, cell_in_words, median_and_interval, outcome_cells, quantity_name, results_in
 
@@ -18,7 +18,7 @@ STATISTICS = ("median", "low", "high")
 
 
 class QuantityKey(NamedTuple):
-    """`kind` is parameter, target or outcome; `cell` is an outcome's group and scenario."""
+    """A quantity's name. `kind` is parameter, target or outcome, and `cell` is an outcome's group and scenario."""
 
     kind: str
     name: str
@@ -26,7 +26,7 @@ class QuantityKey(NamedTuple):
 
 
 class Quantity(NamedTuple):
-    """`draws` are by chain and draw. A chance's are 0 or 1."""
+    """Something that two runs can both estimate. `draws` are by chain and draw, and a chance's are 0 or 1."""
 
     draws: np.ndarray
     unit: str
@@ -35,46 +35,83 @@ class Quantity(NamedTuple):
     chance: bool = False
 
     def summary(self) -> np.ndarray:
+        """The median, low and high. A chance is a percentage, with no interval."""
         if self.chance and not np.isnan(self.draws).all():
             return np.array([100 * np.nanmean(self.draws), np.nan, np.nan])
         return median_and_interval(self.draws)
 
 
-def quantities_of(record: StoredRun) -> dict[QuantityKey, Quantity]:
+def comparison_table(
+    runs: Mapping[str, StoredRun], quantities: Mapping[str, Mapping[QuantityKey, Quantity]]
+) -> pd.DataFrame:
+    """Each run's quantities, and how they differ from the first run's.
+
+    Args:
+        runs: The runs, by name.
+        quantities: Each run's `quantities_of`.
+
+    Returns:
+        A row for each quantity (`kind`, `name` and `cell`) and `run`, with its `median`, `low`, `high` and `unit`. Each
+        run after the first has a `_difference` and an `_mc_error` for those three, their least `p_value`, and whether
+        it `differs` once the number of tests is allowed for.
+    """
+    reference = next(iter(runs))
+    ceilings = {name: _most_effective_draws(run) for name, run in runs.items()}
+    rows = []
+    for key in dict.fromkeys(key for found in quantities.values() for key in found):
+        first = quantities[reference].get(key)
+        for name, found in quantities.items():
+            if (quantity := found.get(key)) is None:
+                continue
+            row = key._asdict() | {"run": name, "unit": quantity.unit, "p_value": np.nan}
+            row |= zip(STATISTICS, quantity.summary(), strict=True)
+            if name != reference and first is not None and _comparable(first, quantity, key):
+                row |= _difference_columns(first, quantity, (ceilings[reference], ceilings[name]))
+            rows.append(row)
+    extras = [f"{statistic}_{what}" for statistic in STATISTICS for what in ("difference", "mc_error")]
+    table = pd.DataFrame(rows).reindex(columns=[*QuantityKey._fields, "run", *STATISTICS, "unit", *extras, "p_value"])
+    tests = max(1, len(STATISTICS) * len(table["p_value"].dropna()))
+    return table.assign(differs=table["p_value"] < FALSE_ALARM / tests)
+
+
+def quantities_of(run: StoredRun) -> dict[QuantityKey, Quantity]:
     """Every free parameter, target and cell of an outcome."""
-    found, units = {}, dict(zip(record.parameters["name"], record.parameters["unit"], strict=True))
-    for name, draws in parameter_draws(record).items():
+    found = {}
+    units = dict(zip(run.parameters["name"], run.parameters["unit"], strict=True))
+    for name, draws in parameter_draws(run).items():
         found[QuantityKey("parameter", name)] = Quantity(draws, units[name], name)
-    fitted = np.asarray(record.draws["fitted"]["value"])
-    for row, target in enumerate(record.targets.to_dict("records")):
+    fitted = np.asarray(run.draws["fitted"]["value"])
+    for row, target in enumerate(run.targets.to_dict("records")):
         name = quantity_name(target)
         found.setdefault(QuantityKey("target", name), Quantity(fitted[..., row], target["unit"], name))
-    for outcome in results_in(record.draws, "outcomes"):
-        draws, attrs = outcome.to_numpy().reshape(*outcome.shape[:2], -1), outcome.attrs
+    for outcome in results_in(run.draws, "outcomes"):
+        draws = outcome.to_numpy().reshape(*outcome.shape[:2], -1)
+        attrs = outcome.attrs
         for row, cell in enumerate(outcome_cells(outcome).to_dict("records")):
             quantity = Quantity(draws[..., row], attrs["unit"], attrs["label"], cell["headline"], bool(attrs["chance"]))
             found[QuantityKey("outcome", str(outcome.name), cell_in_words(outcome, cell))] = quantity
     return found
 
 
-def _effective_draws(marks: np.ndarray, ceiling: float) -> float:
-    library: Any = array_stats
-    if marks.shape[1] < 8 or marks.all() or not marks.any():
-        return min(marks.size, ceiling)
-    return min(marks.size, ceiling, float(library.ess(marks.astype(float), method="mean")))
+def _most_effective_draws(run: StoredRun) -> float:
+    """A ceiling on what the draws are worth. Resampled draws repeat, which their order need not show."""
+    return (run.record.ess_min or 1) if run.record.is_weighted else np.inf
 
 
-def _shares_differ(marks: Sequence[np.ndarray], sizes: Sequence[float]) -> float:
-    """Fisher's exact test, on effective counts, that a mark is as common in two runs. Two-sided p-value."""
-    totals = [max(1, round(size)) for size in sizes]
-    counts = [round(mark.mean() * total) for mark, total in zip(marks, totals, strict=True)]
-    chance = (counts[0], sum(totals), sum(counts), totals[0])
-    tail = (
-        stats.hypergeom.cdf(*chance)
-        if counts[0] * totals[1] < counts[1] * totals[0]
-        else stats.hypergeom.sf(chance[0] - 1, *chance[1:])
-    )
-    return min(1.0, 2 * float(tail))
+def _comparable(first: Quantity, second: Quantity, key: QuantityKey) -> bool:
+    """Whether two quantities of one name are in one unit. A parameter's unit is only a remark."""
+    return first.chance == second.chance and (key.kind == "parameter" or first.unit == second.unit)
+
+
+def _difference_columns(first: Quantity, second: Quantity, ceilings: Sequence[float]) -> dict[str, float]:
+    errors, p_values = zip(*differences(first, second, ceilings), strict=True)
+    with np.errstate(invalid="ignore"):
+        gaps = second.summary() - first.summary()
+    columns = {"p_value": np.fmin.reduce(p_values)}
+    for statistic, gap, error in zip(STATISTICS, gaps, errors, strict=True):
+        columns[f"{statistic}_difference"] = gap
+        columns[f"{statistic}_mc_error"] = error
+    return columns
 
 
 def differences(first: Quantity, second: Quantity, ceilings: Sequence[float]) -> Iterator[tuple[float, float]]:
@@ -101,70 +138,53 @@ def differences(first: Quantity, second: Quantity, ceilings: Sequence[float]) ->
             marks = [draws <= cut if share < 0.5 or cut < pooled[-1] else draws < cut for draws in pair]
             sizes = [_effective_draws(mark, ceiling) for mark, ceiling in zip(marks, ceilings, strict=True)]
             spread = np.sqrt(share * (1 - share) * sum(1 / size for size in sizes))
-            below, above = pooled[
-                np.rint(np.clip([share - spread, share + spread], 0, 1) * (len(pooled) - 1)).astype(int)
-            ]
-            yield (above - below) / 2 if np.isfinite(above) else np.inf, _shares_differ(marks, sizes)
+            reach = np.clip([share - spread, share + spread], 0, 1)
+            below, above = pooled[np.rint(reach * (len(pooled) - 1)).astype(int)]
+            error = (above - below) / 2 if np.isfinite(above) else np.inf
+            yield error, _shares_differ(marks, sizes)
 
 
-def _comparable(first: Quantity, second: Quantity, key: QuantityKey) -> bool:
-    """Two models may give one name to outcomes in different units. A parameter's unit is only a remark."""
-    return first.chance == second.chance and (key.kind == "parameter" or first.unit == second.unit)
+def _effective_draws(marks: np.ndarray, ceiling: float) -> float:
+    library: Any = array_stats
+    if marks.shape[1] < 8 or marks.all() or not marks.any():
+        return min(marks.size, ceiling)
+    return min(marks.size, ceiling, float(library.ess(marks.astype(float), method="mean")))
 
 
-def comparison_table(
-    records: Mapping[str, StoredRun], quantities: Mapping[str, Mapping[QuantityKey, Quantity]]
-) -> pd.DataFrame:
-    """A row for each quantity and run. Each run after the first has its differences from the first."""
-    reference = next(iter(records))
-    # Resampled draws repeat, which their order need not show.
-    ceilings = {
-        name: record.info["ess_min"] or 1 if "pareto_k" in record.info or record.info["method"] == "smc" else np.inf
-        for name, record in records.items()
-    }
+def _shares_differ(marks: Sequence[np.ndarray], sizes: Sequence[float]) -> float:
+    """Fisher's exact test, on effective counts, that a mark is as common in two runs. Two-sided p-value."""
+    totals = [max(1, round(size)) for size in sizes]
+    counts = [round(mark.mean() * total) for mark, total in zip(marks, totals, strict=True)]
+    urn = (sum(totals), sum(counts), totals[0])
+    if counts[0] * totals[1] < counts[1] * totals[0]:
+        tail = stats.hypergeom.cdf(counts[0], *urn)
+    else:
+        tail = stats.hypergeom.sf(counts[0] - 1, *urn)
+    return min(1.0, 2 * float(tail))
+
+
+def cost_table(runs: Mapping[str, StoredRun]) -> pd.DataFrame:
+    """A row a run: its effective draws, the least over parameters, and what they took. A gradient is one evaluation."""
     rows = []
-    for key in dict.fromkeys(key for found in quantities.values() for key in found):
-        first = quantities[reference].get(key)
-        for name, quantity in ((name, found[key]) for name, found in quantities.items() if key in found):
-            row = {**key._asdict(), "run": name, **dict(zip(STATISTICS, quantity.summary(), strict=True))}
-            row |= {"unit": quantity.unit, "p_value": np.nan}
-            if name != reference and first is not None and _comparable(first, quantity, key):
-                errors, p_values = zip(
-                    *differences(first, quantity, (ceilings[reference], ceilings[name])), strict=True
-                )
-                with np.errstate(invalid="ignore"):
-                    gaps = quantity.summary() - first.summary()
-                for statistic, gap, error in zip(STATISTICS, gaps, errors, strict=True):
-                    row |= {f"{statistic}_difference": gap, f"{statistic}_mc_error": error}
-                row["p_value"] = np.fmin.reduce(p_values)
-            rows.append(row)
-    extras = [f"{statistic}_{what}" for statistic in STATISTICS for what in ("difference", "mc_error")]
-    table = pd.DataFrame(rows).reindex(columns=[*QuantityKey._fields, "run", *STATISTICS, "unit", *extras, "p_value"])
-    tests = max(1, len(STATISTICS) * len(table["p_value"].dropna()))
-    return table.assign(differs=table["p_value"] < FALSE_ALARM / tests)
-
-
-def cost_table(records: Mapping[str, StoredRun]) -> pd.DataFrame:
-    """Effective draws, the least over parameters, and what they took. A gradient counts as one evaluation."""
-    rows = []
-    for name, record in records.items():
-        info, seconds = record.info, record.info["seconds"]
-        effective = info.get("accepted", info["ess_min"] or 0)
+    for name, run in runs.items():
+        record = run.record
+        seconds = record.seconds
+        effective = (record.ess_min or 0) if record.accepted is None else record.accepted
         sampling = max(seconds.get("search", 0) + seconds.get("sample", 0), 1e-3)
         with_compiling = sampling + seconds.get("compile", 0) + seconds.get("build", 0)
         rows.append(
             {
                 "run": name,
-                "method": info["method"],
-                "likelihood": info["likelihood"],
+                "method": record.method,
+                "likelihood": record.likelihood,
                 "trusted": record.converged,
                 "effective_draws": effective,
-                "evaluations": info["evaluations"],
+                "evaluations": record.evaluations,
                 "seconds": sampling,
                 "seconds_with_compiling": with_compiling,
                 "effective_per_second": effective / sampling,
                 "effective_per_second_with_compiling": effective / with_compiling,
-                "effective_per_evaluation": effective / max(info["evaluations"], 1),
+                "effective_per_evaluation": effective / max(record.evaluations, 1),
             }
         )
     return pd.DataFrame(rows)

@@ -1,21 +1,66 @@
 """What the data taught about each parameter: how far it moved, whether it presses on a bound, and its trade-offs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..stored.pooled import Pooled
+from ..stored.posterior import Posterior, are_independent
+from ..stored.summary import SHARES
 
 _BINS = 20
 _BOUNDED = ("uniform", "triangular")
 
 
-def prior_quantiles(posterior: np.ndarray, prior: np.ndarray, limits: tuple[float, float] | None = None) -> np.ndarray:
-    """Each draw's place in its prior, from 0 to 1: exact for a uniform prior's `limits`, or else among its draws."""
-    if limits is not None:
-        return np.clip((posterior - limits[0]) / (limits[1] - limits[0]), 0, 1)
-    return np.searchsorted(np.sort(prior), posterior) / len(prior)
+def learning_table(posterior: Posterior) -> pd.DataFrame:
+    """How far the data moved each free parameter from its prior.
+
+    Returns:
+        A row a free parameter, indexed by its position, with the one that moved most first.
+
+        - `name`.
+        - `prior_median`, `prior_2.5%` and `prior_97.5%`; and the posterior's `median`, `low` and `high`.
+        - `share_moved`: the share of the prior's probability that moved. Up to `noise`, that may be chance.
+        - `width_ratio`: the posterior's 95% interval over the prior's.
+        - `pressed`: `low` or `high` if the draws pile up at that end of the prior, and otherwise empty.
+        - `bounded`: whether the prior has fixed limits.
+    """
+    rows = [
+        _learning_row(row, before, after, posterior.effective)
+        for row, before, after in zip(posterior.priors, posterior.prior.T, posterior.values.T, strict=True)
+    ]
+    return pd.DataFrame(rows).sort_values("share_moved", ascending=False, kind="stable")
+
+
+def _learning_row(row: dict[str, Any], prior: np.ndarray, posterior: np.ndarray, effective: float) -> dict[str, Any]:
+    if row["is_flat"]:  # Known exactly, so its draws are not needed.
+        quantiles = uniform_quantiles(posterior, row["prior_low"], row["prior_high"])
+        median, low, high = row["prior_low"] + np.array(SHARES) * (row["prior_high"] - row["prior_low"])
+        noise = moved_by_noise(effective)
+    else:
+        quantiles = np.searchsorted(np.sort(prior), posterior) / len(prior)
+        median, low, high = np.quantile(prior, SHARES)
+        noise = moved_by_noise(effective, len(prior))
+    return {
+        "name": row["name"],
+        "prior_median": median,
+        "prior_2.5%": low,
+        "prior_97.5%": high,
+        "median": row["median"],
+        "low": row["low"],
+        "high": row["high"],
+        "share_moved": share_moved(quantiles),
+        "noise": noise,
+        "width_ratio": (row["high"] - row["low"]) / (high - low),
+        "pressed": pressed_end(quantiles, effective),
+        "bounded": row["family"] in _BOUNDED and not row["is_pooled"],
+    }
+
+
+def uniform_quantiles(draws: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Each draw's place in a uniform prior, from 0 to 1."""
+    return np.clip((draws - low) / (high - low), 0, 1)
 
 
 def share_moved(quantiles: np.ndarray) -> float:
@@ -47,12 +92,10 @@ def pressed_end(quantiles: np.ndarray, effective: float) -> str:
     return ""
 
 
-def ranks(draws: np.ndarray) -> np.ndarray:
-    """Each column's ranks, from 0. Ties fall in any order."""
-    order = np.argsort(np.ascontiguousarray(draws.T), axis=1)
-    ranked = np.empty_like(order)
-    np.put_along_axis(ranked, order, np.arange(len(draws)), axis=1)
-    return ranked.T
+def trade_off_table(posterior: Posterior) -> pd.DataFrame:
+    """The pairs of parameters that the data tie together, strongest first: `first`, `second` and `correlation`."""
+    prior = None if are_independent(posterior.run) else posterior.prior
+    return trade_offs(posterior.values, posterior.names, posterior.effective, prior)
 
 
 def trade_offs(
@@ -69,32 +112,17 @@ def trade_offs(
         return np.corrcoef(ranks(draws[:, moving]), rowvar=False) if len(moving) > 1 else np.zeros((0, 0))
 
     matrix = correlations(posterior)
-    given = 0 if prior is None else np.maximum(np.sign(matrix) * correlations(prior), 0)
-    first, second = np.nonzero(np.triu(np.abs(matrix) - given > max(0.2, 4 / np.sqrt(effective)), 1))
+    in_prior = 0 if prior is None else np.maximum(np.sign(matrix) * correlations(prior), 0)
+    stands_out = np.abs(matrix) - in_prior > max(0.2, 4 / np.sqrt(effective))
+    first, second = np.nonzero(np.triu(stands_out, 1))
     kept = np.array(names)[moving]
     pairs = pd.DataFrame({"first": kept[first], "second": kept[second], "correlation": matrix[first, second]})
     return pairs.sort_values("correlation", key=np.abs, ascending=False, ignore_index=True)
 
 
-def learning_table(pooled: Pooled) -> pd.DataFrame:
-    """A row a free parameter, indexed by its position, with the one that moved most first."""
-    rows = []
-    for prior, after, before in zip(pooled.priors, pooled.posterior.T, pooled.prior.T, strict=True):
-        is_uniform = prior["is_flat"]
-        limits = (prior["prior_low"], prior["prior_high"]) if is_uniform else None
-        quantiles = prior_quantiles(after, before, limits)
-        shares = np.array([0.5, 0.025, 0.975])
-        median, low, high = limits[0] + shares * (limits[1] - limits[0]) if limits else np.quantile(before, shares)
-        rows.append(
-            {
-                "name": prior["name"],
-                **{"prior_median": median, "prior_2.5%": low, "prior_97.5%": high},
-                **{column: prior[column] for column in ("median", "low", "high")},
-                "share_moved": share_moved(quantiles),
-                "noise": moved_by_noise(pooled.effective, np.inf if is_uniform else len(before)),
-                "width_ratio": (prior["high"] - prior["low"]) / (high - low),
-                "pressed": pressed_end(quantiles, pooled.effective),
-                "bounded": prior["family"] in _BOUNDED and not prior["is_pooled"],
-            }
-        )
-    return pd.DataFrame(rows).sort_values("share_moved", ascending=False, kind="stable")
+def ranks(draws: np.ndarray) -> np.ndarray:
+    """Each column's ranks, from 0. Ties fall in any order."""
+    order = np.argsort(np.ascontiguousarray(draws.T), axis=1)
+    ranked = np.empty_like(order)
+    np.put_along_axis(ranked, order, np.arange(len(draws)), axis=1)
+    return ranked.T

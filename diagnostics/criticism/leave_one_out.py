@@ -5,6 +5,7 @@ fails where a target decides so much that the fit without it lies beyond them. P
 Estimates of k run low where that is worst, so a target's leverage is checked too, which k equals in a normal model.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,79 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
-from ..stored.pooled import Headline, Pooled, by_draw
-from .predictive import tail_probability
-from .weighting import reweighted, tamed, weighted_quantiles
+from ..stored.posterior import Headline, Posterior, by_draw
+from ..stored.record import Refit
+from .goodness_of_fit import tail_probability
+from .sensitivity import (
+    HEADLINE_COLUMNS,
+    headline_columns,
+    headlines_to_reweight,
+    reweight,
+    weighted_quantiles,
+    winsorise,
+)
 
 _HIGHEST_LEVERAGE = 0.8
+_COLUMNS = (
+    *("target", "pareto_k", "leverage", "reliable", "median_without", "tail_probability", "elpd"),
+    *HEADLINE_COLUMNS,
+    *("headline_without", "shift", "refitted"),
+    *("low_without", "high_without", "headline_low_without", "headline_high_without"),
+)
+
+
+def leave_one_out(posterior: Posterior, headlines: Sequence[Headline] | None = None) -> pd.DataFrame:
+    """Each target's influence: the fit from the other targets alone.
+
+    Args:
+        posterior: The draws of a run that has a likelihood.
+        headlines: The results to follow. The default is `headlines_to_reweight`.
+
+    Returns:
+        A row for each target with a likelihood. Unless it is `reliable` or `refitted`, the figures after those are NaN.
+
+        - `target`, `pareto_k` and `leverage`.
+        - `reliable`: whether reweighting can be trusted. `refitted`: whether a stored fit without it stands in.
+        - `median_without`: the model's value for the target. A refit adds `low_without` and `high_without`.
+        - `tail_probability` and `elpd`: the survey's surprise, and its log predictive density.
+        - `HEADLINE_COLUMNS`: the headline that moves most.
+        - `headline_without`: its centre. A refit adds `headline_low_without` and `headline_high_without`.
+        - `shift`: its move, as a share of its 95% interval's width.
+    """
+    headlines = headlines_to_reweight(posterior) if headlines is None else headlines
+    log_likelihoods = posterior.array("log_likelihood", "estimate")
+    labels = log_likelihoods["target"].values.tolist()
+    fitted = by_draw(posterior.array("fitted", "value").sel(target=labels))
+    simulated = by_draw(posterior.array("posterior_predictive", "estimate"))
+    observed = posterior.array("observed_data", "estimate").values
+    powers = posterior.run.targets.set_index("target")["weight"].to_dict()
+    refits = stored_refits(posterior)
+    standardised = np.array([_standardise(headline) for headline in headlines])
+    rows = []
+    for position, (label, log_likelihood) in enumerate(zip(labels, by_draw(log_likelihoods).T, strict=True)):
+        log_weights, k = weights_without(log_likelihood, posterior.effective / len(fitted))
+        leverage = _leverage(fitted[:, position], simulated[:, position], powers[label])
+        reliable = bool(k <= highest_reliable_k(len(fitted)) and leverage <= _HIGHEST_LEVERAGE)
+        row = {"target": label, "pareto_k": k, "leverage": leverage, "reliable": reliable, "refitted": False}
+        if reliable:
+            weights = np.exp(log_weights)
+            row["median_without"] = weighted_quantiles(fitted[:, position], weights[None])[0, 0]
+            row["tail_probability"] = float(tail_probability(simulated[:, position], observed[position], weights))
+            row["elpd"] = logsumexp(log_weights + log_likelihood / powers[label])
+            if headlines:
+                moved = int(np.abs(standardised @ weights).argmax())
+                centre = reweight(headlines[moved], weights[None])[0, 0]
+                row |= headline_columns(headlines, moved)
+                row["headline_without"] = centre
+                row["shift"] = (centre - headlines[moved].centre) / headlines[moved].scale
+        elif label in refits:
+            row |= _from_refit(refits[label], posterior, headlines)
+        rows.append(row)
+    return pd.DataFrame(rows).reindex(columns=_COLUMNS)
 
 
 def highest_reliable_k(draws: float) -> float:
-    """Vehtari et al. (2024, JMLR 25:72): 0.7, or less with under about 2,200 draws."""
+    """The limit on Pareto k of Vehtari et al. (2024, JMLR 25:72): 0.7, or less with under about 2,200 draws."""
     return min(0.7, 1 - 1 / np.log10(max(draws, 10)))
 
 
@@ -37,66 +102,31 @@ def weights_without(log_likelihood: np.ndarray, relative_ess: float = 1.0) -> tu
     return log_weights, float(k) if np.isfinite(k) else np.inf
 
 
-def leverage(fitted: np.ndarray, simulated: np.ndarray, power: float) -> float:
+def _leverage(fitted: np.ndarray, simulated: np.ndarray, power: float) -> float:
     """The share of what is known of a target's true value that comes from its own survey, roughly."""
     return float(power * fitted.var() / max((simulated - fitted).var(), 1e-300))
 
 
-def leave_one_out(pooled: Pooled, headlines: list[Headline]) -> pd.DataFrame:
-    """A row for each target with a likelihood. Unless `reliable` or `refitted`, it has `pareto_k` and `leverage` alone.
-
-    `median_without` is the model's value, `tail_probability` the survey's surprise and `elpd` its log predictive
-    density, all from the other targets alone. `headline` is the position of the one that moves most, `headline_without`
-    its centre, and `shift` that move as a share of its 95% interval's width. A refit gives intervals too.
-    """
-    stored = pooled.array("log_likelihood", "estimate")
-    labels = stored["target"].values.tolist()
-    fitted = by_draw(pooled.array("fitted", "value").sel(target=labels))
-    simulated = by_draw(pooled.array("posterior_predictive", "estimate"))
-    observed = pooled.array("observed_data", "estimate").values
-    powers = pooled.record.targets.set_index("target")["weight"].to_dict()
-    count, refits = len(fitted), stored_refits(pooled)
-    standardised = np.array([np.nan_to_num((tamed(h) - np.nanmean(tamed(h))) / h.scale) for h in headlines])
-    rows = []
-    for position, (label, log_likelihood) in enumerate(zip(labels, by_draw(stored).T, strict=True)):
-        log_weights, k = weights_without(log_likelihood, pooled.effective / count)
-        own_share = leverage(fitted[:, position], simulated[:, position], powers[label])
-        reliable = bool(k <= highest_reliable_k(count) and own_share <= _HIGHEST_LEVERAGE)
-        row = {"target": label, "pareto_k": k, "leverage": own_share, "reliable": reliable, "refitted": False}
-        if reliable:
-            weights = np.exp(log_weights)
-            row |= {
-                "median_without": weighted_quantiles(fitted[:, position], weights[None])[0, 0],
-                "tail_probability": float(tail_probability(simulated[:, position], observed[position], weights)),
-                "elpd": logsumexp(log_weights + log_likelihood / powers[label]),
-            }
-            if headlines:
-                moved = int(np.abs(standardised @ weights).argmax())
-                centre = reweighted(headlines[moved], weights[None])[0, 0]
-                shift = (centre - headlines[moved].centre) / headlines[moved].scale
-                row |= {"headline": moved, "headline_without": centre, "shift": shift}
-        elif refit := refits.get(label):
-            row |= _from_refit(refit, pooled, headlines)
-        rows.append(row)
-    figures = ["median_without", "tail_probability", "elpd", "headline", "headline_without", "shift"]
-    ends = [f"{of}{end}_without" for of in ("", "headline_") for end in ("low", "high")]
-    columns = ["target", "pareto_k", "leverage", "reliable", *figures, "refitted", *ends]
-    return pd.DataFrame(rows).reindex(columns=columns)
+def _standardise(headline: Headline) -> np.ndarray:
+    """Each draw's distance from the mean, in widths of the interval. An undefined draw counts as the mean."""
+    draws = winsorise(headline)
+    return np.nan_to_num((draws - np.nanmean(draws)) / headline.scale)
 
 
-def stored_refits(pooled: Pooled, converged: bool = True) -> dict[str, dict[str, Any]]:
+def stored_refits(posterior: Posterior, converged: bool = True) -> dict[str, Refit]:
     """By target, the fits without it that the run holds."""
-    return {each["target"]: each for each in pooled.record.info.get("refits") or [] if each["converged"] == converged}
+    return {each.target: each for each in posterior.run.record.refits if each.converged == converged}
 
 
-def _from_refit(refit: dict[str, Any], pooled: Pooled, headlines: list[Headline]) -> dict[str, Any]:
-    row: dict[str, Any] = dict(zip(("median_without", "low_without", "high_without"), refit["value"], strict=True))
-    row |= {"refitted": True, "tail_probability": refit["tail_probability"], "elpd": refit["elpd"]}
-    stored = {id(headline): each["value"] for headline, each in zip(pooled.headlines, refit["outcomes"], strict=True)}
+def _from_refit(refit: Refit, posterior: Posterior, headlines: Sequence[Headline]) -> dict[str, Any]:
+    row: dict[str, Any] = {"refitted": True, "tail_probability": refit.tail_probability, "elpd": refit.elpd}
+    row |= zip(("median_without", "low_without", "high_without"), refit.value, strict=True)
+    stored = {id(headline): each.value for headline, each in zip(posterior.headlines, refit.outcomes, strict=True)}
     figures = np.array([stored[id(headline)] for headline in headlines], dtype=float).reshape(-1, 3)
     shifts = (figures[:, 0] - [each.centre for each in headlines]) / [each.scale for each in headlines]
     if np.isfinite(shifts).any():
         moved = int(np.argmax(np.where(np.isfinite(shifts), np.abs(shifts), -1)))
-        row |= {"headline": moved, "shift": shifts[moved]}
+        row |= headline_columns(headlines, moved)
         row |= zip(("headline_without", "headline_low_without", "headline_high_without"), figures[moved], strict=True)
+        row["shift"] = shifts[moved]
     return row

@@ -1,72 +1,145 @@
 """What the first screen and the terminal both warn of. None of it changes a run's verdict."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ...core.names import plain_name, within_sentence
-from ...core.words import listed, number
-from ..sampling.modes import modes_warning
-from ..stored.names import Names
+import pandas as pd
+
+from ...core.names import plain_name
+from ...core.notices import Notice, note, warning
+from ..stored.posterior import Posterior, is_assumed
+from ..stored.record import Criticism, Mode, PriorConflict, ResidualPattern, RunRecord
 from ..stored.stored_run import StoredRun
-from .whole_fit import POOR_FIT
+from ..stored.summary import missed_targets
+from .goodness_of_fit import POOR_FIT
+from .leave_one_out import highest_reliable_k, stored_refits
 
+_MOST_MODES = 4
 _MOST_PRIORS = 3
-# By a pattern's shape and sign.
-_PATTERNS = {
-    ("trend", 1): "rise with time: the surveys start below the model and end above it",
-    ("trend", -1): "fall with time: the surveys start above the model and end below it",
-    ("bend", 1): "bend with time: the surveys lie above the model at each end, and below it between",
-    ("bend", -1): "bend with time: the surveys lie below the model at each end, and above it between",
-    ("level", 1): "run with the group: these surveys lie above the model",
-    ("level", -1): "run with the group: these surveys lie below the model",
-}
 
 
-def model_warnings(record: StoredRun) -> list[str]:
-    info, sentences = record.info, modes_warning(record.info)
-    found = info.get("criticism")
-    if not found:
-        return sentences
-    if info["fit_p_value"] < POOR_FIT:
-        sentences.append(
-            f"The model does not fit the surveys as a whole ({whole_fit_in_words(info)}). Its intervals assume that "
-            "it does, so they may be too narrow or misplaced."
-        )
-    words = Names.of(record)
-    return [*sentences, *_patterns(found["patterns"], words.labels), *_conflicts(found["prior_conflicts"], words)]
+def run_warnings(run: StoredRun) -> list[Notice]:
+    """What criticises the model, the gravest first: its modes, its fit, its priors, and the targets that it misses."""
+    record = run.record
+    notices = list(_mode_warnings(record))
+    if criticism := record.criticism:
+        if is_poor_fit(record):
+            notices.append(warning("criticism.poor_fit", test=chi_square_test(criticism, record.fit_p_value)))
+        notices += _pattern_warnings(criticism.patterns, record.labels)
+        notices += _conflict_warnings(criticism.prior_conflicts)
+    if missed := list(missed_targets(run.targets)["target"]):
+        notices.append(warning("criticism.missed_targets", targets=missed))
+    if unreachable := list(run.targets.loc[~run.targets["reachable"].astype(bool), "target"]):
+        notices.append(warning("criticism.unreachable_targets", targets=unreachable))
+    return notices
 
 
-def whole_fit_in_words(info: Mapping[str, Any]) -> str:
-    found, p = info["criticism"], info["fit_p_value"]
-    size, freedom = (number(round(found[key], 1), 2) for key in ("chi_square", "degrees_of_freedom"))
-    chance = "under 0.001" if p < 0.001 else "over 0.9" if p > 0.9 else f"= {number(p, 1)}"
-    return f"chi-square {size} on {freedom} degree{'s' * (freedom != '1')} of freedom, p {chance}"
-
-
-def _patterns(found: Sequence[Mapping[str, Any]], labels: Mapping[str, str]) -> Iterator[str]:
-    def whose(pattern: Mapping[str, Any]) -> str:
-        measure, group = (plain_name(pattern[key], labels) for key in ("measure", "group"))
-        return f"{measure} ({within_sentence(group)})" if measure and group else measure or group
-
-    for kind in dict.fromkeys((each["shape"], each["sign"]) for each in found):
-        alike = [each for each in found if (each["shape"], each["sign"]) == kind]
-        # A whole measure or group is named only if none of its own series is.
-        series = [each for each in alike if each["measure"] and each["group"]]
-        named = [
-            each
-            for each in alike
-            if each in series or not any(one[key] == each[key] for one in series for key in ("measure", "group"))
+def _mode_warnings(record: RunRecord) -> Iterator[Notice]:
+    modes = modes_with_mass(record)
+    if len(modes) > 1:
+        shown = [
+            note("criticism.mode", weight=mode.weight, effective=record.ess_min or 1, place=mode_place(mode))
+            for mode in modes[:_MOST_MODES]
         ]
-        yield f"The residuals of {listed([*map(whose, named)])} {_PATTERNS[kind]}."
+        yield warning("criticism.modes", count=len(modes), modes=shown)
 
 
-def _conflicts(found: Sequence[Mapping[str, Any]], words: Names) -> Iterator[str]:
-    for each in found[:_MOST_PRIORS]:
-        targets = listed([words.quantity("target", name) for name in each["targets"]], 2) or "the data"
-        yield (
-            f"The prior of {words.parameter(each['parameter'])} conflicts with {targets}: the data "
-            f"ask for a {'higher' if each['side'] == 'high' else 'lower'} value. The fit is a compromise that "
-            "neither may support, so check both."
-        )
-    if others := [words.parameter(each["parameter"]) for each in found[_MOST_PRIORS:]]:
-        yield f"The data pull against the priors of {listed(others, 6)} too."
+def modes_with_mass(record: RunRecord) -> list[Mode]:
+    """The modes with a share of the draws and, in a run that failed, those whose share is unknown."""
+    return [mode for mode in record.modes if mode.weight or (mode.weight is None and not record.converged)]
+
+
+def mode_place(mode: Mode) -> Notice | None:
+    """A clause with the parameters that tell a mode from the others, if any do."""
+    parameters = [note("criticism.mode_parameter", name=name, value=value) for name, value in mode.parameters.items()]
+    return note("criticism.mode_place", parameters=parameters) if parameters else None
+
+
+def is_poor_fit(record: RunRecord) -> bool:
+    """Whether the surveys, taken together, lie further from the model than their errors explain."""
+    return record.fit_p_value is not None and record.fit_p_value < POOR_FIT
+
+
+def chi_square_test(criticism: Criticism, p_value: float | None) -> Notice:
+    """A clause with the test of the fit as a whole."""
+    return note(
+        "criticism.chi_square",
+        chi_square=criticism.chi_square,
+        degrees_of_freedom=criticism.degrees_of_freedom,
+        p_value=p_value,
+    )
+
+
+def _pattern_warnings(patterns: Sequence[ResidualPattern], labels: Mapping[str, str]) -> Iterator[Notice]:
+    """One warning for each shape and sign."""
+    for shape, sign in dict.fromkeys((each.shape, each.sign) for each in patterns):
+        alike = [each for each in patterns if (each.shape, each.sign) == (shape, sign)]
+        single = [each for each in alike if each.measure and each.group]
+        series = [
+            note(
+                "criticism.series",
+                measure=each.measure,
+                group=each.group,
+                measure_label=plain_name(each.measure, labels),
+                group_label=plain_name(each.group, labels),
+            )
+            for each in alike
+            # A whole measure or group is named only if none of its own series is.
+            if each in single or not any(one.measure == each.measure or one.group == each.group for one in single)
+        ]
+        yield warning("criticism.residual_pattern", shape=shape, sign=sign, series=series)
+
+
+def _conflict_warnings(conflicts: Sequence[PriorConflict]) -> Iterator[Notice]:
+    for each in conflicts[:_MOST_PRIORS]:
+        yield warning("criticism.prior_conflict", parameter=each.parameter, side=each.side, targets=each.targets)
+    if others := [each.parameter for each in conflicts[_MOST_PRIORS:]]:
+        yield warning("criticism.more_prior_conflicts", parameters=others)
+
+
+def assumptions(run: StoredRun) -> Iterator[Notice]:
+    """Notes of the targets and the parameters whose own rows say that they were assumed."""
+    fitted = [row for row in run.targets.to_dict("records") if row["weight"] > 0]
+    if targets := [row["target"] for row in fitted if _is_stand_in(row)]:
+        yield note("criticism.assumed_targets", targets=targets, fitted=len(fitted))
+    if parameters := [row["name"] for row in run.parameters.to_dict("records") if is_assumed(row)]:
+        yield note("criticism.assumed_parameters", parameters=parameters, count=len(run.parameters))
+
+
+def _is_stand_in(target: Mapping[Any, Any]) -> bool:
+    """Whether the user's source or note says that a target is no survey of its own quantity."""
+    return bool(
+        re.search(r"\bstand(s|ing)?[- ]in\b", f"{target['source']} {target['note']}", re.IGNORECASE)
+        or is_assumed({"source": target["source"]})
+        or target["note"].lower().startswith("assumed")
+    )
+
+
+def influence_warnings(posterior: Posterior, influence: pd.DataFrame) -> Iterator[Notice]:
+    """A warning of the targets in a `leave_one_out` table whose figures are withheld, if there are any."""
+    withheld = list(influence.loc[~(influence["reliable"] | influence["refitted"]), "target"])
+    if not withheld:
+        return
+    failed = stored_refits(posterior, converged=False)
+    yield warning(
+        "criticism.influential_targets",
+        targets=withheld,
+        highest_k=highest_reliable_k(len(posterior.values)),
+        failed_refits=list(failed),
+        reason=next((reason for refit in failed.values() for reason in refit.failures), None),
+    )
+
+
+def bound_warnings(posterior: Posterior, learning: pd.DataFrame) -> Iterator[Notice]:
+    """A warning for each parameter in a `learning_table` whose draws pile up at an end of its prior."""
+    for position, row in zip(learning.index.tolist(), learning.to_dict("records"), strict=True):
+        prior = posterior.priors[position]
+        side = row["pressed"]
+        # One district of many is bound to lie in the tail of the prior that they share.
+        if not side or prior["is_pooled"]:
+            continue
+        if row["bounded"]:
+            yield warning("criticism.at_prior_limit", parameter=row["name"], side=side, limit=prior[f"prior_{side}"])
+        else:
+            yield warning("criticism.in_prior_tail", parameter=row["name"], side=side)

@@ -5,29 +5,30 @@ Breeze 2015, Medical Decision Making 35:570). A regression also fits noise, so e
 regression on the other blocks. Errors are from leaving out one block at a time, and so allow for autocorrelation.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
-from .stake import Stake
+from .choice import Stake
+from .information import columns_defined_alike
 
 BLOCKS = 24
 
 # Results are gathered into bins, whose totals by block are all that the regressions need.
 _EDGES = special.ndtr(np.linspace(-3.6, 3.6, 145))
 _KNOTS = (3, 7, 15, 31)
-_FEWEST_DEFINED = 50
 
 
 class Estimates(NamedTuple):
+    """Figures with their Monte Carlo errors."""
+
     value: np.ndarray
     error: np.ndarray
 
 
 class _Regression(NamedTuple):
-    """`terms` are by bin. The normal equations, `gram` and `cross`, are by block."""
+    """A ridge regression on the result. `terms` are by bin, and the normal equations (`gram`, `cross`) by block."""
 
     terms: np.ndarray
     gram: np.ndarray
@@ -52,10 +53,14 @@ def _jackknife(left_out: np.ndarray) -> np.ndarray:
 
 
 class SimulatedSurvey:
-    """`results` has a column for each draw, in chain order, and any number of rows. NaN leaves a draw out."""
+    """A survey that might be run, known by its simulated results.
+
+    `results` has a column for each draw, in chain order, and any number of rows. NaN leaves a draw out.
+    """
 
     def __init__(self, results: np.ndarray, blocks: int = BLOCKS) -> None:
-        self._is_known, self._blocks = np.isfinite(results).all(axis=0), blocks
+        self._is_known = np.isfinite(results).all(axis=0)
+        self._blocks = blocks
         draw = np.tile(np.flatnonzero(self._is_known), len(results))
         found = results[:, self._is_known].ravel()
         found = (found - found.mean()) / (found.std() or 1)
@@ -70,20 +75,20 @@ class SimulatedSurvey:
         self._gather = sparse.csr_array((np.full(len(found), 1 / len(results)), (cell, draw)), shape)
 
     def _totals(self, values: np.ndarray) -> np.ndarray:
-        """By block, bin and column."""
+        """The sums of `values` by block, bin and column."""
         return np.asarray(self._gather @ values).reshape(self._blocks, len(self._centres), -1)
 
     def _regressions(self, counts: np.ndarray, totals: np.ndarray) -> list[_Regression]:
-        """From the stiffest: a line in the result, one in its normal score, and both with ever more bends."""
+        """The candidates, stiffest first: a line in the result, one in its normal score, and both with more knots."""
         lines = np.c_[self._centres, self._scores]
         choices = [lines[:, :1], lines[:, 1:]]
         for knots in (np.linspace(-2.8, 2.8, count + 2)[1:-1] for count in _KNOTS if count < len(lines)):
-            bends = np.maximum(1 - np.abs(self._scores[:, None] - knots) / (knots[1] - knots[0]), 0)
-            choices.append(np.c_[lines, bends])
+            hats = np.maximum(1 - np.abs(self._scores[:, None] - knots) / (knots[1] - knots[0]), 0)
+            choices.append(np.c_[lines, hats])
         regressions = []
         for choice in choices:
             terms = choice - np.average(choice, axis=0, weights=counts.sum(axis=0)[:, 0])
-            # Half a draw at 0 keeps a bend that has next to none under it from running wild.
+            # Half a draw at 0 keeps a knot that has next to none under it from running wild.
             ridge = np.diag(np.where(np.arange(terms.shape[1]) < 2, 1e-6, 0.5))
             regressions.append(_Regression(terms, terms.T @ (counts * terms), terms.T @ totals, ridge))
         return regressions
@@ -94,29 +99,31 @@ class SimulatedSurvey:
         A fit to all the draws errs upwards by as much as one that is held out errs downwards, so this is their mean.
         """
         found = Estimates(*np.full((2, outcomes.shape[1]), np.nan))
-        defined, alike = np.isfinite(outcomes) & self._is_known[:, None], defaultdict(list)
-        for column in range(outcomes.shape[1]):
-            alike[defined[:, column].tobytes()].append(column)
-        for columns in alike.values():
-            if (rows := defined[:, columns[:1]]).sum() >= _FEWEST_DEFINED:
-                values = outcomes[:, columns]
-                centred = np.where(rows, values - values[rows[:, 0]].mean(axis=0), 0)
-                varies = np.ptp(values[rows[:, 0]], axis=0) > 1e-12 * np.abs(values[rows[:, 0]]).max(axis=0)
-                found.value[columns], found.error[columns] = self._shares(rows * 1.0, centred * varies)
+        for rows, columns in columns_defined_alike(np.isfinite(outcomes) & self._is_known[:, None]):
+            values = outcomes[:, columns]
+            known = values[rows]
+            centred = np.where(rows[:, None], values - known.mean(axis=0), 0)
+            varies = np.ptp(known, axis=0) > 1e-12 * np.abs(known).max(axis=0)
+            found.value[columns], found.error[columns] = self._shares(rows[:, None] * 1.0, centred * varies)
         return found
 
     def _shares(self, counted: np.ndarray, centred: np.ndarray) -> Estimates:
         squares = self._totals(centred**2).sum(axis=1)
-        whole, others = (np.maximum(each, 1e-300) for each in (squares.sum(axis=0), squares.sum(axis=0) - squares))
+        whole = np.maximum(squares.sum(axis=0), 1e-300)
+        others = np.maximum(squares.sum(axis=0) - squares, 1e-300)
         options = []
         for each in self._regressions(self._totals(counted), self._totals(centred)):
-            gram, cross, held_out = each.gram.sum(axis=0), each.cross.sum(axis=0), each.held_out() / whole
+            gram = each.gram.sum(axis=0)
+            cross = each.cross.sum(axis=0)
+            held_out = each.held_out() / whole
             fitted = _explained(each.without(0, 0), gram, cross) / whole
             left_out = _explained(each.without(each.gram, each.cross), gram - each.gram, cross - each.cross) / others
             # Where the survey teaches nothing, the jackknife can miss what the gap between the two shows.
-            options.append([held_out, (fitted + held_out) / 2, np.hypot(_jackknife(left_out), (fitted - held_out) / 2)])
+            error = np.hypot(_jackknife(left_out), (fitted - held_out) / 2)
+            options.append([held_out, (fitted + held_out) / 2, error])
         options = np.array(options)
-        _, share, error = options[options[:, 0].argmax(axis=0), :, np.arange(len(whole))].T
+        best = options[:, 0].argmax(axis=0)
+        _, share, error = options[best, :, np.arange(len(whole))].T
         return Estimates(np.maximum(share, 0), np.hypot(error, share * self._lost_in_bins))
 
     def value(self, stake: Stake, benefit: np.ndarray, defined: np.ndarray) -> tuple[float, float]:
@@ -125,20 +132,25 @@ class SimulatedSurvey:
         Each draw's gain is that of a choice that it had no part in. So the value cannot pass that of perfect
         information, and for a useless survey it falls on either side of 0.
         """
-        counted, centred = 1.0 * (defined & self._is_known)[:, None], np.zeros((len(defined), benefit.shape[1]))
+        counted = 1.0 * (defined & self._is_known)[:, None]
+        centred = np.zeros((len(defined), benefit.shape[1]))
         mean = benefit[self._is_known[defined]].mean(axis=0)
         centred[defined] = benefit - mean
-        counts, totals = self._totals(counted), self._totals(centred)
+        counts = self._totals(counted)
+        totals = self._totals(centred)
         best = max(self._regressions(counts, totals), key=lambda each: each.held_out().sum())
-        totals, size = totals + counts * mean, counts.sum(axis=(1, 2))
+        totals = totals + counts * mean
+        size = counts.sum(axis=(1, 2))
 
         def gains(today: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-            """By block."""
-            return ((stake.taken(today + best.terms @ coefficients) - stake.taken(today)) * totals).sum(axis=(1, 2))
+            """Each block's gain from choosing by the result."""
+            change = stake.taken(today + best.terms @ coefficients) - stake.taken(today)
+            return (change * totals).sum(axis=(1, 2))
 
         left_out = []
         for block in range(self._blocks):
-            rest, is_other = size.sum() - size[block], np.arange(self._blocks) != block
+            rest = size.sum() - size[block]
+            is_other = np.arange(self._blocks) != block
             today = totals[is_other].sum(axis=(0, 1)) / rest
             gram, cross = (each * is_other[:, None, None] + each[block] for each in (best.gram, best.cross))
             left_out.append(gains(today, best.without(gram, cross))[is_other].sum() / rest)

@@ -1,7 +1,9 @@
 """The page that sets runs side by side."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import cycle, groupby
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,12 @@ from ...core.names import plain_unit
 from ...core.words import METHOD_NAMES, estimate, number, shown_unit, with_error
 from ..comparing.comparison import FALSE_ALARM, STATISTICS, Quantity, QuantityKey
 from ..render import panels
-from ..render.banner import Banner
 from ..render.blocks import Block, Bullets, Cell, Section, Table, Text
-from ..render.html import render_page
-from ..render.strips import histogram_strip, span_of
+from ..render.page import Banner, render_page
+from ..render.strips import Strip, histogram_strip, span_of
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
-from .run_page.subject import described_parameter
+from .run_page.view import described_parameter
 
 _MOST_ROWS = 100
 _COLOURS = (panels.SKY, panels.VERMILION, panels.INK, panels.GREEN, panels.PURPLE, panels.ORANGE)
@@ -29,107 +30,115 @@ _HOW_TO_READ = (
 
 
 def render_comparison(
-    records: Mapping[str, StoredRun],
+    runs: Mapping[str, StoredRun],
     quantities: Mapping[str, Mapping[QuantityKey, Quantity]],
     table: pd.DataFrame,
     costs: pd.DataFrame,
     verdict: Sequence[str],
     differences: Sequence[str],
 ) -> str:
-    trusted, words = all(record.converged for record in records.values()), Names.of(*records.values())
-    title = "The runs differ." if table["differs"].to_numpy().any() else "The runs agree."
+    """`comparison.html`, from a comparison's tables, its verdict, and the differences in the runs' inputs."""
     rows = {(QuantityKey(row["kind"], row["name"], row["cell"]), row["run"]): row for row in table.to_dict("records")}
-    shown = {name: f"{name}{'' if record.converged else ' (NOT TRUSTED)'}" for name, record in records.items()}
-    effective = {name: record.info["ess_min"] or 1 for name, record in records.items()}
-    everything = {key: quantity for found in quantities.values() for key, quantity in found.items()}
-
-    def side_by_side(name: str, heading: str, keys: list[QuantityKey]) -> Table:
-        # Headlines and differences come first, so that they survive the cut.
-        keys.sort(
-            key=lambda key: (
-                not everything[key].headline,
-                not any(rows.get((key, run), {}).get("differs") for run in records),
-            )
-        )
-        caption = f"The first {_MOST_ROWS} of {len(keys)}; comparison.csv has all." if len(keys) > _MOST_ROWS else ""
-        legend = [
-            panels.LegendEntry(text, _colour(at), "line" if at else "band") for at, text in enumerate(shown.values())
-        ]
-        listing = [_row(words, key, shown, rows, quantities, effective) for key in keys[:_MOST_ROWS]]
-        return Table(name, heading, listing, None, caption, legend, 8)
-
-    def of_kind(kind: str) -> list[QuantityKey]:
-        return [key for key in everything if key.kind == kind]
-
+    layout = _SideBySide(runs, quantities, rows, Names.of(*runs.values()))
     outcomes: list[Block] = [Text(_HOW_TO_READ, "note")]
-    for name, keys in groupby(of_kind("outcome"), key=lambda key: key.name):
-        cells = list(keys)
-        outcomes.append(side_by_side(f"outcome_{name}", everything[cells[0]].label, cells))
+    for name, group in groupby(layout.keys_of("outcome"), key=lambda key: key.name):
+        keys = list(group)
+        outcomes.append(layout.table(f"outcome_{name}", layout.everything[keys[0]].label, keys))
+    targets = layout.table("target_table", "The model's value for each target", layout.keys_of("target"))
+    parameters = layout.table("parameter_table", "Free parameters", layout.keys_of("parameter"))
     inputs = Bullets("What differs in the inputs", differences or ["The options, priors and targets are the same."])
     sections = [
-        Section("runs", "The runs", [_costs(costs, shown), inputs]),
+        Section("runs", "The runs", [_costs(costs, layout.titles), inputs]),
         Section("outcomes", "Outcomes", outcomes),
-        Section(
-            "targets", "Targets", [side_by_side("target_table", "The model's value for each target", of_kind("target"))]
-        ),
-        Section("parameters", "Parameters", [side_by_side("parameter_table", "Free parameters", of_kind("parameter"))]),
+        Section("targets", "Targets", [targets]),
+        Section("parameters", "Parameters", [parameters]),
     ]
-    banner = Banner(trusted, title if trusted else "NOT TRUSTED: a run failed its checks.", verdict)
-    lead = next(iter(records.values())).info["title"]
+    if all(run.converged for run in runs.values()):
+        banner = Banner(True, "The runs differ." if table["differs"].to_numpy().any() else "The runs agree.", verdict)
+    else:
+        banner = Banner(False, "NOT TRUSTED: a run failed its checks.", verdict)
+    lead = next(iter(runs.values())).record.title
     return render_page("base.html", title="Comparison of runs", lead=lead, verdict=banner, sections=sections)
 
 
-def _colour(position: int) -> str:
-    return _COLOURS[position % len(_COLOURS)]
+@dataclass(frozen=True)
+class _SideBySide:
+    """Lays out tables with a row a quantity and a column a run. `rows` are the comparison's, by quantity and run."""
 
+    runs: Mapping[str, StoredRun]
+    quantities: Mapping[str, Mapping[QuantityKey, Quantity]]
+    rows: Mapping[tuple[QuantityKey, str], Any]
+    words: Names
 
-def _gap(difference: float, error: float) -> str:
-    return f"{'+' * (difference > 0)}{with_error(difference, error)}"
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        return {name: name if run.converged else f"{name} (NOT TRUSTED)" for name, run in self.runs.items()}
 
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return dict(zip(self.runs, cycle(_COLOURS)))
 
-def _heading(words: Names, key: QuantityKey, unit: str) -> Cell:
-    if key.kind == "parameter":
-        return described_parameter(words, key.name, unit)
-    return Cell(words.target(key.name) if key.kind == "target" else words.cell(key.name, key.cell) or "Overall", unit)
+    @cached_property
+    def everything(self) -> dict[QuantityKey, Quantity]:
+        return {key: quantity for found in self.quantities.values() for key, quantity in found.items()}
 
+    def keys_of(self, kind: str) -> list[QuantityKey]:
+        return [key for key in self.everything if key.kind == kind]
 
-def _row(
-    words: Names,
-    key: QuantityKey,
-    shown: Mapping[str, str],
-    rows: Mapping[tuple[QuantityKey, str], Any],
-    quantities: Mapping[str, Mapping[QuantityKey, Quantity]],
-    effective: Mapping[str, float],
-) -> dict[str, Any]:
-    present = {run: found[key] for run, found in quantities.items() if key in found}
-    unit = next(iter(present.values())).unit
-    factor, unit = shown_unit(unit) if key.kind == "target" else (1, plain_unit(unit))
-    cells: dict[str, Any] = {"Quantity": _heading(words, key, unit)}
-    for run, heading in shown.items():
-        row = rows.get((key, run))
-        if row is None:
-            cells[f"Run {heading}"] = "not estimated"
-            continue
-        gaps = [
-            f"{statistic} {_gap(factor * row[f'{statistic}_difference'], factor * row[f'{statistic}_mc_error'])}"
-            for statistic in STATISTICS
-            if np.isfinite(row[f"{statistic}_difference"])
+    def table(self, name: str, title: str, keys: list[QuantityKey]) -> Table:
+        # Headlines and differences come first, so that they survive the cut.
+        keys = sorted(keys, key=lambda key: (not self.everything[key].headline, not self._differs(key)))
+        caption = f"The first {_MOST_ROWS} of {len(keys)}; comparison.csv has all." if len(keys) > _MOST_ROWS else ""
+        legend = [
+            panels.LegendEntry(self.titles[run], self.colours[run], "line" if position else "band")
+            for position, run in enumerate(self.runs)
         ]
+        return Table(name, title, [self._row(key) for key in keys[:_MOST_ROWS]], None, caption, legend, unfolded=8)
+
+    def _differs(self, key: QuantityKey) -> bool:
+        return any(self.rows[key, run]["differs"] for run in self.runs if (key, run) in self.rows)
+
+    def _row(self, key: QuantityKey) -> dict[str, Any]:
+        present = {run: found[key] for run, found in self.quantities.items() if key in found}
+        first = next(iter(present.values()))
+        factor, unit = shown_unit(first.unit) if key.kind == "target" else (1, plain_unit(first.unit))
+        cells: dict[str, Any] = {"Quantity": self._heading(key, unit)}
+        for run, title in self.titles.items():
+            cells[f"Run {title}"] = self._cell(key, run, factor) if run in present else "not estimated"
+        cells["Densities"] = "" if first.chance else self._densities(present, factor)
+        return cells
+
+    def _heading(self, key: QuantityKey, unit: str) -> Cell:
+        if key.kind == "parameter":
+            return described_parameter(self.words, key.name, unit)
+        if key.kind == "target":
+            return Cell(self.words.target(key.name), unit)
+        return Cell(self.words.cell(key.name, key.cell) or "Overall", unit)
+
+    def _cell(self, key: QuantityKey, run: str, factor: float) -> Cell:
+        row = self.rows[key, run]
+        gaps = []
+        for statistic in STATISTICS:
+            gap = factor * row[f"{statistic}_difference"]
+            if np.isfinite(gap):
+                sign = "+" if gap > 0 else ""
+                gaps.append(f"{statistic} {sign}{with_error(gap, factor * row[f'{statistic}_mc_error'])}")
         detail = ("Differs: " if row["differs"] else "") + ", ".join(gaps)
-        figures = estimate(row["median"], row["low"], row["high"], factor, effective[run])
-        cells[f"Run {heading}"] = Cell(figures, detail, row["differs"])
-    samples = [(factor * q.draws[np.isfinite(q.draws)], _colour(list(shown).index(run))) for run, q in present.items()]
-    samples = [(draws, colour) for draws, colour in samples if len(draws) and not next(iter(present.values())).chance]
-    span = span_of(end for draws, _ in samples for end in np.quantile(draws, (0.002, 0.998)))
-    cells["Densities"] = histogram_strip(samples, "Each run's density", span) if samples else ""
-    return cells
+        figures = estimate(row["median"], row["low"], row["high"], factor, self.runs[run].record.ess_min or 1)
+        return Cell(figures, detail, row["differs"])
+
+    def _densities(self, present: Mapping[str, Quantity], factor: float) -> Strip | str:
+        finite = {run: factor * each.draws[np.isfinite(each.draws)] for run, each in present.items()}
+        samples = [(draws, self.colours[run]) for run, draws in finite.items() if len(draws)]
+        span = span_of(end for draws, _ in samples for end in np.quantile(draws, (0.002, 0.998)))
+        return histogram_strip(samples, "Each run's density", span) if samples else ""
 
 
-def _costs(costs: pd.DataFrame, shown: Mapping[str, str]) -> Table:
+def _costs(costs: pd.DataFrame, titles: Mapping[str, str]) -> Table:
     rows = [
         {
             "Run": Cell(
-                shown[row["run"]], f"{METHOD_NAMES.get(row['method'], row['method'])}, {row['likelihood']} likelihood"
+                titles[row["run"]], f"{METHOD_NAMES.get(row['method'], row['method'])}, {row['likelihood']} likelihood"
             ),
             "Effective draws": f"{row['effective_draws']:,.0f}",
             "Seconds": Cell(number(row["seconds"]), f"{number(row['seconds_with_compiling'])} with compiling"),

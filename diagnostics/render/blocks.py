@@ -23,6 +23,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list, under a title that may be empty."""
+
     title: str
     items: Sequence[str]
 
@@ -42,8 +44,9 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` map each column's heading to what is shown, and `data` holds the unrounded figures for the workbook.
+    """A table, for the page and for the workbook.
 
+    `rows` map each column's heading to what is shown, and `data` holds the unrounded figures for the workbook.
     A table with no rows is only exported, and one with no name only shown. One with strips is exported as a figure too.
     On screen, rows past `unfolded` wait behind a click.
     """
@@ -74,6 +77,8 @@ type Block = Text | Bullets | Table | Figure
 
 @dataclass(frozen=True)
 class Section:
+    """Blocks under a heading. `name` is its anchor."""
+
     name: str
     title: str
     blocks: Sequence[Block] = field(default_factory=list)

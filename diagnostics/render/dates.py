@@ -1,31 +1,41 @@
 """A model's times as calendar dates on an axis."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Self
 
 # Months and years are taken at their mean lengths, which no axis can tell from the true ones.
-_DAYS = {"hour": 1 / 24, "day": 1, "week": 7, "fortnight": 14, "month": 30.436875, "quarter": 91.310625}
-_DAYS["year"] = 365.2425
+_DAYS = {
+    "hour": 1 / 24,
+    "day": 1,
+    "week": 7,
+    "fortnight": 14,
+    "month": 30.436875,
+    "quarter": 91.310625,
+    "year": 365.2425,
+}
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @dataclass(frozen=True)
 class DateAxis:
-    """`origin` is the day at the time `zero`."""
+    """An axis of a model's time, marked with dates. `origin` is the day at the time `zero`."""
 
     origin: date
     days_a_unit: float
     zero: float = 0
 
     @classmethod
-    def of(cls, info: Mapping[str, Any], start: float, end: float) -> Self | None:
-        """None unless the run's model counts its time from a date, or in calendar years, too few to mark the axis."""
-        origin, days = info.get("time_origin"), _DAYS.get(info.get("time_unit", "year"))
-        if not origin and days == _DAYS["year"] and 1800 < start < end < min(start + 3, 2200):
+    def for_times(cls, time_unit: str, origin: str | None, start: float, end: float) -> Self | None:
+        """The axis for a model that counts time from a date, or that spans too few calendar years to mark it."""
+        if not origin and time_unit == "year" and 1800 < start < end < min(start + 3, 2200):
             return cls(date(int(start), 1, 1), _DAYS["year"], int(start))
-        return cls(date.fromisoformat(origin), days) if origin and days else None
+        return cls(date.fromisoformat(origin), _DAYS[time_unit]) if origin and time_unit in _DAYS else None
+
+    @classmethod
+    def of(cls, record: Any, start: float, end: float) -> Self | None:  # TEMPORARY: use for_times
+        info = record if isinstance(record, dict) else vars(record)
+        return cls.for_times(info.get("time_unit", "year"), info.get("time_origin"), start, end)
 
     def day(self, time: float) -> date:
         return self.origin + timedelta(round((time - self.zero) * self.days_a_unit))
@@ -37,11 +47,13 @@ class DateAxis:
         return f"in {_MONTHS[day.month - 1]} {day.year}"
 
     def title(self, start: float, end: float) -> str:
-        return f"Date ({' to '.join(dict.fromkeys(str(self.day(time).year) for time in (start, end)))})"
+        years = dict.fromkeys(str(self.day(time).year) for time in (start, end))
+        return f"Date ({' to '.join(years)})"
 
     def ticks(self, start: float, end: float) -> tuple[list[float], list[str]]:
         """The times of up to five round dates, and their labels."""
-        first, last = self.day(start), self.day(end)
+        first = self.day(start)
+        last = self.day(end)
         if (span := (last - first).days) < 75:
             step = next(step for step in (1, 2, 3, 7, 14, 21) if span < 5 * step)
             days = [first + timedelta(after) for after in range(0, span + 1, step)]

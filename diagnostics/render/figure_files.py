@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.words import printable
-from ..text.csv_text import UNTRUSTED
+from ..text.files import UNTRUSTED
 from .blocks import MOST_ROWS, Cell, Figure, Table
 from .panels import FONT, HEIGHT, LINE, WIDTH, LegendEntry, styled_figure, wrapped
 from .strips import Strip
@@ -19,14 +19,18 @@ if TYPE_CHECKING:
 _MARGIN = 12
 _LETTER = 0.58  # A letter's width in ems, with room to spare.
 _MOST_PIXELS = 10_000
-_STRIP_WIDTH, _TEXT_WIDTH, _NAME_WIDTH = 150, 125, 250
+_STRIP_WIDTH = 150
+_TEXT_WIDTH = 125
+_NAME_WIDTH = 250
 
 
 class _Sheet:
     """Lays lines of text down a figure, in points from its top. Without a figure, it only measures them."""
 
     def __init__(self, width: float, figure: "matplotlib.figure.Figure | None" = None) -> None:
-        self.width, self.figure, self.y = width, figure, float(_MARGIN)
+        self.width = width
+        self.figure = figure
+        self.y = float(_MARGIN)
 
     def at(self, x: Any, y: Any) -> tuple[Any, Any]:
         assert self.figure is not None
@@ -53,7 +57,8 @@ class _Sheet:
         letter = size * _LETTER * (1.15 if style.get("weight") else 1)
         lines = textwrap.wrap(printable(text), int((self.width - 2 * _MARGIN) / letter))
         self.text(_MARGIN, self.y, "\n".join(lines), size=size, **style)
-        self.y += 1.3 * size * len(lines) + 4 * bool(lines)
+        if lines:
+            self.y += 1.3 * size * len(lines) + 4
 
     def legend(self, keys: Sequence[LegendEntry]) -> None:
         x = _MARGIN
@@ -61,7 +66,8 @@ class _Sheet:
             label = wrapped(key.label, int((self.width - 60) / (FONT * _LETTER)), 1)
             length = 34 + FONT * _LETTER * len(label)
             if x > _MARGIN and x + length > self.width - _MARGIN:
-                x, self.y = _MARGIN, self.y + LINE + 2
+                x = _MARGIN
+                self.y = self.y + LINE + 2
             y = self.y + 4
             if key.mark == "band":
                 self.area([x, x + 20, x + 20, x], [y - 4, y - 4, y + 4, y + 4], key.colour)
@@ -72,17 +78,19 @@ class _Sheet:
                 self.line([x + 10], [y], marker="o", markersize=4, color=key.colour, markerfacecolor=face)
             self.text(x + 24, y, label, va="center")
             x += length
-        self.y += (LINE + 6) * bool(keys)
+        if keys:
+            self.y += LINE + 6
 
 
 def has_drawing(block: Figure | Table) -> bool:
+    """Whether a block has panels or strips, and so makes a figure."""
     if isinstance(block, Figure):
         return bool(block.panels)
     return bool(block.rows) and any(isinstance(cell, Strip) for cell in block.rows[0].values())
 
 
 def figure_files(block: Figure | Table, study: str, trusted: bool) -> dict[str, bytes]:
-    """The contents by suffix: `svg` and `png`."""
+    """A block as figure files, by suffix: `svg` and `png`."""
 
     def lay_out(sheet: _Sheet) -> _Sheet:
         if not trusted:
@@ -128,7 +136,7 @@ def _lay_panels(sheet: _Sheet, block: Figure) -> None:
 
 
 def _shown_columns(block: Table) -> list[str]:
-    """Sources are too long for a figure, and stay in the workbook."""
+    """The headings to draw. Sources are too long for a figure, and stay in the workbook."""
     return [heading for heading in block.rows[0] if heading != "Source"]
 
 
@@ -138,16 +146,19 @@ def _widths(block: Table) -> list[int]:
 
 
 def _lay_rows(sheet: _Sheet, block: Table) -> None:
-    widths, headings = _widths(block), _shown_columns(block)
+    widths = _widths(block)
+    headings = _shown_columns(block)
     lefts = _MARGIN + np.cumsum([0, *widths[:-1]])
     under = ""
     for row in [dict(zip(headings, headings, strict=True)), *block.rows[:MOST_ROWS]]:
         if isinstance(first := row[headings[0]], Cell) and first.under != under:
-            under, sheet.y = first.under, sheet.y + 6
+            under = first.under
+            sheet.y += 6
             sheet.paragraph(under, weight="bold")
         bottom = sheet.y
         for heading, left, width in zip(headings, lefts.tolist(), widths, strict=True):
-            cell, y = row[heading], sheet.y + 3
+            cell = row[heading]
+            y = sheet.y + 3
             if isinstance(cell, Strip):
                 y = _lay_strip(sheet, cell, left, y)
             else:
@@ -175,4 +186,4 @@ def _lay_strip(sheet: _Sheet, strip: Strip, left: float, top: float) -> float:
             sheet.line(left + x, top + y, color=shape.colour, linewidth=1.1, marker=marker, markersize=3.5)
     sheet.text(left + 4, top + height, strip.ends[0], size=7)
     sheet.text(left + _STRIP_WIDTH - 4, top + height, strip.ends[1], size=7, ha="right")
-    return top + height + 9 * any(strip.ends)
+    return top + height + (9 if any(strip.ends) else 0)

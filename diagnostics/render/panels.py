@@ -12,6 +12,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -25,13 +26,23 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under each kind of colour blindness. Dashes repeat them, for print.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
-INK, GREY, PALE = "#1c2530", "#8a929b", "#e3e6ea"
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+GREEN = "#009e73"
+PURPLE = "#cc79a7"
+ORANGE = "#e69f00"
+SKY = "#56b4e9"
+INK = "#1c2530"
+GREY = "#8a929b"
+PALE = "#e3e6ea"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2))
 
 # In points.
-WIDTH, HEIGHT, FONT, LINE = 252, 176, 8.5, 11
+WIDTH = 252
+HEIGHT = 176
+FONT = 8.5
+LINE = 11
 _DIGIT = 5.5
 _LETTERS_A_LINE = 46
 
@@ -68,11 +79,12 @@ class LegendEntry:
 
     @property
     def line_style(self) -> dict[str, Any]:
-        """As arguments of `Axes.plot`."""
+        """The entry's look, as arguments of `Axes.plot`."""
         return {"color": self.colour, "linestyle": (0, self.dashes) if self.dashes else "-"}
 
 
 def series_keys(labels: Sequence[str]) -> list[LegendEntry]:
+    """A legend for several lines, each with its own colour and dashes."""
     return [
         LegendEntry(label, PALETTE[i % len(PALETTE)], "line", DASHES[i % len(DASHES)]) for i, label in enumerate(labels)
     ]
@@ -80,7 +92,7 @@ def series_keys(labels: Sequence[str]) -> list[LegendEntry]:
 
 @dataclass(frozen=True)
 class Panel:
-    """`draw` puts the data on an Axes, and `alt` says in words what they show.
+    """One small plot. `draw` puts the data on an Axes, and `alt` says in words what they show.
 
     `x_names` label 0, 1, 2 and so on, as `y_names` do from the top. With `dates`, x is a time, shown as a date.
     """
@@ -104,29 +116,12 @@ class Panel:
         """Draw the panel with its corner at this place in a figure, in points."""
         axes = figure.add_axes((0, 0, 1, 1))
         self.draw(axes)
-        if self.y_names:
-            y_ticks = [_shortened(name, 18) for name in self.y_names]
-            axes.set_yticks(range(len(y_ticks)), y_ticks)
-            axes.set_ylim(len(y_ticks) - 0.4, -0.6)
-        else:
-            y_ticks = _set_ticks(axes.yaxis, axes.get_ylim(), 5)
-        if self.x_names:
-            every = -(-len(self.x_names) // 6)
-            names = [wrapped(name, 38 // len(self.x_names[::every]), 2) for name in self.x_names[::every]]
-            axes.set_xticks(range(0, len(self.x_names), every), names)
-            is_tall = any("\n" in name for name in names)
-            x_ticks = [line for name in names for line in name.splitlines()]
-            axes.set_xlim(-0.4, len(self.x_names) - 0.6)
-        elif self.dates:
-            (times, x_ticks), is_tall = self.dates.ticks(*axes.get_xlim()), False
-            axes.set_xticks(times, x_ticks)
-        else:
-            letters = min(38, 42 - max(map(len, y_ticks))) if self.y_names else 38
-            x_ticks, is_tall = _set_ticks(axes.xaxis, axes.get_xlim(), 6, letters), False
-        x_label, y_label = (
-            wrapped(self.x_label, _LETTERS_A_LINE - (22 if self.y_names else 6), 2),
-            wrapped(self.y_label, _LETTERS_A_LINE, 2),
-        )
+        y_ticks = self._mark_y_axis(axes)
+        x_ticks = self._mark_x_axis(axes, y_ticks)
+        is_tall = any("\n" in tick for tick in x_ticks)
+        x_ticks = [line for tick in x_ticks for line in tick.splitlines()]
+        x_label = wrapped(self.x_label, _LETTERS_A_LINE - (22 if self.y_names else 6), 2)
+        y_label = wrapped(self.y_label, _LETTERS_A_LINE, 2)
         overhang = _DIGIT * max(map(len, x_ticks), default=0) / 2 + 3
         inset = max(_DIGIT * max(map(len, y_ticks), default=0) + 10, overhang)
         below = LINE * (2 + x_label.count("\n") + is_tall) + 10
@@ -140,18 +135,45 @@ class Panel:
         figure.text((box[0] + box[2] / 2) / width, (bottom + 3) / height, x_label, ha="center", va="bottom")
         figure.text((left + 2) / width, (bottom + HEIGHT - 2) / height, y_label, va="top")
 
+    def _mark_y_axis(self, axes: "Axes") -> list[str]:
+        """Set the ticks, and return their labels."""
+        if not self.y_names:
+            return _set_ticks(axes.yaxis, axes.get_ylim(), 5)
+        labels = [_shortened(name, 18) for name in self.y_names]
+        axes.set_yticks(range(len(labels)), labels)
+        axes.set_ylim(len(labels) - 0.4, -0.6)
+        return labels
+
+    def _mark_x_axis(self, axes: "Axes", y_ticks: list[str]) -> list[str]:
+        """Set the ticks in the room that `y_ticks` leave, and return their labels."""
+        if self.x_names:
+            every = ceil(len(self.x_names) / 6)
+            shown = self.x_names[::every]
+            labels = [wrapped(name, 38 // len(shown), 2) for name in shown]
+            axes.set_xticks(range(0, len(self.x_names), every), labels)
+            axes.set_xlim(-0.4, len(self.x_names) - 0.6)
+            return labels
+        if self.dates:
+            times, labels = self.dates.ticks(*axes.get_xlim())
+            axes.set_xticks(times, labels)
+            return labels
+        letters = min(38, 42 - max(map(len, y_ticks))) if self.y_names else 38
+        return _set_ticks(axes.xaxis, axes.get_xlim(), 6, letters)
+
 
 def wrapped(text: str, letters: int, lines: int) -> str:
+    """The text in at most so many lines of so many letters."""
     return textwrap.fill(printable(text), letters, max_lines=lines, placeholder="…")
 
 
 def _shortened(name: str, letters: int) -> str:
-    """Cut in the middle, since long names often differ only at their ends."""
+    """The name, cut in the middle if need be, since long names often differ only at their ends."""
     name = printable(name)
     return name if len(name) <= letters else f"{name[: letters - 7]}…{name[-6:]}"
 
 
 def _set_ticks(axis: Any, limits: tuple[float, float], most: int, letters: int = 38) -> list[str]:
+    """Set the densest round ticks whose labels fit, and return those."""
     from matplotlib.ticker import MaxNLocator, NullLocator
 
     low, high = sorted(limits)
@@ -162,7 +184,8 @@ def _set_ticks(axis: Any, limits: tuple[float, float], most: int, letters: int =
     else:
         choices = (MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low, high) for bins in range(most, 0, -1))
     margin = 1e-9 * (high - low)
-    ticks, labels = np.array([]), []
+    ticks = np.array([])
+    labels = []
     for choice in map(np.asarray, choices):
         ticks = choice[(choice >= low - margin) & (choice <= high + margin)]
         labels = tick_labels(ticks)

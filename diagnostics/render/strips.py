@@ -15,7 +15,7 @@ type Span = Sequence[float] | np.ndarray
 
 @dataclass(frozen=True)
 class Mark:
-    """`x` and `y` run from 0 to 1, from the lower left corner."""
+    """One shape of a strip. `x` and `y` run from 0 to 1, from the lower left corner."""
 
     kind: Literal["area", "line", "dot"]
     x: Sequence[float] | np.ndarray
@@ -23,14 +23,15 @@ class Mark:
     colour: str
 
     def points(self, width: float, height: float) -> list[tuple[float, float]]:
-        """In an SVG's coordinates, inside a margin that holds a dot."""
-        x, y = 4 + (width - 8) * np.asarray(self.x), height - 3 - (height - 6) * np.asarray(self.y)
+        """The shape's points in an SVG's coordinates, inside a margin that holds a dot."""
+        x = 4 + (width - 8) * np.asarray(self.x)
+        y = height - 3 - (height - 6) * np.asarray(self.y)
         return list(zip(x.round(1).tolist(), y.round(1).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
 class Strip:
-    """`ends` label the two ends of the axis, and `alt` says in words what is drawn."""
+    """A drawing in a cell. `ends` label the two ends of the axis, and `alt` says in words what is drawn."""
 
     shapes: Sequence[Mark]
     alt: str
@@ -43,7 +44,8 @@ def span_of(figures: Iterable[float], *, from_zero: bool = False) -> tuple[float
     finite = [figure for figure in figures if np.isfinite(figure)] or [0.0]
     if from_zero:
         finite.append(0.0)
-    low, high = min(finite), max(finite)
+    low = min(finite)
+    high = max(finite)
     high = high if high > low else low + (abs(low) or 1)
     step = 10.0 ** np.floor(np.log10((high - low) / 8))
     return float(step * np.floor(low / step + 1e-9)), float(step * np.ceil(high / step - 1e-9))
@@ -70,7 +72,8 @@ def interval_strip(
             shapes.append(Mark("line", np.clip(bounds, 0, 1), (y, y), colour))
         for end, is_cut in ((0, bounds[0] < -1e-9), (1, bounds[1] > 1 + 1e-9)):
             if is_cut:
-                back, rise = abs(end - 0.03), 0.35 / len(intervals)
+                back = abs(end - 0.03)
+                rise = 0.35 / len(intervals)
                 shapes.append(Mark("line", (back, end, back), (y - rise, y, y + rise), colour))
         if -1e-9 <= middle <= 1 + 1e-9:
             shapes.append(Mark("dot", (middle,), (y,), colour))
@@ -91,6 +94,8 @@ def histogram_strip(samples: Sequence[tuple[np.ndarray, str]], alt: str, span: t
 
 
 def bar_strip(share: float, alt: str) -> Strip:
+    """A bar that is filled to this share of its length."""
+
     def bar(length: float, colour: str) -> Mark:
         return Mark("area", (0, length, length, 0), (0, 0, 1, 1), colour)
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xlsxwriter
 
 from ...core.words import printable
-from ..text.csv_text import UNTRUSTED
+from ..text.files import UNTRUSTED
 from .blocks import Cell, Table
 from .strips import Strip
 
@@ -20,24 +20,35 @@ _LONGEST_TEXT = 32_767
 
 def workbook(tables: Sequence[Table], study: str, trusted: bool) -> bytes:
     """A sheet of contents, then a sheet a table: its title in row 1, its caption in row 2, and its header in row 4."""
-    file, taken = io.BytesIO(), {"contents"}
+    file = io.BytesIO()
+    taken = {"contents"}
     sheets = {_sheet_name(table.name, taken): table for table in tables}
     contents = pd.DataFrame({"sheet": list(sheets), "holds": [table.title for table in sheets.values()]})
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        bold, alarm = book.add_format({"bold": True}), book.add_format({"bold": True, "font_color": "#a33c00"})
+        bold = book.add_format({"bold": True})
+        alarm = book.add_format({"bold": True, "font_color": "#a33c00"})
         for name, table in {"contents": Table("contents", study, [], contents), **sheets}.items():
-            sheet, data = book.add_worksheet(name), _shown_text(table) if table.data is None else table.data
-            _write(sheet, 0, 0, table.title if trusted else f"{UNTRUSTED}. {table.title}", bold if trusted else alarm)
+            sheet = book.add_worksheet(name)
+            data = _shown_text(table) if table.data is None else table.data
+            if trusted:
+                _write(sheet, 0, 0, table.title, bold)
+            else:
+                _write(sheet, 0, 0, f"{UNTRUSTED}. {table.title}", alarm)
+                data = data.assign(warning=UNTRUSTED)
             _write(sheet, 1, 0, table.caption)
-            for column, (heading, cells) in enumerate((data if trusted else data.assign(warning=UNTRUSTED)).items()):
-                values = cells.tolist()
-                _write(sheet, 3, column, str(heading), bold)
-                for row, value in enumerate(values, 4):
-                    _write(sheet, row, column, value)
-                longest = max(len(text) for text in [str(heading), *values] if isinstance(text, str))
-                sheet.set_column(column, column, min(max(longest, 10), 60) + 2)
-            sheet.freeze_panes(4, 0)
+            _write_columns(sheet, data, bold)
     return file.getvalue()
+
+
+def _write_columns(sheet: Any, data: pd.DataFrame, header_style: Any) -> None:
+    for column, (heading, cells) in enumerate(data.items()):
+        values = cells.tolist()
+        _write(sheet, 3, column, str(heading), header_style)
+        for row, value in enumerate(values, 4):
+            _write(sheet, row, column, value)
+        longest = max(len(text) for text in [str(heading), *values] if isinstance(text, str))
+        sheet.set_column(column, column, min(max(longest, 10), 60) + 2)
+    sheet.freeze_panes(4, 0)
 
 
 def _sheet_name(name: str, taken: set[str]) -> str:

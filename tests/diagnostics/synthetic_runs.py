@@ -16,7 +16,7 @@ from scipy import stats
 
 from prepcal.diagnostics.stored.stored_run import StoredRun
 from prepcal.diagnostics.stored.summary import median_and_interval, outcomes_table
-from prepcal.diagnostics.text.csv_text import as_csv
+from prepcal.diagnostics.text.files import as_csv
 
 PRIOR_MEAN, PRIOR_SD, SURVEY_SD = 10.0, 1.0, 0.5
 SURVEYS = (10.2, 10.6, 9.9, 11.2, 10.4)

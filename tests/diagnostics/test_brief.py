@@ -8,13 +8,13 @@ from synthetic_runs import Page, failed, synthetic_record, updated, with_info
 from prepcal import calibrate
 from prepcal.core.words import brief_estimate
 from prepcal.diagnostics.pages.run_page.brief import render_brief
-from prepcal.diagnostics.pages.run_page.subject import Subject
+from prepcal.diagnostics.pages.run_page.view import RunView
 
 pytestmark = pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")
 
 
 def brief(record):
-    return Page(render_brief(Subject(record)))
+    return Page(render_brief(RunView(record)))
 
 
 def test_it_has_the_question_the_answer_with_its_interval_and_one_figure(kenya_run, tmp_path):

@@ -13,7 +13,8 @@ from prepcal.models.dates import Calendar
     ("unit", "span"), [("day", 3), ("day", 14), ("day", 80), ("day", 400), ("week", 9), ("week", 300), ("month", 30)]
 )
 def test_each_tick_is_at_the_time_of_the_date_that_it_names(origin, unit, span):
-    axis, calendar = DateAxis.of({"time_origin": origin, "time_unit": unit}, 0, span), Calendar(unit, origin)
+    axis = DateAxis.for_times(unit, origin, 0, span)
+    calendar = Calendar(unit, origin)
     times, labels = axis.ticks(-0.05 * span, 1.05 * span)
     assert 2 <= len(times) <= 6
     for time, label in zip(times, labels, strict=True):
@@ -23,7 +24,7 @@ def test_each_tick_is_at_the_time_of_the_date_that_it_names(origin, unit, span):
 
 
 def test_a_model_in_decimal_years_shows_months_only_over_a_short_span():
-    assert DateAxis.of({"time_unit": "year"}, 1990, 2020) is None
-    times, labels = DateAxis.of({"time_unit": "year"}, 2020.2, 2020.9).ticks(2020.2, 2020.9)
+    assert DateAxis.for_times("year", None, 1990, 2020) is None
+    times, labels = DateAxis.for_times("year", None, 2020.2, 2020.9).ticks(2020.2, 2020.9)
     assert labels == ["May 2020", "Jul 2020", "Sep 2020", "Nov 2020"]
     assert times == pytest.approx([Calendar().time(f"2020-{month:02}-01") for month in (5, 7, 9, 11)], abs=0.003)

@@ -5,6 +5,8 @@ from synthetic_runs import Page, code_names
 
 from prepcal import calibrate
 from prepcal.core.names import plain_name, plain_unit, priced, time_in_words
+from prepcal.core.notices import warning
+from prepcal.core.wording import sentence
 from prepcal.diagnostics.stored.names import Names
 
 LABELS = {"incidence": "HIV incidence", "north": "Northern Cape", "fsw": "Sex workers"}
@@ -56,11 +58,11 @@ def test_two_targets_never_share_their_words():
     assert len({words.target(each["target"]) for each in rows}) == 2
 
 
-def test_a_sentence_is_reworded_only_where_it_names_a_whole_target():
-    words = Names(LABELS, targets=[row("incidence", "fsw", "2017"), row("survival", "", "")])
-    sentence = "survival: incidence fsw 2017, incidence fsw 2017.5 and incidence fsw 2017."
-    named = '"HIV incidence, sex workers, 2017"'
-    assert words.reworded(sentence) == f"survival: {named}, incidence fsw 2017.5 and {named}."
+def test_a_notice_names_a_target_in_words_only_for_a_reader():
+    notice = warning("criticism.unreachable_targets", targets=["incidence fsw 2017"])
+    words = Names(LABELS, targets=[row("incidence", "fsw", "2017")])
+    assert sentence(notice, words) == 'The priors cannot reach "HIV incidence, sex workers, 2017".'
+    assert sentence(notice) == "The priors cannot reach incidence fsw 2017."
 
 
 def test_money_is_written_as_money_and_a_price_year_is_no_amount():

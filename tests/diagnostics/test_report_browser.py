@@ -12,7 +12,7 @@ from synthetic_runs import Page, code_names, failed, synthetic_record, updated, 
 from prepcal import calibrate
 from prepcal.diagnostics.pages.run_page import render_report
 from prepcal.diagnostics.pages.run_page.brief import render_brief
-from prepcal.diagnostics.pages.run_page.subject import Subject
+from prepcal.diagnostics.pages.run_page.view import RunView
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")]
 
@@ -93,7 +93,7 @@ def test_each_models_report_and_brief_are_offline_quiet_legible_and_in_words(bro
     short = {"draws": 60, "tune": 40, "chains": 2, "target_accept": 0.8, "rounds": 1}
     run = calibrate.fit(study, tmp_path / "run", method="nuts", **short)
     report, brief = run.path / "report.html", tmp_path / "brief.html"
-    brief.write_text(render_brief(Subject(with_info(run, converged=True))), encoding="utf-8")
+    brief.write_text(render_brief(RunView(with_info(run, converged=True))), encoding="utf-8")
     assert report.stat().st_size < 5e6 and pages_of(browser, brief) == 1 < pages_of(browser, report)
     for file in (report, brief):
         assert faults_of(browser, file) == []
@@ -113,7 +113,7 @@ def test_long_names_and_markup_break_neither_the_layout_nor_the_silence(browser,
     file.write_text(render_report(failed(updated(synthetic_record(text=text), text))), encoding="utf-8")
     assert faults_of(browser, file) == []
     wordy = with_info(updated(synthetic_record(text=text), text), caveats=["Words. " * 100] * 9, question="Why? " * 99)
-    file.write_text(render_brief(Subject(wordy)), encoding="utf-8")
+    file.write_text(render_brief(RunView(wordy)), encoding="utf-8")
     assert faults_of(browser, file) == [] and pages_of(browser, file) == 1
 
 

@@ -17,7 +17,7 @@ from synthetic_runs import Page, failed, saved, synthetic_record, updated
 from prepcal.calibrate import InputError, report
 from prepcal.diagnostics.render.blocks import Table
 from prepcal.diagnostics.render.workbook import workbook
-from prepcal.diagnostics.text.csv_text import UNTRUSTED
+from prepcal.diagnostics.text.files import UNTRUSTED
 
 pytestmark = pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")
 

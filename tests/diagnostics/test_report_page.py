@@ -11,9 +11,9 @@ import xarray as xr
 from synthetic_runs import Page, as_lhs, failed, result, synthetic_record, updated, with_info
 
 from prepcal.core.words import brief_estimate, percent
-from prepcal.diagnostics.pages.run_page import ReportWarning, learnt, render_report, render_summary
+from prepcal.diagnostics.pages.run_page import ReportWarning, render_report, render_summary
 from prepcal.diagnostics.pages.run_page.methods import methods_paragraph
-from prepcal.diagnostics.pages.run_page.subject import Subject
+from prepcal.diagnostics.pages.run_page.view import RunView
 from prepcal.diagnostics.stored.summary import outcomes_table
 
 # What an earlier test left open is warned of whenever it is collected, which says nothing of the page.
@@ -147,11 +147,11 @@ def test_a_failed_run_with_degenerate_draws_gets_a_whole_report_that_says_so_fir
     assert not re.search(r"\b(nan|None)\b(?! stands| piles)", text)
 
 
-def test_a_part_that_breaks_is_named_and_the_rest_is_kept(record, monkeypatch):
-    monkeypatch.setattr(learnt, "learning_table", lambda _: 1 / 0)
-    with pytest.warns(ReportWarning, match="prior against posterior"):
-        text = Page(render_report(record)).text
-    assert "'prior against posterior' could not be built (ZeroDivisionError" in text
+def test_a_part_that_breaks_is_named_and_the_rest_is_kept(record):
+    damaged = replace(record, draws=record.draws.drop_nodes("log_prior"))
+    with pytest.warns(ReportWarning, match="power scaling"):
+        text = Page(render_report(damaged)).text
+    assert "'power scaling' could not be built (KeyError" in text
     assert "Rank plots" in text
 
 
@@ -184,7 +184,7 @@ def test_thousands_of_cells_and_hundreds_of_targets_stay_under_five_megabytes():
 
 
 def test_the_methods_paragraph_follows_the_run(record):
-    text = methods_paragraph(Subject(with_info(record, solver_step=0.125, solver_error=0.004, divergences=3)))
+    text = methods_paragraph(RunView(with_info(record, solver_step=0.125, solver_error=0.004, divergences=3)))
     for words in (
         "to 5 targets with prepcal 9.9",
         "3 parameters (2 uniform and 1 normal)",
@@ -194,8 +194,8 @@ def test_the_methods_paragraph_follows_the_run(record):
     ):
         assert words in text
     reweighted = with_info(record, method="reweighted", rhat_max=None, pareto_k=0.31, update={"method": "reweighted"})
-    assert "Pareto k of 0.31" in methods_paragraph(Subject(reweighted))
-    assert "No-U-Turn" not in methods_paragraph(Subject(reweighted))
+    assert "Pareto k of 0.31" in methods_paragraph(RunView(reweighted))
+    assert "No-U-Turn" not in methods_paragraph(RunView(reweighted))
 
 
 def test_a_run_by_smc_shows_its_modes_its_attempts_and_its_evidence(record):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-from prepcal.diagnostics.decision.decisions import Choice
+from prepcal.diagnostics.decision.choice import Choice
 from prepcal.diagnostics.decision.sample_information import SimulatedSurvey
 from prepcal.diagnostics.decision.survey_worth import Worth
 

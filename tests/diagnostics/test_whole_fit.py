@@ -13,7 +13,7 @@ from prepcal.calibrate import fit, open_run
 from prepcal.calibrate.inference.sample import ChainDraws
 from prepcal.calibrate.runs.criticism import criticise
 from prepcal.calibrate.studies.loading import load_study
-from prepcal.diagnostics.criticism.whole_fit import Residuals, patterns, prior_conflicts
+from prepcal.diagnostics.criticism.goodness_of_fit import Residuals, patterns, prior_conflicts
 from prepcal.diagnostics.stored.summary import missed_targets
 
 DRAWS = 400

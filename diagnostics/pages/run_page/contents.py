@@ -2,77 +2,84 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from ...render.blocks import Block, Bullets, Figure, Section, Text
-from ...stored.pooled import FEWEST_DRAWS
-from . import ages, audit, checks, choices, fit, learnt, methods, outcomes, results, robustness, vectors
-from .subject import Subject
+from ....core.notices import note, warning
+from ...render.blocks import Block, Figure, Section, Text
+from ...stored.posterior import FEWEST_DRAWS
+from . import decisions, fit, learning, methods, results, reviewer
+from .view import RunView
 
-type Part = Callable[[Subject], Iterable[Block]]
+type Part = Callable[[RunView], Iterable[Block]]
 
 
 class ReportWarning(UserWarning):
     """A part of the report could not be built."""
 
 
+_FIT = (
+    fit.by_age,
+    results.trajectories,
+    fit.targets_table,
+    fit.windows_note,
+    fit.whole_fit,
+    fit.predictive_checks,
+    fit.influence,
+)
+_DECISIONS = (decisions.decisions, learning.drivers)
+_RESULTS = (results.curves, results.outcome_tables, results.heatmaps)
 _LEARNT = (
-    vectors.vectors,
-    learnt.prior_against_posterior,
-    learnt.strongest_trade_offs,
-    robustness.power_scaling,
-    robustness.uniform_ranges,
+    learning.vectors,
+    learning.prior_against_posterior,
+    learning.strongest_trade_offs,
+    learning.power_scaling,
+    learning.uniform_ranges,
 )
 _FOR_THE_REVIEWER = (
-    *(methods.methods, audit.sampling_checks, audit.attempts, audit.modes),
-    *(audit.chains, audit.prior_table, audit.provenance),
+    methods.methods,
+    reviewer.sampling_checks,
+    reviewer.attempts,
+    reviewer.modes,
+    reviewer.chains,
+    reviewer.prior_table,
+    reviewer.provenance,
 )
 _SECTIONS: Sequence[tuple[str, str, Sequence[Part]]] = (
-    (
-        "fit",
-        "Fit to the data",
-        (
-            *(ages.by_age, results.trajectories, fit.targets_table),
-            *(checks.windows_note, checks.whole_fit, checks.predictive_checks, checks.influence),
-        ),
-    ),
-    ("decisions", "Decisions and uncertainty", (choices.decisions, robustness.drivers)),
-    ("results", "All results", (results.curves, outcomes.outcome_tables, results.heatmaps)),
+    ("fit", "Fit to the data", _FIT),
+    ("decisions", "Decisions and uncertainty", _DECISIONS),
+    ("results", "All results", _RESULTS),
     ("learnt", "What the data taught", _LEARNT),
     ("reviewer", "For the reviewer", _FOR_THE_REVIEWER),
 )
-_NEED_MANY_DRAWS = (*_LEARNT, checks.predictive_checks, checks.influence, choices.decisions, robustness.drivers)
+_NEED_MANY_DRAWS = (fit.predictive_checks, fit.influence, *_DECISIONS, *_LEARNT)
 
 
-def blocks_of(subject: Subject, *parts: Part) -> list[Block]:
+def sections_of(view: RunView) -> list[Section]:
+    """The sections that follow the first screen, but for those with nothing to show."""
+    sections = [Section(name, title, blocks_of(view, *parts)) for name, title, parts in _SECTIONS]
+    return [section for section in sections if section.blocks]
+
+
+def blocks_of(view: RunView, *parts: Part) -> list[Block]:
+    """Build these parts. One that crashes leaves a warning on the page, and issues a `ReportWarning`."""
     blocks: list[Block] = []
-    too_few = Text(f"Some checks are left out here, since they need at least {FEWEST_DRAWS} draws.", "note")
+    has_left_out = False
     for part in parts:
         try:
-            if part in _NEED_MANY_DRAWS and not subject.has_enough_draws:
-                blocks += [] if any(block is too_few for block in blocks) else [too_few]
+            if part in _NEED_MANY_DRAWS and not view.has_enough_draws:
+                if not has_left_out:
+                    blocks.append(view.paragraph(note("report.too_few_draws", fewest=FEWEST_DRAWS)))
+                has_left_out = True
                 continue
             with np.errstate(all="ignore"):  # Undefined figures are shown as such.
-                for block in part(subject):
+                for block in part(view):
                     if isinstance(block, Figure):
                         _ = [panel.svg for panel in block.panels[: block.shown]]  # Drawn now, inside this guard.
-                    blocks.append(block if part in _FOR_THE_REVIEWER else _reworded(subject, block))
+                    blocks.append(block)
         except Exception as error:
             name = part.__name__.replace("_", " ")
-            message = f"The report's part '{name}' could not be built ({type(error).__name__}: {error})."
-            warnings.warn(message, ReportWarning, stacklevel=2)
-            blocks.append(Text(f"{message} The draws are unharmed.", "warning"))
+            notice = warning("report.part_failed", part=name, error=type(error).__name__, message=str(error))
+            warnings.warn(str(notice), ReportWarning, stacklevel=2)
+            blocks.append(Text(str(notice), "warning"))
     return blocks
-
-
-def _reworded(subject: Subject, block: Block) -> Block:
-    if isinstance(block, Text):
-        return replace(block, text=subject.words.reworded(block.text))
-    return replace(block, items=[*map(subject.words.reworded, block.items)]) if isinstance(block, Bullets) else block
-
-
-def sections_of(subject: Subject) -> list[Section]:
-    sections = [Section(name, title, blocks_of(subject, *parts)) for name, title, parts in _SECTIONS]
-    return [section for section in sections if section.blocks]

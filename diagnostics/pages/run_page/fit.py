@@ -1,53 +1,101 @@
-"""How the model meets its targets."""
+"""How the model meets its targets: by age, one by one, as a whole, and with each left out."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ....core.words import estimate, is_given, number, share_accepted, shown_unit
-from ...render.blocks import Block, Cell, Table
-from ...render.panels import BLUE, GREY, INK, LegendEntry
+from ....core.digits import quantile_errors, share_error
+from ....core.names import capital, plain_name, time_in_words
+from ....core.words import counted, estimate, is_given, listed, number, rounded, share_accepted, shown_unit, supported
+from ...criticism.goodness_of_fit import predictive_table
+from ...criticism.leave_one_out import leave_one_out, stored_refits
+from ...criticism.warnings import chi_square_test, influence_warnings, is_poor_fit
+from ...render.blocks import Block, Cell, Figure, Table, Text
+from ...render.panels import BLUE, GREY, INK, LegendEntry, Panel, draw_band
 from ...render.strips import Strip, interval_strip, span_of
+from ...stored.age_bands import Rows, age_profiles
 from ...stored.summary import as_judged, missed_targets
-from .subject import Subject
+from .results import survey_legend, surveys_by_style
+from .view import RunView, joined, summary_in
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+type Row = dict[Any, Any]
+
+_SURPRISING = 0.05
+# The share of its degrees of freedom that is left to a model which could match anything, or a little more.
+_FLEXIBLE = 0.25
 
 
-def target_cell(subject: Subject, row: dict[Any, Any]) -> Cell:
-    return Cell(subject.words.target(row["target"]), shown_unit(row["unit"])[1])
+def by_age(view: RunView) -> Iterator[Block]:
+    """A figure for each measure that surveys give by age, with a panel for each survey and sex."""
+    profiles = list(age_profiles(as_judged(view.run.targets)))
+    for measure in dict.fromkeys(rows[0]["measure"] for rows in profiles):
+        chosen = [rows for rows in profiles if rows[0]["measure"] == measure]
+        every = [row for rows in chosen for row in rows]
+        factor, unit = shown_unit(every[0]["unit"])
+        top = factor * np.nanmax([(row["high"], row["fit_high"]) for row in every])
+        ages = [row["age"] for row in every]
+        panels = []
+        for rows in chosen:
+            fits = [
+                f"{view.plain(row['group'])}, model {view.estimate(summary_in(row, 'fit_'), factor)}" for row in rows
+            ]
+            draw = partial(_draw_ages, rows, factor, (min(ages), max(ages)), top)
+            panels.append(Panel(survey_title(rows), draw, "Age", capital(unit), "; ".join(fits)))
+        is_shared = any(is_given(row.get("shared_sd")) for row in every)
+        caption = "The model's line includes the error that all rows of one survey share." if is_shared else ""
+        title = f"{view.plain(measure)} by age, in each survey"
+        yield Figure(f"by_age_{measure}", title, panels, caption, survey_legend(every), shown=16)
 
 
-def survey_strip(subject: Subject, row: dict[Any, Any], prior: np.ndarray, posterior: np.ndarray) -> Strip:
-    """The survey between the prior and the posterior. A prior far wider than both is cut off."""
-    factor = shown_unit(row["unit"])[0]
-    survey = np.array([row["estimate"], row["low"], row["high"]], dtype=float)
-    survey, prior, posterior = factor * survey, factor * prior, factor * posterior
-    low, high = span_of([*survey, *posterior])
-    span = span_of([low, high, *np.clip(prior, low - 3 * (high - low), high + 3 * (high - low))])
-    alt = f"Prior {subject.estimate(prior)}, survey {estimate(*survey)}, posterior {subject.estimate(posterior)}"
-    return interval_strip([(prior, GREY), (survey, INK), (posterior, BLUE)], alt, span)
+def survey_title(rows: Rows) -> str:
+    """The people and the date of one profile by age, and its survey's name if that says more."""
+    first = rows[0]
+    # A model's label for these people may hold ages of its own.
+    people = capital(plain_name(first["people"], {}))
+    time = next((first[key] for key in ("date", "year") if is_given(first.get(key))), "")
+    title = joined(", ", people, time_in_words(time, "year"))
+    is_named = is_given(first.get("survey")) and first["survey"] != first["year"]
+    return f"{title} ({first['survey']})" if is_named else title
 
 
-def targets_table(subject: Subject) -> Iterator[Block]:
-    targets = subject.record.targets
+def _draw_ages(rows: Rows, factor: float, ages: Sequence[float], top: float, axes: "Axes") -> None:
+    x = np.array([row["age"] for row in rows])
+    median, low, high = factor * np.array([summary_in(row, "fit_") for row in rows]).T
+    draw_band(axes, x, low, high, BLUE)
+    axes.plot(x, median, color=BLUE)
+    for surveys, colour, face in surveys_by_style(rows):
+        x = [row["age"] for row in surveys]
+        middle, low, high = factor * np.array([_survey_figures(row) for row in surveys]).T
+        axes.vlines(x, low, high, color=colour, linewidth=1)
+        axes.plot(x, middle, "o", color=colour, markerfacecolor=face, markersize=3.5)
+    axes.update_datalim([(ages[0], 0), (ages[1], top)])  # Panels share their scales, so that they can be compared.
+    axes.autoscale_view()
+    axes.set_ylim(bottom=0)
+
+
+def targets_table(view: RunView) -> Iterator[Block]:
+    """Each survey beside the model's value for it."""
+    targets = view.run.targets
     missed = set(missed_targets(targets)["target"])
-    rows, samples = [], subject.record.info.get("samples", np.inf)
-    for row, as_read in zip(as_judged(targets).to_dict("records"), targets["high"], strict=True):
-        factor = shown_unit(row["unit"])[0]
-        prior, fit = (np.array([row[f"{of}_{end}"] for end in ("median", "low", "high")]) for of in ("prior", "fit"))
+    samples = view.run.record.samples or np.inf
+    rows = []
+    for row, high_as_read in zip(as_judged(targets).to_dict("records"), targets["high"], strict=True):
+        factor, _ = shown_unit(row["unit"])
+        fit = summary_in(row, "fit_")
+        is_missed = row["target"] in missed
+        survey = estimate(row["estimate"], row["low"], row["high"], factor)
         rows.append(
             {
-                "Target": target_cell(subject, row),
-                "Survey": Cell(
-                    estimate(row["estimate"], row["low"], row["high"], factor), _how_fitted(row, as_read, samples)
-                ),
-                "Model": Cell(
-                    subject.estimate(fit, factor),
-                    "misses the survey" if row["target"] in missed else "",
-                    row["target"] in missed,
-                ),
-                "Prior, survey and posterior": survey_strip(subject, row, prior, fit),
-                "Source": Cell("", ". ".join(filter(None, (row[key] for key in ("place", "source", "note"))))),
+                "Target": _target_cell(view, row),
+                "Survey": Cell(survey, _how_fitted(row, high_as_read, samples)),
+                "Model": Cell(view.estimate(fit, factor), "misses the survey" if is_missed else "", is_missed),
+                "Prior, survey and posterior": _survey_strip(view, row, summary_in(row, "prior_"), fit),
+                "Source": Cell("", joined(". ", row["place"], row["source"], row["note"])),
             }
         )
     legend = [
@@ -59,7 +107,7 @@ def targets_table(subject: Subject) -> Iterator[Block]:
     yield Table("targets", "Each target", rows, targets, caption, legend, unfolded=20)
 
 
-def _how_fitted(row: dict[Any, Any], high_as_read: float, samples: float) -> str:
+def _how_fitted(row: Row, high_as_read: float, samples: float) -> str:
     if not row["weight"]:
         return "shown, not fitted"
     remarks = ["a window"] if row["likelihood"] == "window" else []
@@ -67,9 +115,192 @@ def _how_fitted(row: dict[Any, Any], high_as_read: float, samples: float) -> str
         remarks.append(f"accepts {share_accepted(row['acceptance'], samples)} of samples")
     if np.isfinite(row["high"]) and not np.isclose(row["high"], high_as_read, rtol=1e-9, atol=0):
         remarks.append("at the fitted dispersion" if is_given(row.get("dispersion")) else "with its whole error")
-    remarks += ["shares an error with its survey"] if is_given(row.get("shared_sd")) else []
+    if is_given(row.get("shared_sd")):
+        remarks.append("shares an error with its survey")
     if row["weight"] != 1:
         remarks.append(f"weight {number(row['weight'])}")
     if np.isfinite(row["level"]) and row["level"] != 0.95:
         remarks.append(f"{number(100 * row['level'])}% interval")
     return ", ".join(remarks)
+
+
+def windows_note(view: RunView) -> Iterator[Block]:
+    """Why windows are in none of the checks that follow."""
+    targets = view.run.targets
+    windows = [view.words.quantity("target", name) for name in targets.loc[targets["likelihood"] == "window", "target"]]
+    if not windows:
+        return
+    if view.has("log_likelihood"):
+        opening = f"The checks below leave out {listed(windows)}"
+    else:
+        opening = "There are no predictive checks and no leave-one-out"
+    yield Text(
+        f"{opening}: a window only accepts or rejects a draw. It has no distribution to simulate surveys from, and no "
+        "likelihood to take out again.",
+        "note",
+    )
+
+
+def whole_fit(view: RunView) -> Iterator[Block]:
+    """The test of the fit as a whole, and the faults that were looked for and not found."""
+    record = view.run.record
+    if not (criticism := record.criticism):
+        return
+    is_poor = is_poor_fit(record)
+    test = view.say(chi_square_test(criticism, record.fit_p_value))
+    distance = "further" if is_poor else "no further"
+    sentences = [f"The surveys lie {distance} from the model than their errors explain: {test}."]
+    surveys = view.array("observed_data", "estimate").size
+    if criticism.degrees_of_freedom < 1 + _FLEXIBLE * surveys and not is_poor:
+        sentences.append("The model could have matched a wide range of figures, so this test has little power.")
+    if not criticism.patterns:
+        sentences.append("We found no residuals that run with time or group.")
+    if not criticism.prior_conflicts:
+        sentences.append("We found no prior in conflict.")
+    yield Text("The fit as a whole", "heading")
+    yield Text(" ".join(sentences), "warning" if is_poor else "plain")
+
+
+def predictive_checks(view: RunView) -> Iterator[Block]:
+    """Shows `predictive_table`."""
+    if not view.has("posterior_predictive"):
+        return
+    table = predictive_table(view)
+    targets = _targets_by_name(view)
+    rows = [_predictive_row(view, check, targets[check["target"]]) for check in table.to_dict("records")]
+    inside = int(np.count_nonzero(table["posterior_tail_probability"] >= _SURPRISING))
+    caption = (
+        "Surveys simulated from the model, with their sampling error. The 95% interval after fitting holds "
+        f"{inside} of {counted(len(table), 'real survey')}. A tail probability is the chance of a survey as far out "
+        "as the real one, on either side."
+    )
+    legend = [
+        LegendEntry("Prior predictive", GREY, "dot"),
+        LegendEntry("Survey", INK, "dot"),
+        LegendEntry("Posterior predictive", BLUE, "dot"),
+    ]
+    data = table.assign(unit=[targets[name]["unit"] for name in table["target"]])
+    yield Table("predictive_checks", "Could the model have produced these surveys?", rows, data, caption, legend)
+
+
+def _predictive_row(view: RunView, check: Row, target: Row) -> dict[str, str | Cell | Strip]:
+    factor, _ = shown_unit(target["unit"])
+    prior = summary_in(check, "prior_")
+    posterior = summary_in(check, "posterior_")
+    return {
+        "Target": _target_cell(view, target),
+        "Survey": rounded(factor * check["estimate"]),
+        "Simulated after fitting": view.estimate(posterior, factor),
+        "Simulated surveys": _survey_strip(view, target | {"low": np.nan, "high": np.nan}, prior, posterior),
+        "Tail probability, prior": _tail_cell(check["prior_tail_probability"], len(view.prior)),
+        "Tail probability, posterior": _tail_cell(check["posterior_tail_probability"], view.effective),
+    }
+
+
+def influence(view: RunView) -> Iterator[Block]:
+    """Shows `leave_one_out`, with the target that moves a result most first."""
+    if not view.has("log_likelihood"):
+        return
+    table = leave_one_out(view).sort_values("shift", key=np.abs, ascending=False, kind="stable")
+    targets = _targets_by_name(view)
+    rows = [
+        (_refitted_row if row["refitted"] else _reweighted_row)(view, row, targets[row["target"]])
+        for row in table.to_dict("records")
+    ]
+    refits = ", or by fitting again where that is unreliable" if any(table["refitted"]) else ""
+    caption = (
+        f"The fit with each target left out in turn, by Pareto-smoothed importance sampling{refits}. "
+        "Moves are shares of the result's 95% interval, or points of a chance."
+    )
+    data = view.with_headline_names(table, view.reweighted)
+    data["unit"] = [targets[name]["unit"] for name in table["target"]]
+    yield Table("leave_one_out", "Each target's influence", rows, data, caption)
+    yield from map(view.paragraph, influence_warnings(view, table))
+
+
+def _reweighted_row(view: RunView, row: Row, target: Row) -> dict[str, str | Cell]:
+    cells: dict[str, str | Cell] = {
+        "Target": _target_cell(view, target),
+        "Pareto k": _pareto_k(row) if row["reliable"] else Cell(_pareto_k(row), "unreliable", True),
+        "Model without it": "",
+        "Tail probability": "",
+        "Main result that moves most": "",
+    }
+    if row["reliable"]:
+        factor, _ = shown_unit(target["unit"])
+        fit = factor * summary_in(target, "fit_")
+        without = view.supported(factor * row["median_without"], fit)
+        cells["Model without it"] = Cell(without, f"{view.supported(fit[0], fit)} with it")
+        cells["Tail probability"] = _tail_cell(row["tail_probability"], view.effective / 4)
+    if np.isfinite(row["shift"]):
+        headline = view.reweighted[int(row["headline"])]
+        before = view.supported(headline.centre, headline.summary)
+        after = view.supported(row["headline_without"], headline.summary)
+        move = f"From {before} to {after}, a move of {view.percent(abs(row['shift']))}"
+        cells["Main result that moves most"] = Cell(move, view.headline_name(headline))
+    return cells
+
+
+def _refitted_row(view: RunView, row: Row, target: Row) -> dict[str, str | Cell]:
+    factor, _ = shown_unit(target["unit"])
+    effective = stored_refits(view)[row["target"]].ess_min or 1
+    without = estimate(row["median_without"], row["low_without"], row["high_without"], factor, effective)
+    fit = view.estimate(summary_in(target, "fit_"), factor)
+    return {
+        "Target": _target_cell(view, target),
+        "Pareto k": Cell(_pareto_k(row), "fitted again"),
+        "Model without it": Cell(without, f"{fit} with it"),
+        "Tail probability": _tail_cell(row["tail_probability"], effective),
+        "Main result that moves most": _refitted_move(view, row, effective) if np.isfinite(row["shift"]) else "",
+    }
+
+
+def _refitted_move(view: RunView, row: Row, effective: float) -> Cell:
+    headline = view.reweighted[int(row["headline"])]
+    centre, low, high = (row[f"headline_{end}without"] for end in ("", "low_", "high_"))
+    if headline.chance:
+        error = 100 * share_error(centre / 100, effective)
+    else:
+        error = quantile_errors(centre, low, high, effective)[0]
+    size = supported(100 * abs(row["shift"]), 100 * error / headline.scale, 2)
+    after = estimate(centre, low, high, effective=effective)
+    return Cell(f"From {view.estimate(headline.summary)} to {after}, a move of {size}%", view.headline_name(headline))
+
+
+def _pareto_k(row: Row) -> str:
+    return f"{row['pareto_k']:.2f}" if np.isfinite(row["pareto_k"]) else "undefined"
+
+
+def _targets_by_name(view: RunView) -> dict[str, Row]:
+    return {row["target"]: row for row in view.run.targets.to_dict("records")}
+
+
+def _target_cell(view: RunView, row: Row) -> Cell:
+    _, unit = shown_unit(row["unit"])
+    return Cell(view.words.target(row["target"]), unit)
+
+
+def _survey_figures(row: Row) -> np.ndarray:
+    return np.array([row["estimate"], row["low"], row["high"]], dtype=float)
+
+
+def _survey_strip(view: RunView, row: Row, prior: np.ndarray, posterior: np.ndarray) -> Strip:
+    """The survey between the prior and the posterior. A prior far wider than both is cut off."""
+    factor, _ = shown_unit(row["unit"])
+    survey = factor * _survey_figures(row)
+    prior = factor * prior
+    posterior = factor * posterior
+    low, high = span_of([*survey, *posterior])
+    reach = 3 * (high - low)
+    span = span_of([low, high, *np.clip(prior, low - reach, high + reach)])
+    alt = f"Prior {view.estimate(prior)}, survey {estimate(*survey)}, posterior {view.estimate(posterior)}"
+    return interval_strip([(prior, GREY), (survey, INK), (posterior, BLUE)], alt, span)
+
+
+def _tail_cell(probability: float, draws: float) -> Cell:
+    """A tail probability, in the digits that so many draws support."""
+    error = 2 * share_error(probability / 2, draws)
+    places = 1 if error > 0.01 and probability >= 0.1 else 2
+    text = "under 0.01" if probability < 0.01 else f"{probability:.{places}f}"
+    is_surprising = probability < _SURPRISING
+    return Cell(text, "surprising" if is_surprising else "", is_surprising)

@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
+from ....core.wording import sentences
 from ....core.words import counted, is_given, listed, number
-from ...comparing.evidence import evidence_in_words
+from ...comparing.verdict import evidence_in_words
+from ...criticism.warnings import modes_with_mass
 from ...render.blocks import Block, Text
-from ...sampling.modes import holding_mass
-from ...stored.parameters import are_independent
-from ...text.csv_text import UNTRUSTED
-from .subject import Subject
+from ...stored.posterior import are_independent
+from ...stored.record import RunRecord
+from ...text.files import UNTRUSTED
+from .view import RunView, joined
 
-_FORMS = {
+_FAMILIES = {
     "interval": "a likelihood that reproduces the reported interval",
     "binomial": "a binomial likelihood",
     "poisson": "a Poisson likelihood",
@@ -31,120 +34,143 @@ _UPDATES = {
 }
 
 
-def methods(subject: Subject) -> Iterator[Block]:
+def methods(view: RunView) -> Iterator[Block]:
+    """The paragraph, under its heading."""
     yield Text("Methods, ready to paste", "heading")
-    yield Text(methods_paragraph(subject), "paste")
+    yield Text(methods_paragraph(view), "paste")
 
 
-def methods_paragraph(subject: Subject) -> str:
-    info = subject.record.info
-    sentences = [*_inputs(subject), *_sampling(subject)]
-    if info.get("solver_error") is not None:
-        sentences.append(
-            f"The equations were solved with a step of {info['solver_step']:g} {info.get('time_unit', 'year')}s; "
-            f"halving it moved no target by more than {100 * info['solver_error']:.2g}% of its interval's width."
-        )
-    if info.get("solver_error_outcomes") is not None:
-        sentences.append(f"For outcomes, that figure was {100 * info['solver_error_outcomes']:.2g}%.")
-    if evidence := evidence_in_words(info):
-        sentences.append(f"The log evidence was {evidence} (Monte Carlo standard error).")
-    if changed := [each["name"] for each in (info.get("scenario") or {}).get("inputs", [])]:
-        sentences.append(
-            f"We reused these draws for a scenario that changed {listed(changed)}, but not the likelihood."
-        )
-    sentences.append("We report posterior medians with 95% equal-tailed credible intervals.")
-    if not subject.record.converged:
-        sentences = [f"[{UNTRUSTED}.]", *sentences, *info["failures"]]
-    return " ".join(sentences)
+def methods_paragraph(view: RunView) -> str:
+    """What was fitted to what, and how. That of a failed run opens with a mark, and ends with its failures."""
+    record = view.run.record
+    parts = [*_inputs(view), *_search(record), *_sampling(view), *_accuracy(record)]
+    if record.scenario and record.scenario.inputs:
+        changed = listed([each.name for each in record.scenario.inputs])
+        parts.append(f"We reused these draws for a scenario that changed {changed}, but not the likelihood.")
+    parts.append("We report posterior medians with 95% equal-tailed credible intervals.")
+    if not record.converged:
+        parts = [f"[{UNTRUSTED}.]", *parts, *sentences(record.failures)]
+    return " ".join(parts)
 
 
-def _version(subject: Subject, library: str) -> str:
-    return f"{library} {(subject.record.info.get('versions') or {}).get(library.lower(), '')}".strip()
+def _inputs(view: RunView) -> Iterator[str]:
+    record = view.run.record
+    fitted = [row for row in view.run.targets.to_dict("records") if row["weight"] > 0]
+    software = f"{_version(record, 'prepcal')} ({_version(record, 'PyMC')})"
+    yield f"We calibrated the {record.model} model to {counted(len(fitted), 'target')} with {software}."
+    yield from _priors(view)
+    yield from _likelihoods(view, fitted)
+    if held_out := len(view.run.targets) - len(fitted):
+        yield f"We held out {counted(held_out, 'further target')}."
 
 
-def _inputs(subject: Subject) -> Iterator[str]:
-    record = subject.record
-    fitted = [row for row in record.targets.to_dict("records") if row["weight"] > 0]
-    yield (
-        f"We calibrated the {record.info['model']} model to {counted(len(fitted), 'target')} with "
-        f"{_version(subject, 'prepcal')} ({_version(subject, 'PyMC')})."
-    )
-    families = Counter(row["family"].replace("_", " ") for row in subject.priors)
-    shares = [f"{count} {family}" for family, count in families.most_common()]
-    fixed = len(record.parameters) - len(subject.priors)
-    yield (
-        f"We gave {'independent ' * are_independent(record)}priors to {counted(len(subject.priors), 'parameter')} "
-        f"({listed(shares, 9) if len(families) > 1 else next(iter(families))})"
-        f"{f', and fixed {fixed}' if fixed else ''}."
-    )
-    if pooled := sum(row["is_pooled"] for row in subject.priors):
+def _priors(view: RunView) -> Iterator[str]:
+    families = Counter(row["family"].replace("_", " ") for row in view.priors)
+    if len(families) > 1:
+        kinds = listed([f"{count} {family}" for family, count in families.most_common()], 9)
+    else:
+        kinds = next(iter(families))
+    priors = "independent priors" if are_independent(view.run) else "priors"
+    fixed = len(view.run.parameters) - len(view.priors)
+    ending = f", and fixed {fixed}" if fixed else ""
+    yield f"We gave {priors} to {counted(len(view.priors), 'parameter')} ({kinds}){ending}."
+    if pooled := sum(row["is_pooled"] for row in view.priors):
         yield f"The priors of {counted(pooled, 'parameter')} depended on others that we estimated."
-    if pairs := record.info.get("prior_correlations"):
+    if pairs := view.run.record.prior_correlations:
         yield f"A Gaussian copula correlated {counted(len(pairs), 'pair')} of priors."
-    forms = Counter(
-        f"overdispersed {row['likelihood']}"
-        if row["likelihood"] in ("binomial", "poisson") and is_given(row.get("dispersion"))
-        else row["likelihood"]
-        for row in fitted
-    )
-    for form, count in forms.most_common():
-        which = "Each target" if count == len(fitted) else "One target" if count == 1 else f"Each of {count} targets"
-        yield f"{which} had {_FORMS.get(form, f'a {form} likelihood')}."
+
+
+def _likelihoods(view: RunView, fitted: list[dict[Any, Any]]) -> Iterator[str]:
+    for family, count in Counter(map(_family, fitted)).most_common():
+        if count == len(fitted):
+            which = "Each target"
+        elif count == 1:
+            which = "One target"
+        else:
+            which = f"Each of {count} targets"
+        yield f"{which} had {_FAMILIES.get(family, f'a {family} likelihood')}."
     if weighted := sum(row["weight"] != 1 for row in fitted):
         yield f"The likelihood of {counted(weighted, 'target')} was raised to a power, its weight."
     if biased := sum(is_given(row.get("bias")) for row in fitted):
         yield f"We allowed for a bias in {counted(biased, 'target')}."
     for column, error in _ERRORS.items():
         if cells := [str(row[column]) for row in fitted if is_given(row.get(column))]:
-            size = f"an estimated size ({listed(names)})" if (names := sorted(set(cells) & set(subject.names))) else ""
-            yield f"We gave {counted(len(cells), 'target')} {error}, of {size or 'a fixed size'}."
-    if shown := len(record.targets) - len(fitted):
-        yield f"We held out {counted(shown, 'further target')}."
+            estimated = sorted(set(cells) & set(view.names))
+            size = f"an estimated size ({listed(estimated)})" if estimated else "a fixed size"
+            yield f"We gave {counted(len(cells), 'target')} {error}, of {size}."
 
 
-def _sampling(subject: Subject) -> Iterator[str]:
-    info = subject.record.info
-    kept, update = len(subject.posterior), (info.get("update") or {}).get("method")
-    if update:
-        yield f"We updated an earlier calibration with new data {_UPDATES.get(update, '')}."
-    if simulator := info.get("simulator"):
-        failed = sum(simulator[kind] for kind in ("crashed", "timed_out", "not_finite"))
-        yield f"The model was a simulator. Of its {counted(simulator['runs'], 'run')}, {failed:,} failed."
-        if simulator["random"]:
+def _family(target: dict[Any, Any]) -> str:
+    is_overdispersed = target["likelihood"] in ("binomial", "poisson") and is_given(target.get("dispersion"))
+    return f"overdispersed {target['likelihood']}" if is_overdispersed else target["likelihood"]
+
+
+def _search(record: RunRecord) -> Iterator[str]:
+    """What came before sampling: an earlier run, a simulator's runs, and the search for modes."""
+    if record.update:
+        yield f"We updated an earlier calibration with new data {_UPDATES.get(record.update.method, '')}."
+    if simulator := record.simulator:
+        failed = simulator.crashed + simulator.timed_out + simulator.not_finite
+        yield f"The model was a simulator. Of its {counted(simulator.runs, 'run')}, {failed:,} failed."
+        if simulator.random:
             yield "It was random, and each draw kept its own seed, as in Andrieu and Roberts (2009)."
-    if (search := info.get("search")) and search["climbs"]:
-        found, held = len(info.get("modes") or [None]), len(holding_mass(info)) or 1
+    if (search := record.search) and search.climbs:
+        found = len(record.modes) or 1
+        held = f", of which {len(modes_with_mass(record)) or 1} held posterior mass" if found > 1 else ""
         yield (
-            f"We searched for modes by {counted(search['climbs'], 'climb')} from among {search['draws']:,} prior "
-            f"draws, and found {found}{f', of which {held} held posterior mass' if found > 1 else ''}."
+            f"We searched for modes by {counted(search.climbs, 'climb')} from among {search.draws:,} prior draws, and "
+            f"found {found}{held}."
         )
-    sampler = info.get("sampler")
-    if info["method"] == "nuts" and sampler and update in (None, "refitted"):
+
+
+def _sampling(view: RunView) -> Iterator[str]:
+    record = view.run.record
+    kept = len(view.values)
+    is_carried_over = record.update is not None and record.update.method != "refitted"
+    if record.method == "nuts" and (sampler := record.sampler) and not is_carried_over:
         yield (
             f"We sampled the posterior with the No-U-Turn Sampler (Hoffman and Gelman 2014; "
-            f"{_version(subject, 'nutpie')}), in {sampler['chains']} chains of {sampler['draws']:,} draws after "
-            f"{sampler['tune']:,} tuning steps, with a target acceptance of {number(sampler['target_accept'], 4)}."
+            f"{_version(record, 'nutpie')}), in {sampler.chains} chains of {sampler.draws:,} draws after "
+            f"{sampler.tune:,} tuning steps, with a target acceptance of {number(sampler.target_accept, 4)}."
         )
-        if info.get("windows_applied"):
+        if record.windows_applied:
             yield f"Windows had soft edges during sampling; we then dropped the draws outside them, leaving {kept:,}."
-    elif info["method"] == "lhs" and "samples" in info:
+    elif record.method == "lhs" and record.samples is not None:
+        accepted = kept if record.accepted is None else record.accepted
         yield (
-            f"We drew {info['samples']:,} Latin hypercube samples from the priors (McKay et al. 1979), and kept the "
-            f"{info.get('accepted', kept):,} inside every window."
+            f"We drew {record.samples:,} Latin hypercube samples from the priors (McKay et al. 1979), and kept the "
+            f"{accepted:,} inside every window."
         )
-    elif info["method"] == "importance":
+    elif record.method == "importance":
         yield "We sampled the posterior by Pareto-smoothed importance sampling (Vehtari et al. 2024)."
-    elif info["method"] == "smc":
-        smc = info.get("smc")
-        clouds = smc and f", in {smc['clouds']} independent clouds of {smc['particles']:,} particles"
-        yield f"We sampled the posterior by tempered sequential Monte Carlo (Del Moral et al. 2006){clouds or ''}."
-    if info.get("pareto_k") is not None:
-        yield f"The weights had a Pareto k of {info['pareto_k']:.2f}, and we resampled {kept:,} draws."
-    if info["method"] == "nuts" and info.get("rhat_max") is not None and info["ess_min"] is not None:
+    elif record.method == "smc":
+        smc = record.smc
+        size = f", in {smc.clouds} independent clouds of {smc.particles:,} particles" if smc else ""
+        yield f"We sampled the posterior by tempered sequential Monte Carlo (Del Moral et al. 2006){size}."
+    if record.pareto_k is not None:
+        yield f"The weights had a Pareto k of {record.pareto_k:.2f}, and we resampled {kept:,} draws."
+
+
+def _accuracy(record: RunRecord) -> Iterator[str]:
+    if record.ess_min is not None:
+        if record.method == "nuts" and record.rhat_max is not None:
+            yield (
+                f"The highest rank-normalised R-hat was {record.rhat_max:.3f} and the lowest bulk or tail effective "
+                f"sample size {record.ess_min:,.0f} (Vehtari et al. 2021), with "
+                f"{counted(record.divergences or 0, 'divergent transition')}."
+            )
+        elif record.method != "lhs":
+            yield f"The effective sample size was {record.ess_min:,.0f}."
+    if record.solver_error is not None:
         yield (
-            f"The highest rank-normalised R-hat was {info['rhat_max']:.3f} and the lowest bulk or tail effective "
-            f"sample size {info['ess_min']:,.0f} (Vehtari et al. 2021), with "
-            f"{counted(info.get('divergences') or 0, 'divergent transition')}."
+            f"The equations were solved with a step of {record.solver_step:g} {record.time_unit}s; halving it moved no "
+            f"target by more than {100 * record.solver_error:.2g}% of its interval's width."
         )
-    elif info["ess_min"] is not None and info["method"] != "lhs":
-        yield f"The effective sample size was {info['ess_min']:,.0f}."
+    if record.solver_error_outcomes is not None:
+        yield f"For outcomes, that figure was {100 * record.solver_error_outcomes:.2g}%."
+    if evidence := evidence_in_words(record):
+        yield f"The log evidence was {evidence} (Monte Carlo standard error)."
+
+
+def _version(record: RunRecord, library: str) -> str:
+    return joined(" ", library, record.versions.get(library.lower(), ""))

@@ -1,104 +1,77 @@
 """The first screen: the headline outcomes, and the caveats that matter."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
-from ....core.words import brief_estimate, counted, listed, unit_in_words
-from ...criticism.warnings import model_warnings
+from ....core.notices import note
+from ....core.words import brief_estimate, unit_in_words
+from ...criticism.warnings import assumptions, run_warnings
 from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE
 from ...render.strips import interval_strip, span_of
-from ...stored.summary import missed_targets
-from .subject import Subject
+from ...stored.posterior import Headline
+from .view import RunView
 
 STRUCTURE = "The intervals cover the parameters' uncertainty, not the model's structure."
+_MOST_NOTES = 2
 
 
-def answers(subject: Subject) -> Iterator[Block]:
-    if not subject.headlines:
+def answers(view: RunView) -> Iterator[Block]:
+    """A table for each outcome that has headlines."""
+    if not view.headlines:
         yield Text("This model names no headline outcome. Its fit and its parameters follow.", "note")
         return
     yield Text("Each figure is the median, then the range that holds the value with 95% probability.", "note")
-    for name, group in groupby(subject.headlines, lambda headline: headline.outcome):
-        headlines = list(group)
-        first = headlines[0]
-        figures = (figure for each in headlines for figure in (each.centre, each.low, each.high))
-        span = (0, 100) if first.chance else span_of(figures, from_zero=True)
-        rows = []
-        for each in headlines:
-            middle, interval = brief_estimate(
-                each.centre, each.low, each.high, each.unit, subject.effective, each.draws
-            )
-            if each.chance:
-                middle, interval = subject.percent(each.centre / 100), "chance"
-            undefined = f"undefined in {subject.percent(each.undefined)} of draws" if each.undefined else ""
-            rows.append(
-                {
-                    "Of": subject.own_and_shared(each)[0],
-                    "Median": middle,
-                    "95% interval": Cell(interval, undefined, each.undefined >= 0.05),
-                    "Drawn": interval_strip(
-                        [((each.centre, each.low, each.high), BLUE)], f"{middle}, {interval}", span, ends=False
-                    ),
-                }
-            )
-        unit = unit_in_words(first.unit)
-        title = f"{first.label} ({unit})" if unit else first.label
-        data = pd.DataFrame([h.cell | {"median": h.centre, "low": h.low, "high": h.high} for h in headlines])
-        yield Table(
-            f"headline_{name}", title, rows, data.assign(unit=first.unit), subject.own_and_shared(first)[1], unfolded=6
-        )
+    for _, headlines in groupby(view.headlines, lambda headline: headline.outcome):
+        yield _headline_table(view, list(headlines))
 
 
-def is_assumed(row: Mapping[Any, Any]) -> bool:
-    """Whether a row's source or note says that its figures were assumed."""
-    return bool(re.search(r"\bassum(ed|ption)", f"{row.get('source', '')} {row.get('note', '')}", re.IGNORECASE))
+def _headline_table(view: RunView, headlines: Sequence[Headline]) -> Table:
+    first = headlines[0]
+    figures = [figure for each in headlines for figure in each.summary]
+    span = (0, 100) if first.chance else span_of(figures, from_zero=True)
+    rows = [_headline_row(view, headline, span) for headline in headlines]
+    unit = unit_in_words(first.unit)
+    title = f"{first.label} ({unit})" if unit else first.label
+    data = pd.DataFrame([each.cell | {"median": each.centre, "low": each.low, "high": each.high} for each in headlines])
+    _, shared = view.own_and_shared(first)
+    return Table(f"headline_{first.outcome}", title, rows, data.assign(unit=first.unit), shared, unfolded=6)
 
 
-def warnings_of(subject: Subject) -> Iterator[str]:
-    """What criticises the model, and leaves the verdict as it is."""
-    record, targets = subject.record, subject.record.targets
+def _headline_row(view: RunView, headline: Headline, span: tuple[float, float]) -> dict[str, Any]:
+    if headline.chance:
+        middle = view.percent(headline.centre / 100)
+        interval = "chance"
+    else:
+        middle, interval = brief_estimate(*headline.summary, headline.unit, view.effective, headline.draws)
+    own, _ = view.own_and_shared(headline)
+    return {
+        "Of": own,
+        "Median": middle,
+        "95% interval": Cell(interval, view.undefined_in(headline.undefined), headline.undefined >= 0.05),
+        "Drawn": interval_strip([(headline.summary, BLUE)], f"{middle}, {interval}", span, ends=False),
+    }
 
-    def named(rows: pd.DataFrame) -> str:
-        return listed([subject.words.quantity("target", name) for name in rows["target"]], 3)
 
-    yield from model_warnings(record)
-    if len(missed := missed_targets(targets)):
-        outside = "the fitted median lies outside the survey's interval"
-        yield f"The model misses {counted(len(missed), 'target')} ({outside}): {named(missed)}."
-    if len(unreached := targets.loc[~targets["reachable"].astype(bool)]):
-        yield f"The priors cannot reach {named(unreached)}."
-
-
-def caveats(subject: Subject) -> Iterator[Block]:
-    record, warnings = subject.record, list(warnings_of(subject))
-    yield from (Text(sentence, "warning") for sentence in warnings)
-    sentences = [*record.info.get("caveats", []), *assumptions(subject)]
-    if unsolved := record.info.get("unsolved"):
-        sentences.append(f"The model could not be solved at {counted(unsolved, 'point')}, which were rejected.")
-    if notes := record.info.get("notes"):
-        sentences += notes if len(notes) <= 2 else [f"{len(notes)} notes on the inputs are listed for the reviewer."]
-    yield Bullets("", sentences or [STRUCTURE])
+def caveats(view: RunView) -> Iterator[Block]:
+    """The run's warnings, and then the model's own caveats, its assumptions and the notes on its inputs."""
+    record = view.run.record
+    warnings = run_warnings(view.run)
+    yield from map(view.paragraph, warnings)
+    notices = [*record.caveats, *assumptions(view.run)]
+    if record.unsolved:
+        notices.append(note("criticism.unsolved", points=record.unsolved))
+    if len(record.notes) <= _MOST_NOTES:
+        notices += record.notes
+    else:
+        notices.append(note("report.notes_are_below", count=len(record.notes)))
+    yield Bullets("", [view.say(notice) for notice in notices] or [STRUCTURE])
     if warnings:
-        yield Text("The command prepcal manual troubleshooting says what to do about each warning.", "note")
+        yield view.paragraph(note("report.see_troubleshooting"))
 
 
-def assumptions(subject: Subject) -> Iterator[str]:
-    parameters, targets = subject.record.parameters, subject.record.targets
-    fitted = [row for row in targets.to_dict("records") if row["weight"] > 0]
-    stand_ins = [
-        row["target"]
-        for row in fitted
-        if re.search(r"\bstand(s|ing)?[- ]in\b", f"{row['source']} {row['note']}", re.IGNORECASE)
-        or is_assumed({"source": row["source"]})
-        or row["note"].lower().startswith("assumed")
-    ]
-    if stand_ins:
-        yield f"Targets that are stand-ins or assumed ({len(stand_ins)} of {len(fitted)}): {listed(stand_ins, 3)}."
-    if assumed := [row["name"] for row in parameters.to_dict("records") if is_assumed(row)]:
-        named = listed([*map(subject.words.parameter, assumed)], 2)
-        yield f"Parameters that rest on an assumption ({len(assumed)} of {len(parameters)}): {named}."
+def warnings_of(view: RunView) -> list[str]:  # TEMPORARY: use criticism.warnings.run_warnings(run)
+    return [view.say(notice) for notice in run_warnings(view.run)]

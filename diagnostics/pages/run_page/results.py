@@ -1,5 +1,6 @@
-"""A model's results, each drawn by its kind: trajectories, curves and heatmaps."""
+"""A model's results, each shown by its kind: trajectories, curves, tables of outcomes and heatmaps."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
@@ -10,63 +11,61 @@ import xarray as xr
 
 from ....core.names import capital, plain_unit
 from ....core.words import is_given, number, percent, shown_unit
-from ...render.blocks import Block, Figure, Text
+from ...render.blocks import Block, Cell, Figure, Table, Text
 from ...render.dates import DateAxis
 from ...render.panels import BLUE, INK, VERMILION, LegendEntry, Panel, draw_band, series_keys
-from ...stored.pooled import by_draw
+from ...stored.age_bands import Rows
+from ...stored.posterior import by_draw
 from ...stored.summary import as_judged, median_and_interval, results_in
-from .subject import Subject
+from .view import RunView, joined, summary_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TIMES = 400
+_MOST_COLUMNS = 6
+_MOST_CELLS = 3000
 
 
-def _band(draws: np.ndarray) -> np.ndarray:
-    """Median, low and high, for draws by time. An infinite figure leaves a gap."""
-    band = median_and_interval(draws[None])
-    return np.where(np.isfinite(band), band, np.nan)
+def trajectories(view: RunView) -> Iterator[Figure]:
+    """A figure for each result that runs through time, with a panel a group and the surveys drawn on it."""
+    targets = as_judged(view.run.targets)
+    for result in results_in(view.run.draws, "trajectories"):
+        is_drawn = (targets["measure"] == result.name) & targets["start"].notna()
+        yield _trajectory_figure(view, result, targets.loc[is_drawn].to_dict("records"))
 
 
-def _gaps(result: xr.DataArray) -> str:
-    share = float(np.isnan(result.values).mean(axis=(0, 1)).max()) if result.size else 0
-    return f" In places up to {percent(share)} of draws are undefined; the bands describe the rest." if share else ""
+def _trajectory_figure(view: RunView, result: xr.DataArray, surveys: Rows) -> Figure:
+    record = view.run.record
+    label = result.attrs["label"]
+    factor, unit = shown_unit(result.attrs["unit"])
+    group_dim, time_dim = result.dims[2:]
+    kept = np.unique(np.linspace(0, result.shape[-1] - 1, _MOST_TIMES).round().astype(int))
+    times = result[time_dim].values[kept]
+    calendar = DateAxis.for_times(record.time_unit, record.time_origin, times[0], times[-1])
+    x_label = calendar.title(times[0], times[-1]) if calendar else view.plain(time_dim)
+    first, last = (calendar.in_words(time) if calendar else f"at {x_label.lower()} {time:g}" for time in times[[0, -1]])
+
+    draws = by_draw(result)
+    surveyed = []
+    others = []
+    for position, group in enumerate(result[group_dim].values.tolist()):
+        own = [row for row in surveys if row["group"] == group]
+        band = factor * _band(draws[:, position, kept])
+        course = f"from {view.estimate(band[:, 0])} {first} to {view.estimate(band[:, -1])} {last}"
+        alt = f"{label}, {view.plain(group)}, in {unit}: {course}."
+        draw = partial(_draw_trajectory, times, band, own, factor)
+        panel = Panel(view.plain(group), draw, x_label, capital(unit), alt, dates=calendar)
+        (surveyed if own else others).append(panel)
+    is_biased = any(is_given(row.get("bias")) for row in surveys)
+    caption = "Surveys with a bias are drawn as reported, and the model without it." if is_biased else ""
+    caption += _undefined_remark(result)
+    legend = survey_legend(surveys)
+    return Figure(f"trajectory_{result.name}", label, surveyed + others, caption, legend, shown=max(len(surveyed), 6))
 
 
-def trajectories(subject: Subject) -> Iterator[Block]:
-    targets = as_judged(subject.record.targets)
-    for result in results_in(subject.record.draws, "trajectories"):
-        factor, unit = shown_unit(result.attrs["unit"])
-        group_dim, time_dim = result.dims[2:]
-        kept = np.unique(np.linspace(0, result.shape[-1] - 1, _MOST_TIMES).round().astype(int))
-        times, draws = result[time_dim].values[kept], by_draw(result)
-        dated = targets.loc[(targets["measure"] == result.name) & targets["start"].notna()].to_dict("records")
-        calendar = DateAxis.of(subject.record.info, times[0], times[-1])
-        x_label = calendar.title(times[0], times[-1]) if calendar else subject.plain(time_dim)
-        dates = [calendar.in_words(time) if calendar else f"at {x_label.lower()} {time:g}" for time in times[[0, -1]]]
-        surveyed, others = [], []
-        for position, group in enumerate(result[group_dim].values.tolist()):
-            surveys = [row for row in dated if row["group"] == group]
-            band = factor * _band(draws[:, position, kept])
-            ends = [f"{subject.estimate(band[:, end])} {dates[end]}" for end in (0, -1)]
-            alt = f"{result.attrs['label']}, {subject.plain(group)}, in {unit}: from {ends[0]} to {ends[1]}."
-            draw = partial(_draw_trajectory, times, band, surveys, factor)
-            panel = Panel(subject.plain(group), draw, x_label, capital(unit), alt, dates=calendar)
-            (surveyed if surveys else others).append(panel)
-        biased = any(is_given(row.get("bias")) for row in dated)
-        caption = "Surveys with a bias are drawn as reported, and the model without it." if biased else ""
-        yield Figure(
-            f"trajectory_{result.name}",
-            result.attrs["label"],
-            surveyed + others,
-            caption + _gaps(result),
-            survey_legend(dated),
-            shown=max(len(surveyed), 6),
-        )
-
-
-def survey_legend(surveys: Sequence[dict[Any, Any]]) -> list[LegendEntry]:
+def survey_legend(surveys: Rows) -> list[LegendEntry]:
+    """The legend of a plot of the model through these surveys."""
     legend = [LegendEntry("Model's median", BLUE), LegendEntry("95% interval", "#cce3f0", "band")]
     if any(row["weight"] > 0 for row in surveys):
         legend.append(LegendEntry("Survey, with its interval", INK, "dot"))
@@ -75,48 +74,58 @@ def survey_legend(surveys: Sequence[dict[Any, Any]]) -> list[LegendEntry]:
     return legend
 
 
-def _draw_trajectory(
-    times: np.ndarray, band: np.ndarray, surveys: Sequence[dict[Any, Any]], factor: float, axes: "Axes"
-) -> None:
+def surveys_by_style(surveys: Rows) -> Iterator[tuple[Rows, str, str]]:
+    """The fitted surveys and then the others, each with the colours of their markers' edge and face."""
+    if fitted := [row for row in surveys if row["weight"] > 0]:
+        yield fitted, INK, INK
+    if held_out := [row for row in surveys if row["weight"] == 0]:
+        yield held_out, VERMILION, "white"
+
+
+def _draw_trajectory(times: np.ndarray, band: np.ndarray, surveys: Rows, factor: float, axes: "Axes") -> None:
     draw_band(axes, times, band[1], band[2], BLUE)
     axes.plot(times, band[0], color=BLUE)
-    for is_fitted, colour, face in ((True, INK, INK), (False, VERMILION, "white")):
-        if rows := [row for row in surveys if (row["weight"] > 0) == is_fitted]:
-            start, end = (np.array([row[key] for row in rows], dtype=float) for key in ("start", "end"))
-            middle, low, high = (
-                factor * np.array([row[key] for row in rows], dtype=float) for key in ("estimate", "low", "high")
-            )
-            x, gap = (start + end) / 2, np.full(len(rows), np.nan)
-            # Every interval, and every span of time, as one broken line.
-            bars = np.c_[x, x, gap, start, end, gap].ravel(), np.c_[low, high, gap, middle, middle, gap].ravel()
-            axes.plot(*bars, color=colour, linewidth=1 if len(rows) < 30 else 0.5)
-            axes.plot(x, middle, "o", color=colour, markerfacecolor=face, markersize=3.5 if len(rows) < 30 else 2)
+    for rows, colour, face in surveys_by_style(surveys):
+        start, end = np.array([(row["start"], row["end"]) for row in rows], dtype=float).T
+        middle, low, high = (
+            factor * np.array([(row["estimate"], row["low"], row["high"]) for row in rows], dtype=float).T
+        )
+        x = (start + end) / 2
+        gap = np.full(len(rows), np.nan)
+        # Every interval, and every span of time, as one broken line.
+        bars_x = np.c_[x, x, gap, start, end, gap].ravel()
+        bars_y = np.c_[low, high, gap, middle, middle, gap].ravel()
+        is_crowded = len(rows) >= 30
+        axes.plot(bars_x, bars_y, color=colour, linewidth=0.5 if is_crowded else 1)
+        axes.plot(x, middle, "o", color=colour, markerfacecolor=face, markersize=2 if is_crowded else 3.5)
     if not (band < 0).any() and not any(row["low"] < 0 for row in surveys):
         axes.set_ylim(bottom=0)
 
 
-def curves(subject: Subject) -> Iterator[Block]:
-    for result in results_in(subject.record.draws, "curves"):
+def curves(view: RunView) -> Iterator[Block]:
+    """A figure for each set of curves. The last dimension is x, the one before gives lines, and the rest panels."""
+    for result in results_in(view.run.draws, "curves"):
+        label = result.attrs["label"]
+        factor, unit = shown_unit(result.attrs["unit"])
         dims = [str(dim) for dim in result.dims[2:]]
         *panel_dims, line_dim, x_dim = dims if len(dims) > 1 else ["", *dims]
         lines = result[line_dim].values.tolist() if line_dim else []
-        keys = series_keys([subject.cell_name({line_dim: line}) for line in lines] or ["Median"])
+        keys = series_keys([view.cell_name({line_dim: line}) for line in lines] or ["Median"])
         x = result[x_dim].values
+        x_names = [view.plain(value) for value in x.tolist()]
         # Unevenly spaced values, such as horizons from 3 months to 20 years, would crowd at one end.
-        named = x.dtype.kind not in "fiu" or (2 < len(x) <= 6 and np.diff(x).max() > 8 * np.diff(x).min())
-        x_names = [subject.plain(value) for value in x.tolist()]
-        factor, unit = shown_unit(result.attrs["unit"])
-        cells = list(product(*(result[dim].values.tolist() for dim in panel_dims)))
-        bands = factor * _band(by_draw(result)).reshape(3, len(cells), len(keys), len(x))
+        is_named = x.dtype.kind not in "fiu" or (2 < len(x) <= 6 and np.diff(x).max() > 8 * np.diff(x).min())
+        titles = view.cell_names(result, panel_dims)
+        bands = factor * _band(by_draw(result)).reshape(3, len(titles), len(keys), len(x))
         panels = []
-        for position, cell in enumerate(cells):
-            title, band = subject.cell_name(dict(zip(panel_dims, cell, strict=True))), bands[:, position]
-            ends = "; ".join(f"{key.label}, {subject.estimate(band[:, line, -1])}" for line, key in enumerate(keys))
-            alt = f"{result.attrs['label']} ({unit}). {title} At {subject.plain(x_dim)} {x_names[-1]}: {ends}."
-            draw = partial(_draw_curves, np.arange(len(x)) if named else x, band, keys, bands)
-            panels.append(Panel(title, draw, subject.plain(x_dim), capital(unit), alt, x_names if named else ()))
-        caption = "Lines are medians, and bands are 95% intervals." + _gaps(result)
-        yield Figure(f"curves_{result.name}", result.attrs["label"], panels, caption, keys)
+        for position, title in enumerate(titles):
+            band = bands[:, position]
+            ends = "; ".join(f"{key.label}, {view.estimate(band[:, line, -1])}" for line, key in enumerate(keys))
+            alt = f"{label} ({unit}). {title} At {view.plain(x_dim)} {x_names[-1]}: {ends}."
+            draw = partial(_draw_curves, np.arange(len(x)) if is_named else x, band, keys, bands)
+            panels.append(Panel(title, draw, view.plain(x_dim), capital(unit), alt, x_names if is_named else ()))
+        caption = "Lines are medians, and bands are 95% intervals." + _undefined_remark(result)
+        yield Figure(f"curves_{result.name}", label, panels, caption, keys)
 
 
 def _draw_curves(
@@ -130,36 +139,121 @@ def _draw_curves(
         axes.autoscale_view()
 
 
-def heatmaps(subject: Subject) -> Iterator[Block]:
+def _band(draws: np.ndarray) -> np.ndarray:
+    """Median, low and high, for draws by time. An infinite figure leaves a gap."""
+    band = median_and_interval(draws[None])
+    return np.where(np.isfinite(band), band, np.nan)
+
+
+def _undefined_remark(result: xr.DataArray) -> str:
+    share = float(np.isnan(result.values).mean(axis=(0, 1)).max()) if result.size else 0
+    return f" In places up to {percent(share)} of draws are undefined; the bands describe the rest." if share else ""
+
+
+def outcome_tables(view: RunView) -> Iterator[Block]:
+    """Every outcome, in tables that spread one dimension across the columns.
+
+    Outcomes that fill one row share a table with their like. Any other has its own, folded away if long.
+    """
+    table = view.run.outcomes
+    outcomes = list(results_in(view.run.draws, "outcomes"))
+    if not outcomes:
+        return
+    yield Table("outcomes", "Every outcome", [], table)
+    shared: dict[str, list[dict[str, str | Cell]]] = defaultdict(list)
+    own = []
+    for outcome in outcomes:
+        label = outcome.attrs["label"]
+        unit = "chance" if outcome.attrs["chance"] else plain_unit(outcome.attrs["unit"])
+        across = _dimension_across(outcome)
+        cells = table.loc[table["outcome"] == outcome.name].to_dict("records")
+        rows = _outcome_rows(view, outcome, across, cells, _MOST_CELLS // len(outcomes))
+        columns = {heading for row in [*shared.get(across, []), rows[0]] for heading in row} - {"Outcome"}
+        is_one_row = all(dim == across for dim in outcome.dims[2:])
+        if is_one_row and len(columns) <= _MOST_COLUMNS:
+            shared[across].append({"Outcome": Cell(label, unit), **rows[0]})
+            continue
+        count = len(cells) // outcome.sizes.get(across, 1)
+        caption = f"The first {len(rows)} of {count:,} rows; outcomes.csv has all." if count > len(rows) else ""
+        starts_with_unit = label.casefold().split()[:1] == [unit.casefold()]
+        title = label if starts_with_unit else f"{label} ({unit})"
+        own.append(Table("", title, rows, caption=caption, unfolded=4 if count <= 4 else 0))
+    for rows in shared.values():
+        headings = list(dict.fromkeys(heading for row in rows for heading in row))
+        filled = [{heading: row.get(heading, "") for heading in headings} for row in rows]
+        yield Table("", "Outcomes: median, and 95% interval", filled, unfolded=30)
+    yield from own
+
+
+def _dimension_across(outcome: xr.DataArray) -> str:
+    """The last dimension that fits across a page, if any does."""
+    return next((str(dim) for dim in reversed(outcome.dims[2:]) if 1 < outcome.sizes[dim] <= _MOST_COLUMNS), "")
+
+
+def _outcome_rows(
+    view: RunView, outcome: xr.DataArray, across: str, cells: Rows, most_cells: int
+) -> list[dict[str, str | Cell]]:
+    dims = [str(dim) for dim in outcome.dims[2:]]
+    down = [dim for dim in dims if dim != across]
+    draws = by_draw(outcome).reshape(-1, len(cells))
+    headings = ["Median (95%)"]
+    positions = np.arange(len(cells)).reshape(outcome.shape[2:])
+    if across:
+        headings = view.cell_names(outcome, [across])
+        positions = np.moveaxis(positions, dims.index(across), -1)
+    positions = positions.reshape(-1, len(headings))[: max(most_cells // len(headings), 10)]
+    labels = product(*(outcome[dim].values.tolist() for dim in down))
+    rows = []
+    for label, in_row in zip(labels, positions, strict=False):
+        row: dict[str, str | Cell] = {"Of": view.cell_name(dict(zip(down, label, strict=True)))} if down else {}
+        for heading, at in zip(headings, in_row, strict=True):
+            row[heading] = _outcome_cell(view, cells[at], outcome.attrs["chance"], draws[:, at])
+        rows.append(row)
+    return rows
+
+
+def _outcome_cell(view: RunView, cell: dict[Any, Any], is_chance: bool, draws: np.ndarray) -> Cell:
+    undefined = view.undefined_in(cell.get("undefined"))
+    if is_chance:
+        return Cell(view.percent(cell["median"] / 100), undefined)
+    middle, interval = view.estimate_in_parts(summary_in(cell), draws)
+    return Cell(middle, joined("; ", interval, undefined))
+
+
+def heatmaps(view: RunView) -> Iterator[Block]:
+    """A figure for each surface. Its last two dimensions are y and x, and the rest have a panel each."""
+    for result in results_in(view.run.draws, "heatmaps"):
+        if np.isfinite(result.values).any():
+            yield _heatmap_figure(view, result)
+        else:
+            yield Text(f"{result.attrs['label']}: undefined everywhere.", "note")
+
+
+def _heatmap_figure(view: RunView, result: xr.DataArray) -> Figure:
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
-    for result in results_in(subject.record.draws, "heatmaps"):
-        *panel_dims, y_dim, x_dim = (str(dim) for dim in result.dims)
-        label, unit, threshold = result.attrs["label"], plain_unit(result.attrs["unit"]), result.attrs.get("threshold")
-        values = np.ma.masked_invalid(result.values).reshape(-1, *result.shape[-2:])
-        if not values.count():
-            yield Text(f"{label}: undefined everywhere.", "note")
-            continue
-        levels = _levels(float(values.min()), float(values.max()))
-        colours = [to_hex(colour) for colour in colormaps["Blues"](np.linspace(0.06, 0.8, len(levels) - 1))]
-        legend = [
-            LegendEntry(f"{number(low, 6)} to {number(high, 6)}", colour, "band")
-            for low, high, colour in zip(levels, levels[1:], colours, strict=False)
-        ]
-        if threshold is not None:
-            legend.append(LegendEntry(f"Threshold of {number(threshold)}", VERMILION))
-        panels = []
-        for cell, surface in zip(product(*(result[dim].values.tolist() for dim in panel_dims)), values, strict=True):
-            title = subject.cell_name(dict(zip(panel_dims, cell, strict=True)))
-            known = surface.compressed()
-            reach = f"from {number(known.min())} to {number(known.max())} {unit}" if known.size else "undefined"
-            draw = partial(
-                _draw_heatmap, result[x_dim].values, result[y_dim].values, surface, levels, colours, threshold
-            )
-            panels.append(Panel(title, draw, subject.plain(x_dim), subject.plain(y_dim), f"{label}. {title}: {reach}."))
-        caption = f"Unit: {unit}. This surface has no draws behind it, and so no interval."
-        yield Figure(f"heatmap_{result.name}", label, panels, caption, legend)
+    *panel_dims, y_dim, x_dim = (str(dim) for dim in result.dims)
+    label = result.attrs["label"]
+    unit = plain_unit(result.attrs["unit"])
+    threshold = result.attrs.get("threshold")
+    values = np.ma.masked_invalid(result.values).reshape(-1, *result.shape[-2:])
+    levels = _levels(float(values.min()), float(values.max()))
+    colours = [to_hex(colour) for colour in colormaps["Blues"](np.linspace(0.06, 0.8, len(levels) - 1))]
+    legend = [
+        LegendEntry(f"{number(low, 6)} to {number(high, 6)}", colour, "band")
+        for low, high, colour in zip(levels, levels[1:], colours, strict=False)
+    ]
+    if threshold is not None:
+        legend.append(LegendEntry(f"Threshold of {number(threshold)}", VERMILION))
+    panels = []
+    for title, surface in zip(view.cell_names(result, panel_dims), values, strict=True):
+        known = surface.compressed()
+        reach = f"from {number(known.min())} to {number(known.max())} {unit}" if known.size else "undefined"
+        draw = partial(_draw_heatmap, result[x_dim].values, result[y_dim].values, surface, levels, colours, threshold)
+        panels.append(Panel(title, draw, view.plain(x_dim), view.plain(y_dim), f"{label}. {title}: {reach}."))
+    caption = f"Unit: {unit}. This surface has no draws behind it, and so no interval."
+    return Figure(f"heatmap_{result.name}", label, panels, caption, legend)
 
 
 def _levels(low: float, high: float) -> np.ndarray:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from prepcal.diagnostics.decision.budget import best_split, units_bought
-from prepcal.diagnostics.decision.decisions import SUM, Choice, value_by_parameter
-from prepcal.diagnostics.decision.frontier import Frontier
+from prepcal.diagnostics.decision.choice import best_split, units_bought
+from prepcal.diagnostics.decision.choice import SUM, Choice
+from prepcal.diagnostics.decision.information import value_by_parameter
+from prepcal.diagnostics.decision.choice import Frontier
 
 DRAWS = 40_000
 

@@ -1,4 +1,4 @@
-"""The report's statistics, against closed forms and against ArviZ's own labelled functions."""
+"""The analyses of a run as tables, against closed forms and against ArviZ's own labelled functions."""
 
 from dataclasses import replace
 
@@ -10,16 +10,16 @@ from synthetic_runs import SURVEY_SD, SURVEYS, exact_posterior, synthetic_record
 
 from prepcal.diagnostics.criticism.learning import learning_table, moved_by_noise, pressed_end, share_moved, trade_offs
 from prepcal.diagnostics.criticism.leave_one_out import leave_one_out
-from prepcal.diagnostics.criticism.predictive import predictive_table, tail_probability
+from prepcal.diagnostics.criticism.goodness_of_fit import predictive_table, tail_probability
 from prepcal.diagnostics.criticism.sensitivity import power_scaling_table, range_table
-from prepcal.diagnostics.criticism.weighting import weighted_quantiles
-from prepcal.diagnostics.decision.drivers import share_by_noise, variance_shares
-from prepcal.diagnostics.stored.pooled import Pooled
+from prepcal.diagnostics.criticism.sensitivity import weighted_quantiles
+from prepcal.diagnostics.decision.information import driver_table, share_by_noise, variance_shares
+from prepcal.diagnostics.stored.posterior import Posterior
 
 
 @pytest.fixture(scope="module")
-def pooled():
-    return Pooled(synthetic_record((4, 10_000)))
+def fitted():
+    return Posterior(synthetic_record((4, 10_000)))
 
 
 def two_sided(distribution, observed):
@@ -30,8 +30,8 @@ def predictive(posterior):
     return stats.norm(posterior.mean(), np.hypot(posterior.std(), SURVEY_SD))
 
 
-def test_leave_one_out_gives_the_exact_fit_without_each_survey(pooled):
-    table = leave_one_out(pooled, pooled.headlines[:1])
+def test_leave_one_out_gives_the_exact_fit_without_each_survey(fitted):
+    table = leave_one_out(fitted, fitted.headlines[:1])
     assert table["reliable"].all()
     for left_out, row in enumerate(table.to_dict("records")):
         without = exact_posterior(np.delete(SURVEYS, left_out))
@@ -41,22 +41,22 @@ def test_leave_one_out_gives_the_exact_fit_without_each_survey(pooled):
         assert row["tail_probability"] == pytest.approx(two_sided(predictive(without), SURVEYS[left_out]), abs=0.02)
 
 
-def test_leave_one_out_agrees_with_arviz(pooled):
-    theirs, ours = arviz_stats.loo(pooled.record.draws, pointwise=True, reff=1.0), leave_one_out(pooled, [])
+def test_leave_one_out_agrees_with_arviz(fitted):
+    theirs, ours = arviz_stats.loo(fitted.run.draws, pointwise=True, reff=1.0), leave_one_out(fitted, [])
     assert ours["elpd"].to_numpy() == pytest.approx(theirs.elpd_i.values)
     assert ours["pareto_k"].to_numpy() == pytest.approx(theirs.pareto_k.values)
 
 
 def test_a_survey_that_alone_fixes_its_quantity_is_never_left_out_even_when_pareto_k_comes_out_low():
     records = (synthetic_record((4, 600), surveys=[10.0], survey_sd=0.3, seed=seed) for seed in range(12))
-    tables = [leave_one_out(Pooled(record), []).iloc[0] for record in records]
+    tables = [leave_one_out(Posterior(record), []).iloc[0] for record in records]
     assert min(row["pareto_k"] for row in tables) < 0.7
     assert not any(row["reliable"] for row in tables)
     assert all(np.isnan(row["median_without"]) for row in tables)
 
 
-def test_predictive_tail_probabilities_are_the_exact_ones(pooled):
-    table = predictive_table(pooled)
+def test_predictive_tail_probabilities_are_the_exact_ones(fitted):
+    table = predictive_table(fitted)
     after = two_sided(predictive(exact_posterior(SURVEYS)), SURVEYS)
     assert table["posterior_tail_probability"].to_numpy() == pytest.approx(after, abs=0.015)
     before = two_sided(predictive(exact_posterior([])), SURVEYS)
@@ -67,22 +67,22 @@ def test_a_count_of_zero_is_no_surprise_when_most_simulated_counts_are_zero():
     assert tail_probability(np.array([[0.0]] * 9 + [[1.0]]), np.array([0.0])) == pytest.approx(0.9)
 
 
-def test_power_scaling_agrees_with_arviz(pooled):
-    level = replace(pooled.headlines[0], draws=pooled.posterior[:, 0])
-    ours = power_scaling_table(pooled, [level]).iloc[0]
+def test_power_scaling_agrees_with_arviz(fitted):
+    level = replace(fitted.headlines[0], draws=fitted.values[:, 0])
+    ours = power_scaling_table(fitted, [level]).iloc[0]
     for group in ("prior", "likelihood"):
-        theirs = arviz_stats.psense(pooled.record.draws, var_names=["level"], group=group)["level"].item()
+        theirs = arviz_stats.psense(fitted.run.draws, var_names=["level"], group=group)["level"].item()
         assert ours[group] == pytest.approx(theirs, rel=1e-3)
 
 
-def test_power_scaling_gives_no_figure_for_uniform_priors(pooled):
-    record = replace(pooled.record, parameters=pooled.record.parameters.assign(distribution="uniform"))
-    assert power_scaling_table(Pooled(record), pooled.headlines[:1])["prior"].isna().all()
+def test_power_scaling_gives_no_figure_for_uniform_priors(fitted):
+    record = replace(fitted.run, parameters=fitted.run.parameters.assign(distribution="uniform"))
+    assert power_scaling_table(Posterior(record), fitted.headlines[:1])["prior"].isna().all()
 
 
-def test_changing_a_uniform_prior_gives_the_new_priors_own_quantiles(pooled):
-    share = replace(pooled.headlines[0], draws=pooled.posterior[:, 1])
-    table = range_table(pooled, [share, pooled.headlines[1]]).set_index(["headline", "parameter", "change"])
+def test_changing_a_uniform_prior_gives_the_new_priors_own_quantiles(fitted):
+    share = replace(fitted.headlines[0], draws=fitted.values[:, 1])
+    table = range_table(fitted, [share, fitted.headlines[1]]).set_index(["headline", "parameter", "change"])
     exact = {
         "middle half": stats.uniform(0.25, 0.5),
         "towards low": stats.triang(0),
@@ -95,9 +95,9 @@ def test_changing_a_uniform_prior_gives_the_new_priors_own_quantiles(pooled):
         assert table.loc[(0, "idle", change), "centre"] == pytest.approx(0.5, abs=0.01)
 
 
-def test_a_range_that_misses_the_posterior_gives_no_figure(pooled):
-    wide = pooled.record.parameters.assign(prior_high=[11.96, 10, 1])
-    table = range_table(Pooled(replace(pooled.record, parameters=wide)), pooled.headlines[:1])
+def test_a_range_that_misses_the_posterior_gives_no_figure(fitted):
+    wide = fitted.run.parameters.assign(prior_high=[11.96, 10, 1])
+    table = range_table(Posterior(replace(fitted.run, parameters=wide)), fitted.headlines[:1])
     assert table.loc[table["centre"].isna(), ["parameter", "change"]].to_numpy().tolist() == [["share", "middle half"]]
 
 
@@ -114,6 +114,23 @@ def test_drivers_are_the_first_order_sobol_indices_of_the_ishigami_function():
     assert variance_shares(x, ishigami[:, None])[:, 0] == pytest.approx([0.3139, 0.4424, 0], abs=0.02)
 
 
+def test_tables_name_their_headlines_and_by_default_take_those_that_vary(fitted):
+    varying = [("averted", ""), ("ends", ""), ("peak", "town")]
+    for analysis in (power_scaling_table, range_table, driver_table):
+        table = analysis(fitted)
+        assert list(dict.fromkeys(zip(table["outcome"], table["cell"], strict=True))) == varying
+    influence = leave_one_out(fitted)
+    named = list(zip(influence["outcome"], influence["cell"], strict=True))
+    assert named == [varying[at] for at in influence["headline"]]
+
+
+def test_the_drivers_of_a_sum_are_its_terms_shares_of_the_variance(fitted):
+    table = driver_table(fitted).query("outcome == 'averted'").set_index("parameter")
+    variances = np.array([exact_posterior(SURVEYS).var(), 1 / 12, 0])
+    assert table["share_of_variance"].to_numpy() == pytest.approx(variances / variances.sum(), abs=0.02)
+    assert (table["share_of_variance"] > table["noise"]).to_dict() == {"level": True, "share": True, "idle": False}
+
+
 def test_drivers_use_the_draws_in_which_an_outcome_is_defined():
     x = np.random.default_rng(2).random((4000, 30))
     outcomes = np.c_[np.where(x[:, 1] < 0.5, x[:, 0], np.nan), np.full(4000, np.nan)]
@@ -123,8 +140,8 @@ def test_drivers_use_the_draws_in_which_an_outcome_is_defined():
     assert np.isnan(shares[:, 1]).all()
 
 
-def test_the_parameter_that_was_surveyed_ranks_first_and_the_others_are_within_noise(pooled):
-    table = learning_table(pooled)
+def test_the_parameter_that_was_surveyed_ranks_first_and_the_others_are_within_noise(fitted):
+    table = learning_table(fitted)
     assert table["name"].iloc[0] == "level"
     x = np.linspace(5, 15, 2001)
     overlap = np.trapezoid(np.minimum(exact_posterior([]).pdf(x), exact_posterior(SURVEYS).pdf(x)), x)

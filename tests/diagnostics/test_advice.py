@@ -1,4 +1,4 @@
-"""What the report says of options that are small, harmful, cheaper or dominated."""
+"""The advice, as a table and in words, on options that are small, harmful, cheaper or dominated."""
 
 from dataclasses import replace
 
@@ -7,24 +7,31 @@ import pytest
 import xarray as xr
 from synthetic_runs import result, synthetic_record
 
-from prepcal.diagnostics.pages.run_page import choices
-from prepcal.diagnostics.pages.run_page.subject import Subject
+from prepcal.diagnostics.pages.run_page.advice import leading_options
+from prepcal.diagnostics.pages.run_page.decisions import decisions
+from prepcal.diagnostics.decision.advice import advice_table, decisions_in
+from prepcal.diagnostics.decision.information import acceptability_table, information_table
+from prepcal.diagnostics.pages.run_page.view import RunView
 from prepcal.diagnostics.render.blocks import Figure, Table
 
 RECORD = synthetic_record()
 SHARE = 0.18 + 0.04 * RECORD.draws["posterior"]["share"].values[..., None]
 
 
-def told(effect, cost, capacity=1, asked=None, budget=None, **terms):
-    """The page's tables by name, and all its other words."""
+def with_decision(effect, cost, capacity=1, **terms):
     options = {"option": list("abcde"[: len(cost)])}
     node = result("choice", SHARE * effect, options, label="Which to fund", unit="DALYs averted", **terms)
     node["cost"] = (0 * node["choice"] + cost).assign_attrs(unit="USD")
     node["capacity"] = 0 * node["choice"] + capacity
     draws = RECORD.draws.drop_nodes("decisions")
     draws["decisions/choice"] = xr.DataTree(node)
-    subject = Subject(replace(RECORD, draws=draws), budget, asked)
-    blocks = [*choices.leading_options(subject), *choices.decisions(subject)]
+    return replace(RECORD, draws=draws)
+
+
+def told(effect, cost, capacity=1, asked=None, budget=None, **terms):
+    """The page's tables by name, and all its other words."""
+    view = RunView(with_decision(effect, cost, capacity, **terms), budget, asked)
+    blocks = [*leading_options(view), *decisions(view)]
     assert all(block.panels[-1].svg for block in blocks if isinstance(block, Figure) and "plane" in block.name)
     words = " ".join(getattr(block, "text", "") or block.caption for block in blocks)
     return {block.name.removesuffix("_choice"): block for block in blocks if isinstance(block, Table)}, words
@@ -32,6 +39,39 @@ def told(effect, cost, capacity=1, asked=None, budget=None, **terms):
 
 def column(table, heading):
     return [getattr(row[heading], "text", row[heading]) for row in table.rows]
+
+
+def test_the_table_of_exclusive_options_has_their_frontier_and_the_best_at_a_price():
+    effect = np.array([10, 14, 16, 19, 18]) / SHARE.mean()
+    view = RunView(with_decision(effect, [100, 200, 300, 400, 500], exclusive=1))
+    table = advice_table(view, willingness_to_pay=45).set_index("option")
+    assert table["icer"].dropna().to_dict() == pytest.approx({"a": 10, "b": 25, "d": 40})
+    assert table["frontier_step"].dropna().to_dict() == {"(none)": 0, "a": 1, "b": 2, "d": 3}
+    assert table.loc[["c", "e"], "status"].tolist() == ["extendedly dominated", "dominated"]
+    assert list(table.index[table["best"]]) == ["d"]
+    assert table.loc["d", "chance_best"] == pytest.approx(np.mean(45 * 5 * SHARE / SHARE.mean() > 200))
+    assert not advice_table(view)["best"].any()
+
+
+def test_the_table_of_options_that_share_a_budget_has_their_break_evens_and_the_split():
+    table = advice_table(RunView(with_decision([10, 5, -1], [100, 100, 100], [50, 1e6, 1e6])))
+    assert table["break_even"].tolist() == pytest.approx([10 / SHARE.mean(), 20 / SHARE.mean(), np.inf])
+    assert table["best"].tolist() == [True, False, False]
+    assert table["spend"].tolist() == pytest.approx([5000, 95_000, 0])
+    assert advice_table(RunView(replace(RECORD, draws=RECORD.draws.drop_nodes("decisions")))).empty
+
+
+def test_information_is_worth_the_expected_loss_and_all_of_it_lies_in_the_one_uncertain_parameter():
+    view = RunView(with_decision([1], [100], exclusive=1))
+    (decision,) = decisions_in(view)
+    benefit = 500 * SHARE - 100
+    loss = np.maximum(benefit, 0).mean() - max(benefit.mean(), 0)
+    table = information_table(view, decision, 500)
+    assert table.loc[:1, ["kind", "quantity"]].to_numpy().tolist() == [["all", "(all)"], ["parameter", "share"]]
+    assert table.loc[:1, "value"].tolist() == pytest.approx([loss, loss], rel=0.01)
+    at_price = acceptability_table(decision, 500).set_index("willingness_to_pay").loc[500]
+    assert at_price["value_of_perfect_information"] == pytest.approx(loss)
+    assert at_price["percent_best_a"] == pytest.approx(100 * np.mean(benefit > 0))
 
 
 def test_advice_gives_a_small_option_only_what_it_can_take():

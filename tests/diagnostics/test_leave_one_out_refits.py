@@ -7,7 +7,7 @@ from arviz_stats.base import array_stats
 
 from prepcal import calibrate
 from prepcal.diagnostics.criticism.leave_one_out import leave_one_out, weights_without
-from prepcal.diagnostics.stored.pooled import Pooled, by_draw
+from prepcal.diagnostics.stored.posterior import Posterior, by_draw
 
 pytestmark = pytest.mark.slow
 
@@ -22,14 +22,14 @@ def error_of_median(draws, weights, effective):
 def test_reliable_leave_one_out_figures_match_refits(tmp_path):
     study = calibrate.init("hillbrow", tmp_path / "study")
     targets = pd.read_csv(study / "targets.csv")
-    whole = Pooled(calibrate.fit(study, tmp_path / "whole", draws=2000))
+    whole = Posterior(calibrate.fit(study, tmp_path / "whole", draws=2000))
     table = leave_one_out(whole, whole.headlines)
     moves_in_errors = []
     for position in np.flatnonzero(table["reliable"]):
         row = table.iloc[position]
         targets.assign(weight=(targets.index != position).astype(int)).to_csv(study / "targets.csv", index=False)
-        refit = Pooled(calibrate.fit(study, tmp_path / f"without_{position}", draws=2000))
-        assert refit.record.converged
+        refit = Posterior(calibrate.fit(study, tmp_path / f"without_{position}", draws=2000))
+        assert refit.run.converged
         weights = np.exp(weights_without(by_draw(whole.array("log_likelihood", "estimate"))[:, position])[0])
         for estimated, (before, after) in (
             (row["median_without"], [by_draw(run.array("fitted", "value"))[:, position] for run in (whole, refit)]),
