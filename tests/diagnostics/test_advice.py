@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 from synthetic_runs import result, synthetic_record
 
-from prepcal.diagnostics.pages.run_page.advice import leading_options
-from prepcal.diagnostics.pages.run_page.decisions import decisions
 from prepcal.diagnostics.decision.advice import advice_table, decisions_in
 from prepcal.diagnostics.decision.information import acceptability_table, information_table
+from prepcal.diagnostics.pages.run_page.advice import leading_options
+from prepcal.diagnostics.pages.run_page.decisions import decisions
 from prepcal.diagnostics.pages.run_page.view import RunView
 from prepcal.diagnostics.render.blocks import Figure, Table
 

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from prepcal.diagnostics.decision.choice import best_split, units_bought
-from prepcal.diagnostics.decision.choice import SUM, Choice
+from prepcal.diagnostics.decision.choice import SUM, Choice, Frontier, best_split, units_bought
 from prepcal.diagnostics.decision.information import value_by_parameter
-from prepcal.diagnostics.decision.choice import Frontier
 
 DRAWS = 40_000
 

@@ -8,11 +8,10 @@ import pytest
 from scipy import stats
 from synthetic_runs import SURVEY_SD, SURVEYS, exact_posterior, synthetic_record
 
+from prepcal.diagnostics.criticism.goodness_of_fit import predictive_table, tail_probability
 from prepcal.diagnostics.criticism.learning import learning_table, moved_by_noise, pressed_end, share_moved, trade_offs
 from prepcal.diagnostics.criticism.leave_one_out import leave_one_out
-from prepcal.diagnostics.criticism.goodness_of_fit import predictive_table, tail_probability
-from prepcal.diagnostics.criticism.sensitivity import power_scaling_table, range_table
-from prepcal.diagnostics.criticism.sensitivity import weighted_quantiles
+from prepcal.diagnostics.criticism.sensitivity import power_scaling_table, range_table, weighted_quantiles
 from prepcal.diagnostics.decision.information import driver_table, share_by_noise, variance_shares
 from prepcal.diagnostics.stored.posterior import Posterior
 
