@@ -24,6 +24,8 @@ type _Method = Callable[[np.ndarray, np.ndarray, float, bool], _Bounds]
 
 @dataclass(frozen=True, order=True)
 class ImpliedCounts:
+    """Positives and tested, or events and person-time, with the method that turns them into the printed interval."""
+
     count: float
     size: float
     method: str
@@ -53,7 +55,8 @@ def _mid_p(count: np.ndarray, size: np.ndarray, tail: float, is_share: bool) -> 
         for _ in range(16):
             middle = (low + high) / 2
             is_under = at_least(count, middle) + at_least(count + 1, middle) < 2 * chance
-            low, high = np.where(is_under, middle, low), np.where(is_under, high, middle)
+            low = np.where(is_under, middle, low)
+            high = np.where(is_under, high, middle)
         bounds.append(low)
     return bounds[0], bounds[1]
 
@@ -61,7 +64,9 @@ def _mid_p(count: np.ndarray, size: np.ndarray, tail: float, is_share: bool) -> 
 def _wilson(count: np.ndarray, size: np.ndarray, tail: float, is_share: bool) -> _Bounds:
     z = -special.ndtri(tail)
     half = z * np.sqrt(count * (1 - is_share * count / size) + z**2 / 4)
-    return (count + z**2 / 2 - half) / (size + is_share * z**2), (count + z**2 / 2 + half) / (size + is_share * z**2)
+    centre = count + z**2 / 2
+    divisor = size + is_share * z**2
+    return (centre - half) / divisor, (centre + half) / divisor
 
 
 def _wald(count: np.ndarray, size: np.ndarray, tail: float, is_share: bool) -> _Bounds:
@@ -87,8 +92,9 @@ _METHODS: dict[str, _Method] = {
 
 @lru_cache(maxsize=4096)
 def implied_counts(kind: str, estimate: float, low: float, high: float, level: float) -> ImpliedCounts | None:
-    """None unless the figures are those of few positives, few negatives or few events."""
-    tail, is_share = (1 - level) / 2, kind == "proportion"
+    """The counts behind an interval. None unless they are few positives, few negatives or few events."""
+    tail = (1 - level) / 2
+    is_share = kind == "proportion"
     if is_share and estimate > 0.5:
         mirrored = (float(1 - Decimal(repr(float(figure)))) for figure in (estimate, high, low))
         found = implied_counts(kind, *mirrored, level)
@@ -96,10 +102,11 @@ def implied_counts(kind: str, estimate: float, low: float, high: float, level: f
     if estimate == 0:
         if kind == "count" or (is_share and high == 1):
             return None
-        return ImpliedCounts(0.0, float(np.log(tail) / (np.log1p(-high) if is_share else -high)), "exact")
-    is_many = (2 * special.ndtri(tail) * estimate / (high - low)) ** 2 * (1 - is_share * estimate) > 3 * FEW
+        size = np.log(tail) / (np.log1p(-high) if is_share else -high)
+        return ImpliedCounts(0.0, float(size), "exact")
+    rough_count = (2 * special.ndtri(tail) * estimate / (high - low)) ** 2 * (1 - is_share * estimate)
     is_only_a_limit = low == 0 and high == 2 * estimate  # as `<0.1` is read
-    if is_many or is_only_a_limit:
+    if rough_count > 3 * FEW or is_only_a_limit:
         return None
     figures = np.array([estimate, low, high])
     tolerances = _half_digits(estimate, low, high) + _SLACK * figures
@@ -109,11 +116,12 @@ def implied_counts(kind: str, estimate: float, low: float, high: float, level: f
         # Any measurement may be a number, so only the skew of an exact interval shows that it was counted.
         return _best({"exact": _exact}, whole, np.ones((1, 1)), figures, tolerances, tail, False)
     sizes = np.round(whole / estimates) if is_share else whole / estimates
+    if found := _best(_METHODS, whole, sizes, figures, tolerances, tail, is_share):
+        return found
     # A survey's design effect leaves counts that are not whole (Korn and Graubard 1998).
     effective = np.geomspace(0.3, whole.max(), 400)[:, None]
-    return _best(_METHODS, whole, sizes, figures, tolerances, tail, is_share) or _best(
-        {"exact": _exact}, effective, effective / estimates[::4], figures, tolerances + 0.005 * figures, tail, is_share
-    )
+    looser = tolerances + 0.005 * figures
+    return _best({"exact": _exact}, effective, effective / estimates[::4], figures, looser, tail, is_share)
 
 
 def _half_digits(*figures: float) -> np.ndarray:
@@ -135,6 +143,7 @@ def _best(
     tail: float,
     is_share: bool,
 ) -> ImpliedCounts | None:
+    """The counts that give the figures back most nearly, by the first method that can. None if they leave doubt."""
     counts, sizes = (each.ravel() for each in np.broadcast_arrays(counts, sizes))
     fits: list[tuple[float, ImpliedCounts]] = []
     for name, method in methods.items():

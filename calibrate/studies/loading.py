@@ -1,17 +1,18 @@
-"""Reads a study, and checks its parts against each other, before anything is compiled."""
+"""Reads a study, and checks its parts against each other, before anything is compiled. Also writes one back."""
 
 import os
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
-from ...core.errors import Faults, InputError
-from ...core.names import quantity_in_words
-from ...core.notices import as_notice
+from ...core.errors import Faults, InputError, did_you_mean
+from ...core.notices import Notice, fault, note
+from ...diagnostics.text.csv_text import as_csv
 from ...models import Model
 from ...models.vectors import entries_of
 from ...priors.copula import Correlations
@@ -20,46 +21,32 @@ from ...priors.prior_set import PriorSet
 from ..surveillance import Selection
 from ..tables import Source
 from .added_data import files_read, read_added_targets
-from .files import study_tables
-from .model_loading import choose_options, find_model
+from .double_counting import add_targets, missing_from
 from .model_tables import tables_of, with_tables
-from .parameter_table import read_priors
-from .parameters.correlations import read_correlations
+from .parameter_table import priors_as_table, read_priors
+from .parameters.correlations import correlations_as_table, read_correlations
 from .parameters.gathering import error_parameters, fixed_by_flag, names_in, prior_set, shared_errors
 from .parameters.names import Names
 from .parameters.units import units_of
-from .revisions import add_targets, missing_from
 from .series.reading import with_series
-from .settings import Likelihood, Settings, changed, find_study, read_settings_and_faults
-from .simulating.declaration import prepared
+from .settings import (
+    Likelihood,
+    Settings,
+    builtin_studies,
+    changed,
+    choose_options,
+    find_study,
+    read_sound_settings,
+)
+from .simulating.simulation import prepare_simulator
 from .study import Study
-from .surveyed_inputs import INPUT_NOTE, input_of, priors_from_surveys
-from .target import Target
-from .target_figures import allowing_for_dispersion
-from .target_rows.notes import window_notes
-from .target_table import read_targets
-from .user_model import model_faults
-from .whose_figures import OPENINGS, whose_figures
+from .surveyed_inputs import INPUT_CODES, input_of, priors_from_surveys
+from .target import Target, with_prior_spread
+from .target_notes import STUDY_WIDE_CODES, pooling_notes, whose_figures, window_notes
+from .target_table import read_targets, targets_as_table
+from .user_model import is_users, load_user_model, model_faults
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
-_POOLING = "The model is static, so"
-
-
-@dataclass
-class _Parts:
-    """A study as it was found. A table is None if it is missing. `earlier` are the priors of one that was loaded."""
-
-    name: str
-    settings: Settings
-    where: str
-    model: type[Model]
-    model_files: Mapping[str, bytes]
-    notes: list[str]
-    parameters: Source | None = None
-    targets: Source | None = None
-    correlations: Path | None = None
-    earlier: PriorSet | None = None
-    data_files: Sequence[Mapping[str, Any]] = ()
 
 
 @model_faults()
@@ -74,139 +61,138 @@ def load_study(
     targets: Source | None = None,
     programmes: Source | None = None,
 ) -> Study:
-    """Read a study's folder, or a built-in study. Raises InputError with every fault found.
+    """Read a study and check it, without compiling its model. Any table may be a path or a DataFrame.
 
-    `data` adds targets, from the rows that `select` picks; `set` chooses options or fixes parameters; `parameters`,
-    `targets` and `programmes` stand in for the study's own tables. Any table may be a path or a DataFrame.
+    Args:
+        study: A study's folder, a built-in study's name, or a study that was loaded before.
+        data: One or more tables of further targets, in the form of `targets.csv` or as a publisher saved them.
+        select: Which rows of a publisher's tables to take, and how to read them.
+        set: Values by name. Each chooses one of the model's options, or fixes a parameter.
+        likelihood: `interval` or `window`, in place of the study's own setting.
+        parameters: A table to use in place of the study's `parameters.csv`.
+        targets: A table to use in place of the study's `targets.csv`.
+        programmes: A table to use in place of the study's `programmes.csv`.
+
+    Returns:
+        The study, which `fit` and the other verbs take in place of a folder. Its `notes` say what was assumed, skipped
+        or replaced in reading it, and its `notices` hold the same as data.
+
+    Raises:
+        InputError: With every fault that was found.
+
+    Examples:
+        >>> study = calibrate.load_study("scaleup-kenya")
+        >>> study.name
+        'scaleup-kenya'
+        >>> study.notes
+        []
     """
     faults = Faults()
-    parts = (
-        _parts_of(study, parameters, targets) if isinstance(study, Study) else _find(study, parameters, targets, faults)
-    )
-    notes, settings, changes = parts.notes, parts.settings, dict(set or {})
+    if isinstance(study, Study):
+        parts = _parts_of_study(study, parameters, targets)
+    else:
+        parts = _parts_in_folder(find_study(study), parameters, targets, faults)
+    notes = parts.notes
     parts.model, parts.model_files = with_tables(parts.model, parts.model_files, {"programmes": programmes}, notes)
+
+    changes = dict(set or {})
     options = {name: changes.pop(name) for name in parts.model.options if name in changes}
-    chosen = choose_options(parts.model, settings.options, parts.where, faults)
-    model = parts.model(**chosen | choose_options(parts.model, options, "--set", faults))
-    with faults.caught():
-        settings = changed(settings, options=model.chosen, likelihood=likelihood)
-    model.step = settings.solver_step or model.step
-    with faults.caught(parts.where):
-        settings = prepared(model, parts.model_files, settings)
+    model, settings = _make_model(parts, options, likelihood, faults)
 
-    before = len(faults.found)
-    found: list[Target] = []
-    if parts.targets is not None and not (as_sources(data) and _is_blank(parts.targets)):
-        with faults.caught():
-            found = add_targets([], read_targets(parts.targets, model, faults, notes), notes)
-    added, every_row = list[Target](), list(found)
-    for rows in read_added_targets(as_sources(data), select, model, faults, notes, found):
-        found = add_targets(found, rows, notes)
-        added += missing_from(rows, added)
-    is_whole = parts.targets is not None and len(faults.found) == before
-
+    sources = as_sources(data)
+    rows = _read_rows(parts, model, sources, select, faults)
     with faults.caught():
-        names = names_in(model, every_row + added)
-        stated, correlations = _read_priors(parts, model, names, is_whole, faults)
-        for text in sorted(changes, key=lambda text: "[" in text):  # An entry's value outlasts its vector's.
-            with faults.caught("--set"):
-                fixed = fixed_by_flag(text, changes[text], names, model, stated)
-                found = _without_surveys_of(fixed, found, added, model, notes)
-                stated |= fixed
-        _check_windows([target for target in found if not input_of(target, model)], settings.likelihood, faults)
+        table = _read_priors(parts, model, rows, faults)
+        _fix_parameters(changes, table, rows, model, faults, notes)
+        _check_windows(rows.predicted(model), settings.likelihood, faults)
     faults.raise_any()
 
-    used = [*entries_of(model.parameters), *error_parameters(model, found)]
-    stated |= (errors := shared_errors([target for target in found if not input_of(target, model)]))
-    priors = as_stated = prior_set(stated, [*used, *errors], correlations, names, notes)
-    stated = {prior.name: prior for prior in as_stated}
-    found = [allowing_for_dispersion(target, stated) for target in found]
-    added = [allowing_for_dispersion(t, stated) if {*t.parameters} <= stated.keys() else t for t in added]
-    surveyed = [target for target in found if input_of(target, model)]
-    found = [target for target in found if not input_of(target, model)]
-    notes += window_notes(found, settings.likelihood)
-    if replaced := priors_from_surveys(surveyed, model, stated, faults, notes):
-        used = [*entries_of(model.parameters), *error_parameters(model, found)]
-        priors = prior_set(stated | replaced, [*used, *errors], correlations, names, notes)
-    if not any(target.is_fitted for target in found):
-        faults.add("the study has no target to fit. Add a row to its targets, or give one a weight above 0.")
-    if not priors.free:
-        faults.add("every parameter is fixed, so there is nothing to calibrate. Give at least one a range.")
-    faults.raise_any()
-    loaded = Study(parts.name, settings, model, priors, found, parts.model_files, surveyed=surveyed)
-    return replace(
-        loaded,
-        notices=list(
-            dict.fromkeys(as_notice(each, "note") for each in [*notes, *_pooling_notes(loaded), *whose_figures(loaded)])
-        ),
-        added=list(dict.fromkeys(added)),
-        data_files=[*parts.data_files, *files_read(as_sources(data), select)],
-        stated=as_stated if replaced else None,
-    )
-
-
-def _read_priors(
-    parts: _Parts, model: Model, names: Names, has_every_target: bool, faults: Faults
-) -> tuple[dict[str, Prior], Correlations]:
-    priors, correlations = {}, parts.earlier.correlations if parts.earlier else {}
-    # A target that could not be read may be what names a row.
-    spare = (parts.earlier.names if parts.earlier else ()) if has_every_target else None
-    if parts.parameters is not None:
-        with faults.caught():
-            units = units_of(model, parts.settings.model)
-            priors = read_priors(parts.parameters, model, names, units, spare, faults, parts.notes)
-    if parts.correlations is not None and priors:
-        with faults.caught():
-            correlations = read_correlations(parts.correlations, names, faults, parts.notes)
-    return priors, correlations
-
-
-def _without_surveys_of(
-    fixed: Collection[str], found: Sequence[Target], added: Sequence[Target], model: Model, notes: list[str]
-) -> list[Target]:
-    """A flag overrides the study's own surveys of an input, but not one that is given beside it."""
-    overridden = [target for target in found if target.is_fitted and input_of(target, model) in fixed]
-    for target in overridden:
-        name = input_of(target, model)
-        if target in added:
-            raise InputError(f"{name} is both fixed and measured by a row of the data. Keep one of the two.")
-        notes.append(f"{target.name} is not used, since {name}, which it measures, is fixed for this run.")
-    return [target for target in found if target not in overridden]
-
-
-def _is_blank(table: Source) -> bool:
-    """A study whose targets all come through `data` may have emptied its own file, header and all."""
-    return isinstance(table, Path) and table.is_file() and not table.read_bytes().strip(b"\xef\xbb\xbf,; \t\r\n")
+    loaded = _assemble(parts, model, settings, table, rows)
+    notes += pooling_notes(loaded)
+    notes += whose_figures(loaded)
+    data_files = [*parts.data_files, *files_read(sources, select)]
+    return replace(loaded, notices=list(dict.fromkeys(notes)), data_files=data_files)
 
 
 def as_sources(data: Source | Sequence[Source]) -> list[Source]:
+    """A list of tables, from one or several."""
     return [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else list(data)
 
 
-def _parts_of(study: Study, parameters: Source | None, targets: Source | None) -> _Parts:
-    # These notes are worked out anew, and may no longer hold.
-    notes = [note for note in study.notes if not note.startswith((_POOLING, *OPENINGS)) and INPUT_NOTE not in note]
-    parts = _Parts(study.name, study.settings, "options", type(study.model), study.model_files, notes)
+@dataclass
+class _Parts:
+    """A study as it was found. A table is None if it is missing. `earlier` are the priors of one that was loaded."""
+
+    name: str
+    settings: Settings
+    settings_file: Path | None
+    model: type[Model]
+    model_files: Mapping[str, bytes]
+    notes: list[Notice]
+    parameters: Source | None = None
+    targets: Source | None = None
+    correlations: Path | None = None
+    earlier: PriorSet | None = None
+    data_files: Sequence[Mapping[str, Any]] = ()
+
+
+@dataclass
+class _Rows:
+    """A study's rows of data.
+
+    `current` are those that stand, after any revision. `own` came from its table of targets, and `added` from `data`.
+    `is_whole` says that every row could be read.
+    """
+
+    current: list[Target]
+    own: list[Target]
+    added: list[Target]
+    is_whole: bool
+
+    def predicted(self, model: Model) -> list[Target]:
+        """The current rows that the model is fitted to, and that do not measure one of its inputs."""
+        return [target for target in self.current if not input_of(target, model)]
+
+
+@dataclass
+class _PriorTable:
+    """The priors as the study states them, with the names that they may have."""
+
+    names: Names
+    priors: dict[str, Prior]
+    correlations: Correlations
+
+
+def _parts_of_study(study: Study, parameters: Source | None, targets: Source | None) -> _Parts:
     tables = study_tables(study)
-    parts.parameters = tables["parameters"] if parameters is None else parameters
-    parts.targets = tables["targets"] if targets is None else targets
-    parts.earlier, parts.data_files = study.stated or study.priors, study.data_files
-    return parts
+    worked_out_anew = STUDY_WIDE_CODES | INPUT_CODES
+    return _Parts(
+        name=study.name,
+        settings=study.settings,
+        settings_file=None,
+        model=type(study.model),
+        model_files=study.model_files,
+        notes=[notice for notice in study.notices if notice.code not in worked_out_anew],
+        parameters=tables["parameters"] if parameters is None else parameters,
+        targets=tables["targets"] if targets is None else targets,
+        earlier=study.stated or study.priors,
+        data_files=study.data_files,
+    )
 
 
-def _find(study: str | Path, parameters: Source | None, targets: Source | None, faults: Faults) -> _Parts:
-    folder = find_study(study)
-    where = str(folder / "study.toml")
-    settings, faults.found = read_settings_and_faults(folder)
+def _parts_in_folder(folder: Path, parameters: Source | None, targets: Source | None, faults: Faults) -> _Parts:
+    settings_file = folder / "study.toml"
+    settings = read_sound_settings(folder, faults)
     try:
-        model, files = find_model(settings.model, folder)
+        model, files = _find_model(settings.model, folder)
     except InputError as error:
-        raise InputError(*faults.found, *(f"{where}: {fault}" for fault in error.faults)) from error
-    notes: list[str] = []
+        raise InputError(*faults.found, *(each.at(settings_file) for each in error.notices)) from error
+    notes: list[Notice] = []
     model, files = with_series(model, files, folder, notes)
     tables = {name: _table_in(folder, name, is_needed=False) for name in tables_of(model)}
     model, files = with_tables(model, files, tables, notes)
-    parts = _Parts(settings.name or folder.resolve().name, settings, where, model, files, notes)
+
+    parts = _Parts(settings.name or folder.resolve().name, settings, settings_file, model, files, notes)
     with faults.caught():
         parts.parameters = _table_in(folder, "parameters") if parameters is None else parameters
     with faults.caught():
@@ -216,35 +202,165 @@ def _find(study: str | Path, parameters: Source | None, targets: Source | None, 
     return parts
 
 
+def _find_model(name: str, folder: Path) -> tuple[type[Model], Mapping[str, bytes]]:
+    """The model that a study names, and its source files if it is a user's own."""
+    if is_users(name):
+        return load_user_model(name, folder)
+    builtin = sorted({study.parents[1].name for study in builtin_studies().values()})
+    if name not in builtin:
+        raise InputError(fault("study.unknown_model", name=name, suggestion=did_you_mean(name, builtin)))
+    exported = vars(import_module(f"...models.{name}", __package__)).values()
+    return next(item for item in exported if isinstance(item, type) and issubclass(item, Model)), {}
+
+
 def _table_in(folder: Path, stem: str, is_needed: bool = True) -> Path | None:
-    files = [file for file in sorted(folder.iterdir()) if file.name.lower() in {stem + end for end in _TABLE_ENDINGS}]
+    names = {stem + ending for ending in _TABLE_ENDINGS}
+    files = [file for file in sorted(folder.iterdir()) if file.name.lower() in names]
     if not files and is_needed:
-        raise InputError(f"{folder} has no {stem}.csv (or {stem}.xlsx). `prepcal init` makes a study to start from.")
+        raise InputError(fault("study.missing_table", table=stem).at(folder))
     if len(files) > 1:
-        raise InputError(f"{folder} has both {files[0].name} and {files[1].name}. Move away the one that is not meant.")
+        raise InputError(fault("study.table_twice", first=files[0].name, second=files[1].name).at(folder))
     return files[0] if files else None
+
+
+def _make_model(
+    parts: _Parts, options: Mapping[str, Any], likelihood: Likelihood | None, faults: Faults
+) -> tuple[Model, Settings]:
+    """The model with its options chosen, and the settings that record them. `options` override the study's own."""
+    chosen = choose_options(parts.model, parts.settings.options, faults, location=parts.settings_file)
+    chosen |= choose_options(parts.model, options, faults, subject=note("study.set_argument"))
+    model = parts.model(**chosen)
+    settings = parts.settings
+    with faults.caught():
+        settings = changed(settings, options=model.chosen, likelihood=likelihood)
+    model.step = settings.solver_step or model.step
+    with faults.caught(parts.settings_file):
+        settings = prepare_simulator(model, parts.model_files, settings)
+    return model, settings
+
+
+def _read_rows(
+    parts: _Parts, model: Model, sources: Sequence[Source], select: Selection | None, faults: Faults
+) -> _Rows:
+    notes = parts.notes
+    faults_before = len(faults.found)
+    own: list[Target] = []
+    if parts.targets is not None and not (sources and _is_blank(parts.targets)):
+        with faults.caught():
+            own = add_targets([], read_targets(parts.targets, model, faults, notes), notes)
+    current = own
+    added: list[Target] = []
+    for rows in read_added_targets(sources, select, model, faults, notes, present=own):
+        current = add_targets(current, rows, notes)
+        added += missing_from(rows, added)
+    return _Rows(current, own, added, is_whole=parts.targets is not None and len(faults.found) == faults_before)
+
+
+def _is_blank(table: Source) -> bool:
+    """Whether a file is empty, header and all, as that of a study whose targets all come through `data` may be."""
+    return isinstance(table, Path) and table.is_file() and not table.read_bytes().strip(b"\xef\xbb\xbf,; \t\r\n")
+
+
+def _read_priors(parts: _Parts, model: Model, rows: _Rows, faults: Faults) -> _PriorTable:
+    names = names_in(model, rows.own + rows.added)
+    table = _PriorTable(names, priors={}, correlations=parts.earlier.correlations if parts.earlier else {})
+    # The rows that nothing need name. If a target could not be read, it may be what names any row.
+    spare = None
+    if rows.is_whole:
+        spare = parts.earlier.names if parts.earlier else ()
+    if parts.parameters is not None:
+        with faults.caught():
+            units = units_of(model, parts.settings.model)
+            table.priors = read_priors(parts.parameters, model, names, units, spare, faults, parts.notes)
+    if parts.correlations is not None and table.priors:
+        with faults.caught():
+            table.correlations = read_correlations(parts.correlations, names, faults, parts.notes)
+    return table
+
+
+def _fix_parameters(
+    values: Mapping[str, Any], table: _PriorTable, rows: _Rows, model: Model, faults: Faults, notes: list[Notice]
+) -> None:
+    # Vectors first, so that an entry's own value outlasts its vector's.
+    for name in sorted(values, key=lambda name: "[" in name):
+        with faults.caught(subject=note("study.set_argument")):
+            fixed = fixed_by_flag(name, values[name], table.names, model, table.priors)
+            rows.current = _without_surveys_of(fixed, rows, model, notes)
+            table.priors |= fixed
+
+
+def _without_surveys_of(fixed: Collection[str], rows: _Rows, model: Model, notes: list[Notice]) -> list[Target]:
+    """The current rows, less the study's own surveys of inputs that are now fixed. An added one is refused."""
+    overridden = [target for target in rows.current if target.is_fitted and input_of(target, model) in fixed]
+    for target in overridden:
+        name = input_of(target, model)
+        if target in rows.added:
+            raise InputError(fault("targets.input_fixed_and_measured", name=name))
+        notes.append(note("targets.input_fixed", target=target.name, name=name))
+    return [target for target in rows.current if target not in overridden]
 
 
 def _check_windows(targets: Sequence[Target], likelihood: Likelihood, faults: Faults) -> None:
     for target in targets:
         if target.is_limit or likelihood == "window":
             if target.weight not in (0, 1):
-                faults.add(
-                    f"{target.where}: weight is {target.weight:g}, but a window is either applied (1) or not (0)."
-                )
+                faults.add(fault("targets.weighted_window", weight=target.weight).at(target.where, column="weight"))
         elif target.is_fitted and target.estimate is None:
-            faults.add(f"{target.where}: the estimate is blank. Give it, or set likelihood to window in this row.")
+            faults.add(fault("targets.blank_estimate").at(target.where, column="estimate"))
 
 
-def _pooling_notes(study: Study) -> list[str]:
-    years = defaultdict(set)
-    if study.model.period is None:
-        for target in study.targets:
-            if target.is_fitted and target.year:
-                years[target.query.measure, target.query.group].add(target.year)
-    return [
-        f'{_POOLING} it pools the figures for "{quantity_in_words(measure, group, "", study.model.labels)}" from '
-        f"different years ({', '.join(sorted(dates))}) as measurements of one value."
-        for (measure, group), dates in years.items()
-        if len(dates) > 1
-    ]
+def _assemble(parts: _Parts, model: Model, settings: Settings, table: _PriorTable, rows: _Rows) -> Study:
+    """The study, from parts that are each sound. Surveys of the model's inputs now replace those inputs' priors."""
+    notes = parts.notes
+    errors = shared_errors(rows.predicted(model))
+
+    def priors_for(targets: Sequence[Target], priors: Mapping[str, Prior]) -> PriorSet:
+        used = [*entries_of(model.parameters), *error_parameters(model, targets), *errors]
+        return prior_set(priors, used, table.correlations, table.names, notes)
+
+    stated = priors_for(rows.current, table.priors | errors)
+    by_name = {prior.name: prior for prior in stated}
+    current = [with_prior_spread(target, by_name) for target in rows.current]
+    added = [with_prior_spread(row, by_name) if {*row.parameters} <= by_name.keys() else row for row in rows.added]
+    surveyed = [target for target in current if input_of(target, model)]
+    targets = [target for target in current if not input_of(target, model)]
+    notes += window_notes(targets, settings.likelihood)
+
+    faults = Faults()
+    from_surveys = priors_from_surveys(surveyed, model, by_name, faults, notes)
+    priors = priors_for(targets, by_name | from_surveys) if from_surveys else stated
+    if not any(target.is_fitted for target in targets):
+        faults.add(fault("study.nothing_to_fit"))
+    if not priors.free:
+        faults.add(fault("study.nothing_free"))
+    faults.raise_any()
+    return Study(
+        name=parts.name,
+        settings=settings,
+        model=model,
+        priors=priors,
+        targets=targets,
+        model_files=parts.model_files,
+        added=list(dict.fromkeys(added)),
+        surveyed=surveyed,
+        stated=stated if from_surveys else None,
+    )
+
+
+def study_files(study: Study) -> dict[str, bytes]:
+    """The files of a study's folder, with every added table and changed setting applied."""
+    settings = study.settings.model_dump(exclude_none=True) | {"name": study.name}
+    tables = {f"{name}.csv": as_csv(table) for name, table in study_tables(study).items() if len(table)}
+    return {**study.model_files, "study.toml": tomli_w.dumps(settings).encode(), **tables}
+
+
+def study_tables(study: Study) -> dict[str, pd.DataFrame]:
+    """The tables that read back as the study. Surveys of inputs stay rows of data, beside the priors they replace."""
+    priors = study.stated or study.priors
+    table = priors_as_table(priors)
+    is_shared_error = table["name"].isin([target.shared_error for target in study.targets])
+    return {
+        "parameters": table.loc[~is_shared_error],
+        "correlations": correlations_as_table(priors.correlations),
+        "targets": targets_as_table([*study.targets, *study.surveyed], study.model.time_unit),
+    }

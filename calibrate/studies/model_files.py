@@ -5,12 +5,13 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...core.notices import Notice, note
 from ..runtime.own_files import digest
 
 WATCHER = "__prepcal_files__"
@@ -18,17 +19,18 @@ WATCHER = "__prepcal_files__"
 
 _TABLES = {f"{stem}.{end}" for stem in ("parameters", "targets") for end in ("csv", "tsv", "xlsx", "xls")}
 _DATA = {".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".json", ".toml", ".yaml", ".npy", ".npz", ".parquet"}
+_MOST_NOTES = 20
 
 
 class ModelFiles(Mapping[str, bytes]):
-    """Contents by path in the folder. It grows as the model imports and opens more.
+    """The contents of a model's files, by their path in its folder. It grows as the model imports and opens more.
 
     `notes` names what the model reads that a run cannot keep.
     """
 
     def __init__(self, folder: Path, model: str) -> None:
         self.folder = folder.resolve()
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
         self._contents: dict[str, bytes] = {}
         self._stamps: dict[Path, tuple[int, int]] = {}
         self._written: set[Path] = set()
@@ -66,6 +68,7 @@ class ModelFiles(Mapping[str, bytes]):
         return self._contents[name]
 
     def _named_in(self, file: Path, tree: ast.AST) -> list[Path]:
+        """The study's files that this code imports, or whose names its texts spell."""
         nodes = list(ast.walk(tree))
         texts = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
         texts = {text.replace("\\", "/").strip("/") for text in texts if 0 < len(text) < 200} - {""}
@@ -73,23 +76,20 @@ class ModelFiles(Mapping[str, bytes]):
         for _ in range(3):  # As in `folder / "data" / "2020" / "rates.csv"`.
             places |= {inner for place in places for text in texts if self._has(inner := place / text, Path.is_dir)}
         found = {place / text for place in places for text in texts if "." in text}
-        for node in (node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)):
-            level, stem = (node.level, node.module or "") if isinstance(node, ast.ImportFrom) else (0, "")
-            for alias in node.names:
-                parts = [part for part in f"{stem}.{alias.name}".split(".") if part]
-                for place in file.parents[level - 1 : level] if level else places:
-                    for module in (place.joinpath(*parts[: depth + 1]) for depth in range(len(parts))):
-                        found |= {module.with_suffix(".py"), module / "__init__.py"}
-        return sorted({_plain(path) for path in found if self._has(path, Path.is_file)})
+        for node in nodes:
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                found.update(_files_imported(node, file, places))
+        return sorted({plain_path(path) for path in found if self._has(path, Path.is_file)})
 
     def _has(self, path: Path, kind: Any) -> bool:
         try:
-            return ".." not in path.parts[-1:] and kind(path) and is_part_of_study(_plain(path), self.folder)
+            return ".." not in path.parts[-1:] and kind(path) and is_part_of_study(plain_path(path), self.folder)
         except (OSError, ValueError):
             return False
 
     def opened(self, given: str, is_written: bool) -> None:
-        file = _plain(Path(given))
+        """Keep a file that the model reads. One that it writes is its own scratch, and is not kept."""
+        file = plain_path(Path(given))
         if not is_part_of_study(file, self.folder):
             file = file.resolve()
         if is_written:
@@ -100,46 +100,66 @@ class ModelFiles(Mapping[str, bytes]):
             if file.suffix != ".pyc" and file not in self._written and file.is_file():
                 self._keep(file)
                 if not Path(given).is_absolute():
-                    self._note(
-                        f"The model opens {given} from the current folder, so a run may not find its own copy. "
-                        f'Write Path(__file__).parent / "{self._name(file)}".'
-                    )
+                    self._note(note("user_model.relative_path", path=given, name=self._name(file)))
         elif file.suffix.lower() in _DATA:
             self.note_outside(file)
 
     def note_outside(self, file: Path) -> None:
+        """Note that the model reads a file of the user's from outside its folder."""
         is_scratch = any(part.startswith(".") for part in file.parts) or file.is_relative_to(self.folder)
-        if not is_scratch and not is_installed(file) and file.is_file() and len(self.notes) < 20:
-            self._note(
-                f"The model reads {file} (SHA-256 {digest(file.read_bytes())[:12]}), which is outside the study's "
-                "folder, so no run keeps it. Move it there, and find it from Path(__file__).parent."
-            )
+        if not is_scratch and not is_installed(file) and file.is_file() and len(self.notes) < _MOST_NOTES:
+            self._note(note("user_model.outside_folder", path=file, digest=digest(file.read_bytes())[:12]))
 
     def _keep(self, file: Path) -> None:
-        name, status = self._name(file), file.stat()
+        name = self._name(file)
         if name.lower() in _TABLES or name == "study.toml" or (file.suffix == ".py" and name in self._contents):
             return  # A run holds these as they were used.
-        if self._stamps.get(file) != (stamp := (status.st_mtime_ns, status.st_size)):
-            self._stamps[file], content = stamp, file.read_bytes()
+        status = file.stat()
+        stamp = (status.st_mtime_ns, status.st_size)
+        if self._stamps.get(file) != stamp:
+            self._stamps[file] = stamp
+            content = file.read_bytes()
             if self._contents.get(name, content) != content:
-                self._note(f"{name} was changed while the model was in use. The run keeps it as it was last read.")
+                self._note(note("user_model.file_changed", name=name))
             self._contents[name] = content
 
-    def _note(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
+    def _note(self, notice: Notice) -> None:
+        if notice not in self.notes:
+            self.notes.append(notice)
 
     def _name(self, file: Path) -> str:
         return file.relative_to(self.folder).as_posix()
 
 
-def notes_on(files: Mapping[str, bytes]) -> list[str]:
+def _files_imported(node: ast.Import | ast.ImportFrom, file: Path, places: Iterable[Path]) -> Iterator[Path]:
+    """Each file that an import in `file` could run, whether or not it exists."""
+    package = ""
+    if isinstance(node, ast.ImportFrom):
+        package = node.module or ""
+        if node.level:
+            places = file.parents[node.level - 1 : node.level]
+    for alias in node.names:
+        parts = [part for part in f"{package}.{alias.name}".split(".") if part]
+        for place in places:
+            for depth in range(len(parts)):
+                module = place.joinpath(*parts[: depth + 1])
+                yield module.with_suffix(".py")
+                yield module / "__init__.py"
+
+
+def own_files(files: Mapping[str, bytes]) -> ModelFiles | None:
+    """The part of a study's `model_files` that watches its folder. None for a model that is installed."""
+    return next((part for part in getattr(files, "maps", [files]) if isinstance(part, ModelFiles)), None)
+
+
+def notes_on(files: Mapping[str, bytes]) -> list[Notice]:
     """The notes so far, on a study's `model_files`."""
-    return [note for part in getattr(files, "maps", [files]) if isinstance(part, ModelFiles) for note in part.notes]
+    own = own_files(files)
+    return list(own.notes) if own else []
 
 
 def is_part_of_study(file: Path, folder: Path) -> bool:
-    """Not so an environment or a cache that happens to lie in the folder."""
+    """Whether a file is in the folder, and not in an environment or a cache that happens to lie there."""
     if not file.is_relative_to(folder):
         return False
     parts = file.relative_to(folder).parts
@@ -149,18 +169,19 @@ def is_part_of_study(file: Path, folder: Path) -> bool:
 
 
 def is_installed(file: Path) -> bool:
+    """Whether a file is a library's, Python's or prepcal's own."""
     return bool({"site-packages", "dist-packages"} & set(file.parts)) or any(map(file.is_relative_to, _libraries()))
 
 
 @cache
 def _libraries() -> list[Path]:
-    ours = [Path(__file__).parents[2] / name for name in ("calibrate", "diagnostics", "models", "priors")]
+    ours = [Path(__file__).parents[2] / name for name in ("calibrate", "core", "diagnostics", "models", "priors")]
     theirs = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     return [form for place in map(Path, (*ours, *theirs)) for form in (place, place.resolve())]
 
 
-def _plain(path: Path) -> Path:
-    """With no `..`, and with links left as they are: a linked file belongs where its link is."""
+def plain_path(path: Path) -> Path:
+    """The full path with no `..`. Links are left as they are: a linked file belongs where its link is."""
     return Path(os.path.normpath(path.absolute()))
 
 
@@ -170,7 +191,7 @@ def _watch_opening() -> None:
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    """A file is a model's if its code is further in on the stack than any of ours."""
+    """Tell a model's files of one that it opens: that is, if its code is further in on the stack than any of ours."""
     if event != "open" or not isinstance(arguments[0], str | os.PathLike):
         return
     frame = sys._getframe().f_back
@@ -180,4 +201,5 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         frame = frame.f_back
     if frame:
         with suppress(OSError, ValueError):  # The model's own call gives the error.
-            frame.f_globals[WATCHER].opened(os.fsdecode(arguments[0]), bool(arguments[2] & (os.O_WRONLY | os.O_CREAT)))
+            is_written = bool(arguments[2] & (os.O_WRONLY | os.O_CREAT))
+            frame.f_globals[WATCHER].opened(os.fsdecode(arguments[0]), is_written)

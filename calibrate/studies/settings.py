@@ -1,22 +1,32 @@
-"""`study.toml`, and the built-in studies. Nothing here imports a model, so that listing studies is quick."""
+"""`study.toml`: finding it, its settings and its model's options.
+
+Nothing here imports a model, so that listing studies is quick.
+"""
 
 import tomllib
+from collections.abc import Mapping
 from importlib.util import find_spec
+from math import isfinite
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ...core.errors import InputError
-from ..runtime.errors import suggest
+from ...core.errors import Faults, InputError, did_you_mean
+from ...core.notices import Notice, fault
+
+if TYPE_CHECKING:
+    from ...models import Model, Option
 
 type Likelihood = Literal["interval", "window"]
 type Method = Literal["nuts", "importance", "smc", "auto"]
 METHODS = get_args(Method.__value__)
 
+_SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+
 
 class SamplerSettings(BaseModel):
-    """`rounds` bounds the attempts to pass the gate, each longer or with a smaller step than the last."""
+    """How to sample. `rounds` bounds the attempts to pass the gate, each longer or with a smaller step."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
@@ -31,6 +41,8 @@ class SamplerSettings(BaseModel):
 
 
 class Settings(BaseModel):
+    """What `study.toml` holds."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     model: str
@@ -44,6 +56,7 @@ class Settings(BaseModel):
 
 
 def builtin_studies() -> dict[str, Path]:
+    """Each built-in study's folder, by name."""
     return _shipped("*/studies/*")
 
 
@@ -60,7 +73,8 @@ def _shipped(folders: str) -> dict[str, Path]:
 
 def find_study(study: str | Path) -> Path:
     """The folder of a study, given its path or a built-in name."""
-    path, builtin = Path(study).expanduser(), shipped_studies()
+    path = Path(study).expanduser()
+    builtin = shipped_studies()
     if path.name == "study.toml" and path.is_file():
         return path.parent
     if (path / "study.toml").is_file():
@@ -68,61 +82,119 @@ def find_study(study: str | Path) -> Path:
     if name := next((name for name in builtin if Path(name) == path), None):
         return builtin[name]
     if (path / "inputs" / "study.toml").is_file():
-        raise InputError(f"'{study}' is a run, not a study. Its study is in {path / 'inputs'}.")
-    what = "holds no study.toml" if path.is_dir() else "is neither a study's folder nor a built-in study"
-    raise InputError(f"'{study}' {what}. {suggest(str(study), builtin)} `prepcal list` shows the built-in studies.")
+        raise InputError(fault("study.is_a_run", name=study, inputs=path / "inputs"))
+    suggestion = did_you_mean(str(study), builtin)
+    raise InputError(fault("study.not_found", name=study, is_folder=path.is_dir(), suggestion=suggestion))
 
 
 def read_settings(folder: Path) -> Settings:
-    settings, faults = read_settings_and_faults(folder)
-    if faults:
-        raise InputError(*faults)
+    """A study's settings. Raises InputError if any is not sound."""
+    faults = Faults()
+    settings = read_sound_settings(folder, faults)
+    faults.raise_any()
     return settings
 
 
-def read_settings_and_faults(folder: Path) -> tuple[Settings, list[str]]:
-    """The settings that are sound, and a message for each that is not, so that the tables can be checked too."""
+def read_sound_settings(folder: Path, faults: Faults) -> Settings:
+    """The settings that are sound. The others are recorded as faults, so that the tables can be checked too."""
     file = folder / "study.toml"
     content = read_toml(file)
     try:
-        return Settings(**content), []
+        return Settings(**content)
     except ValidationError as error:
-        faults = [f"{file}: {fault}" for fault in describe_faults(error, Settings)]
+        faults.add(*(each.at(file) for each in setting_faults(error, Settings)))
         unsound = {problem["loc"][0] for problem in error.errors()}
-        if "model" in unsound:
-            raise InputError(*faults) from None
-        return Settings(**{key: value for key, value in content.items() if key not in unsound}), faults
+    if "model" in unsound:
+        faults.raise_any()
+    return Settings(**{key: value for key, value in content.items() if key not in unsound})
 
 
 def read_toml(file: Path) -> dict[str, Any]:
+    """A TOML file's content, in any encoding that Notepad saves as Unicode."""
     try:
         content = file.read_bytes()
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return tomllib.loads(content.decode(encoding))
     except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+        raise InputError(fault("study.unreadable", reason=error.strerror).at(file)) from None
     except UnicodeDecodeError:
-        raise InputError(f"{file} is not UTF-8 text. Save it again, choosing UTF-8 as the encoding.") from None
+        raise InputError(fault("study.not_utf8").at(file)) from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f'{file} is not valid TOML: {error}. Text needs straight quotes: name = "text".') from None
+        raise InputError(fault("study.not_toml", reason=str(error)).at(file)) from None
 
 
 def changed[Kind: BaseModel](settings: Kind, **changes: Any) -> Kind:
     """A copy with each change that is not None, validated."""
+    given = {name: value for name, value in changes.items() if value is not None}
     try:
-        return type(settings)(**dict(settings) | {name: value for name, value in changes.items() if value is not None})
+        return type(settings)(**dict(settings) | given)
     except ValidationError as error:
-        raise InputError(*describe_faults(error, type(settings))) from None
+        raise InputError(*setting_faults(error, type(settings))) from None
 
 
-def describe_faults(error: ValidationError, kind: type[BaseModel]) -> list[str]:
+def setting_faults(error: ValidationError, kind: type[BaseModel]) -> list[Notice]:
+    """A fault for each setting that pydantic refused."""
     faults = []
     for problem in error.errors():
         name = ".".join(map(str, problem["loc"]))
         if problem["type"] == "extra_forbidden":
             known = SamplerSettings.model_fields if name.startswith("sampler.") else kind.model_fields
-            faults.append(f"'{name}' is not a setting. {suggest(str(problem['loc'][-1]), known)}")
+            suggestion = did_you_mean(str(problem["loc"][-1]), known)
+            faults.append(fault("study.unknown_setting", name=name, suggestion=suggestion))
         elif problem["type"] == "missing":
-            faults.append(f"'{name}' is missing. Add it.")
+            faults.append(fault("study.missing_setting", name=name))
         else:
-            faults.append(f"{name} is {problem['input']!r}. {problem['msg'].replace('Input', 'It', 1)}.")
+            reason = problem["msg"].replace("Input", "It", 1)
+            faults.append(fault("study.bad_setting", name=name, value=repr(problem["input"]), reason=reason))
     return faults
+
+
+describe_faults = setting_faults  # FORWARD
+
+
+def choose_options(
+    model: "type[Model]",
+    given: Mapping[str, Any],
+    faults: Faults,
+    *,
+    location: Path | None = None,
+    subject: Notice | None = None,
+) -> dict[str, Any]:
+    """The sound choices among those given, each of its option's type. `location` or `subject` says who gave them."""
+    chosen = {}
+    for name, value in given.items():
+        with faults.caught(location, subject=subject):
+            if name not in model.options:
+                raise InputError(fault("study.unknown_option", name=name, suggestion=did_you_mean(name, model.options)))
+            chosen[name] = _as_choice(name, model.options[name], value)
+    return chosen
+
+
+def _as_choice(name: str, option: "Option", value: Any) -> Any:
+    typed = str(value)
+    text = typed.strip().lower()
+    if isinstance(option.default, bool):
+        if text not in _SWITCHES:
+            raise InputError(fault("study.not_a_switch", name=name, value=typed))
+        return _SWITCHES[text]
+    if isinstance(option.default, str):
+        choices = {choice.lower(): choice for choice in option.choices}
+        if choices and text not in choices:
+            suggestion = did_you_mean(text, option.choices)
+            raise InputError(fault("study.not_a_choice", name=name, value=typed, suggestion=suggestion))
+        return choices.get(text, typed)
+    number = as_number(name, value)
+    low, high = option.limits
+    if not low <= number <= high:
+        raise InputError(fault("study.outside_limits", name=name, value=typed, low=low, high=high))
+    return number
+
+
+def as_number(name: str, value: Any) -> float:
+    """The finite number that was given, perhaps as text, for an option or a parameter."""
+    try:
+        if isfinite(number := float(str(value))):
+            return number
+    except ValueError:
+        pass
+    raise InputError(fault("study.not_a_number", name=name, value=str(value)))

@@ -9,7 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from ...core.notices import Notice
+from ...core.notices import Notice, failure, fault
 from ...diagnostics.stored.names import Names
 from ...models import Draws, Model, ModelError, Parameters, Query, Simulator, Tensor
 from ...models.simulator import no_graph
@@ -17,17 +17,22 @@ from ...priors.prior_set import PriorSet
 from ..compiling.c_functions import compiling
 from ..compiling.many_draws import BatchFunction, ParameterDraws
 from .settings import Settings, changed
-from .simulating.draws import SimulatedDraws
-from .simulating.simulation import Simulation, in_order
+from .simulating.simulation import SimulatedDraws, Simulation, in_order
 from .target import Target, labels
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`notes` says what was assumed, skipped or replaced in reading it. `added` holds every row that `data` gave.
+    """A model, its priors and its targets, as `load_study` gives them.
 
-    `surveyed` holds the rows that measure inputs of the model, which are not among `targets`, and `stated` the priors
-    before those rows replaced any. From these two the study reads back whole, as if all its data had come at once.
+    Attributes:
+        name: The study's name.
+        notices: What was assumed, skipped or replaced in reading it. `notes` has the same as sentences.
+        model_files: The model's own files, which a run keeps.
+        added: Every row that `data` gave, and `data_files` the files that gave them.
+        surveyed: The rows that measure inputs of the model, which are not among `targets`.
+        stated: The priors before those rows replaced any, or None if none did. From this and `surveyed` the study
+            reads back whole, as if all its data had come at once.
     """
 
     name: str
@@ -42,73 +47,116 @@ class Study:
     surveyed: Sequence[Target] = ()
     stated: PriorSet | None = None
 
-    @cached_property
-    def labels(self) -> list[str]:
-        return labels(self.targets)
-
     @property
     def notes(self) -> list[str]:
-        """A sentence for each of `notices`."""
+        """What was assumed, skipped or replaced in reading the study, as sentences."""
         return list(dict.fromkeys(map(str, self.notices)))
 
-    @property
-    def has_gradients(self) -> bool:
-        """Whether the model is a graph, and not a `Simulator`."""
-        return not isinstance(self.model, Simulator)
+    @cached_property
+    def labels(self) -> list[str]:
+        """A short name for each target, which no other shares."""
+        return labels(self.targets)
+
+    @cached_property
+    def glossary(self) -> Names:
+        """The study's own words for its targets and parameters."""
+        return self.glossary_with(())
+
+    def glossary_with(self, outcomes: Iterable[xr.DataArray]) -> Names:
+        """The glossary, with words for these outcomes too."""
+        named = [*((target.name, target) for target in self.surveyed), *zip(self.labels, self.targets, strict=True)]
+        targets = (
+            {
+                "target": name,
+                "measure": target.query.measure,
+                "group": target.query.group,
+                "year": target.year,
+                "date": target.dates,
+                "year_as_published": target.year_as_published,
+            }
+            for name, target in named
+        )
+        parameters = ({"name": name, "description": self.priors[name].description} for name in self.priors.names)
+        return Names(self.model.labels, self.model.time_unit, targets, parameters, outcomes)
 
     @property
     def words(self) -> Names:  # TEMPORARY: use glossary
         return self.glossary
 
-    def words_with(self, outcomes: Iterable[xr.DataArray]) -> Names:  # TEMPORARY: use glossary_with
-        return self.glossary_with(outcomes)
-
-    @cached_property
-    def glossary(self) -> Names:
-        return self.glossary_with(())
-
-    def glossary_with(self, outcomes: Iterable[xr.DataArray]) -> Names:
-        named = [*((target.name, target) for target in self.surveyed), *zip(self.labels, self.targets, strict=True)]
-        targets = (
-            {"target": name, "measure": t.query.measure, "group": t.query.group, "year": t.year, "date": t.dates}
-            | {"year_as_published": t.year_as_published}
-            for name, t in named
-        )
-        parameters = ({"name": name, "description": self.priors[name].description} for name in self.priors.names)
-        return Names(self.model.labels, self.model.time_unit, targets, parameters, outcomes)
+    words_with = glossary_with  # TEMPORARY: use glossary_with
 
     def is_window(self, target: Target) -> bool:
+        """Whether a target is fitted as a hard limit, which a draw either meets or does not."""
         return target.is_fitted and (target.is_limit or self.settings.likelihood == "window")
 
     @cached_property
     def queries(self) -> list[Query]:
-        """The model meets each query once, in sorted order."""
+        """What the targets ask of the model. It meets each query once, in sorted order."""
         return in_order(target.query for target in self.targets)
+
+    @cached_property
+    def refined(self) -> "Study":
+        """The same study with the solver's step halved."""
+        assert self.model.step is not None
+        step = self.model.step / 2
+        return replace(self, model=self.model.with_step(step), settings=changed(self.settings, solver_step=step))
+
+    # What the model predicts.
 
     def predict(self, p: Parameters) -> Tensor:
         """What each target's survey would show, but for chance."""
-        queries = list(self.queries)
-        values: Any = pt.as_tensor(self.model.predict(p, queries))
-        if values.ndim != 1 or values.type.shape[0] not in (None, len(queries)):
-            raise ModelError(
-                f"predict gave the shape {values.type.shape}, not one value for each of {len(queries)} queries."
-            )
-        return self._as_surveyed(pt.specify_shape(values, len(queries)), partial(figures_or_parameters, p), pt.exp)
+        count = len(self.queries)
+        values: Any = pt.as_tensor(self.model.predict(p, list(self.queries)))
+        if values.ndim != 1 or values.type.shape[0] not in (None, count):
+            raise ModelError(fault("study.wrong_shape", shape=str(values.type.shape), queries=count))
+        return self._as_surveyed(pt.specify_shape(values, count), partial(figures_or_parameters, p), pt.exp)
 
-    def _simulated(self, rows: np.ndarray) -> np.ndarray:
-        def figures(cells: Sequence[float | str]) -> np.ndarray:
-            columns = (
-                rows[:, self.priors.names.index(c)] if isinstance(c, str) else np.full(len(rows), c) for c in cells
-            )
-            return np.column_stack(list(columns))
+    @cached_property
+    def predictor(self) -> Callable[[np.ndarray], np.ndarray]:
+        """`predict`, for rows of parameter values. A row always gives the same answer, even from a random simulator."""
+        if self.simulation:
+            return self._simulate
+        with compiling:
+            return BatchFunction(self.predict, self.priors.names)
+
+    def draws(self, values: np.ndarray) -> Draws:
+        """Rows of parameter values, as the model's `results` takes them."""
+        names = self.priors.names
+        return SimulatedDraws(self.simulation, names, values) if self.simulation else ParameterDraws(names, values)
+
+    def impossible(self, predicted: np.ndarray) -> list[Notice]:
+        """A failure for the first target, if any, whose value in some of these draws no survey could show."""
+        for target, label, values in zip(self.targets, self.labels, np.moveaxis(predicted, -1, 0), strict=True):
+            excess = np.maximum(-values, values - 1) if target.kind == "proportion" else -values
+            is_wrong = excess > 1e-9
+            if is_wrong.any() and not target.may_be_negative:
+                worst = values[is_wrong][excess[is_wrong].argmax()]
+                return [
+                    failure(
+                        "study.impossible_values",
+                        target=label,
+                        kind=target.kind,
+                        value=worst,
+                        count=is_wrong.sum(),
+                        draws=is_wrong.size,
+                    )
+                ]
+        return []
+
+    def _simulate(self, rows: np.ndarray) -> np.ndarray:
+        def column(cell: float | str) -> np.ndarray:
+            return rows[:, self.priors.names.index(cell)] if isinstance(cell, str) else np.full(len(rows), cell)
 
         assert self.simulation
         values = self.simulation(rows)
         with np.errstate(all="ignore"):
-            return self._as_surveyed(values, figures, np.exp)
+            return self._as_surveyed(values, lambda cells: np.column_stack([column(cell) for cell in cells]), np.exp)
 
     def _as_surveyed(self, values: Any, figures: Callable[[Sequence[float | str]], Any], exp: Any) -> Any:
-        """By target, from the model's values by query: tensors, or arrays with a row a draw."""
+        """Values by target with their surveys' biases, from the model's by query: tensors, or arrays with a row a draw.
+
+        `figures` turns a cell of each target, which holds a number or a parameter's name, into the same kind of thing.
+        """
         values = values[..., np.array([self.queries.index(target.query) for target in self.targets])]
         if all(target.bias == 1 and not target.shared_sd for target in self.targets):
             return values
@@ -121,17 +169,7 @@ class Study:
         is_share = np.array([target.kind == "proportion" for target in self.targets], dtype=float)
         return values * bias / (1 + is_share * values * (bias - 1))
 
-    def impossible(self, predicted: np.ndarray) -> list[str]:
-        """A sentence for the first target, if any, whose value in some of these draws no survey could show."""
-        for target, label, values in zip(self.targets, self.labels, np.moveaxis(predicted, -1, 0), strict=True):
-            excess = np.maximum(-values, values - 1 if target.kind == "proportion" else -np.inf)
-            if (wrong := excess > 1e-9).any() and not target.may_be_negative:
-                limits = "lies between 0 and 1" if target.kind == "proportion" else "cannot be negative"
-                return [
-                    f"The model gives {label} values such as {values[wrong][excess[wrong].argmax()]:.3g}, in "
-                    f"{wrong.sum():,} of {wrong.size:,} draws, but a {target.kind} {limits}. Check its equations."
-                ]
-        return []
+    # How a simulator differs from a graph.
 
     @cached_property
     def simulation(self) -> Simulation | None:
@@ -140,37 +178,39 @@ class Study:
             return None
         return Simulation(self.model, self.settings.model, self.model_files, self.priors, self.queries)
 
-    @cached_property
-    def predictor(self) -> Callable[[np.ndarray], np.ndarray]:
-        """`predict`, for rows of parameter values. A row always gives the same answer, even from a random simulator."""
-        if self.simulation:
-            return self._simulated
-        with compiling:
-            return BatchFunction(self.predict, self.priors.names)
+    @property
+    def has_gradients(self) -> bool:
+        """Whether the model is a graph, and not a `Simulator`."""
+        return not isinstance(self.model, Simulator)
+
+    def need_graph(self, what: Notice | str) -> None:
+        """Refuse a simulator for `what`, which needs gradients."""
+        if not self.has_gradients:
+            raise no_graph(what)
 
     @property
     def is_random(self) -> bool:
+        """Whether the model's answer for a draw depends on a seed."""
         return bool(self.simulation and self.simulation.is_random)
 
-    def draws(self, values: np.ndarray) -> Draws:
-        """Rows of parameter values, as the model's `results` takes them."""
-        names = self.priors.names
-        return SimulatedDraws(self.simulation, names, values) if self.simulation else ParameterDraws(names, values)
+    @property
+    def seconds_per_run(self) -> float | None:
+        """What a run of the simulator has taken so far, on one core. None for a graph, whose runs are not timed."""
+        return self.simulation.tally.pace if self.simulation else None
 
     def affordable(self, runs: int) -> int:
-        """In place of a number of runs that suits a graph. A simulator's run may take seconds."""
+        """How many runs to make, where this many would suit a graph. A simulator's run may take seconds."""
         return runs // 10 if self.simulation else runs
 
-    def need_graph(self, what: str) -> None:
-        if isinstance(self.model, Simulator):
-            raise no_graph(what)
+    def announce(self, runs: int, say: Callable[[Notice], None]) -> None:
+        """Have a simulator show its progress, and say how long the next runs will take if that is long."""
+        if self.simulation:
+            self.simulation.announce(runs, say)
 
-    @cached_property
-    def refined(self) -> "Study":
-        """The same study with the solver's step halved."""
-        assert self.model.step is not None
-        step = self.model.step / 2
-        return replace(self, model=self.model.with_step(step), settings=changed(self.settings, solver_step=step))
+    @property
+    def running_notices(self) -> list[Notice]:
+        """What running the model has shown so far, such as a simulator's crashes."""
+        return self.simulation.notices if self.simulation else []
 
 
 def figures_or_parameters(p: Parameters, cells: Sequence[float | str]) -> Tensor:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from ...core.errors import Faults, InputError
+from ...core.notices import Notice, fault, note
 from ...models import Model
 from ...priors.maths import ARRAYS
 from ...priors.prior import Prior
@@ -17,16 +18,19 @@ from ...priors.scales import bounded, interval_at, unbounded
 from .parameters.row import make_prior
 from .target import Target
 
-INPUT_NOTE = "measures an input of the model"
+INPUT_CODES = {"targets.input_unweighted", "targets.input_replaces_prior", "targets.input_superseded"}
+"""The codes of the notes made here, which may no longer hold once a study's targets change."""
+
 _FROM_SURVEY = "From the survey of "
 
 
 def input_of(target: Target, model: Model) -> str | None:
+    """The parameter that a target measures, if it measures one of the model's inputs."""
     return model.surveyed_inputs.get((target.query.measure, target.query.group))
 
 
 def priors_from_surveys(
-    surveys: Sequence[Target], model: Model, stated: Mapping[str, Prior], faults: Faults, notes: list[str]
+    surveys: Sequence[Target], model: Model, stated: Mapping[str, Prior], faults: Faults, notes: list[Notice]
 ) -> dict[str, Prior]:
     """The priors that these surveys replace. The order in which they came makes no difference."""
     by_input: dict[str, list[Target]] = defaultdict(list)
@@ -34,94 +38,85 @@ def priors_from_surveys(
         by_input[input_of(survey, model) or ""].append(survey)
     priors = {}
     for name, rows in by_input.items():
-        notes += [
-            f"{row.name} {INPUT_NOTE}, {name}, and has weight 0, so it is not used."
-            for row in rows
-            if not row.is_fitted
-        ]
+        notes += [note("targets.input_unweighted", target=row.name, name=name) for row in rows if not row.is_fitted]
         with faults.caught():
-            if name in stated and (survey := _latest(rows, stated[name], notes)):
-                priors[name] = prior = _prior_from(survey, stated[name])
-                older = " Older figures for it are not used." * (sum(row.is_fitted for row in rows) > 1)
-                bias = f", before the bias {prior.bias} is taken out" if prior.bias else ""
-                notes.append(
-                    f"{survey.name} {INPUT_NOTE}, so it replaces the prior of {name}, now "
-                    f"{prior.distribution} from {prior.low:.4g} to {prior.high:.4g}{bias}.{older}"
+            if name not in stated or not (survey := _latest(rows, stated[name], notes)):
+                continue
+            prior = _prior_from(survey, stated[name])
+            priors[name] = prior
+            notes.append(
+                note(
+                    "targets.input_replaces_prior",
+                    target=survey.name,
+                    name=name,
+                    distribution=prior.distribution,
+                    low=prior.low,
+                    high=prior.high,
+                    bias=prior.bias,
+                    has_older=sum(row.is_fitted for row in rows) > 1,
                 )
+            )
     return priors
 
 
-def _latest(rows: Sequence[Target], stated: Prior, notes: list[str]) -> Target | None:
+def _latest(rows: Sequence[Target], stated: Prior, notes: list[Notice]) -> Target | None:
     """The survey to use, if any is newer than one that the stated prior came from."""
     fitted = [row for row in rows if row.is_fitted]
     year = max((row.query.end or 0 for row in fitted), default=None)
     latest = list(dict.fromkeys(row for row in fitted if (row.query.end or 0) == year))
     if len(latest) > 1:
-        raise _rivals(latest[1], stated)
+        raise InputError(fault("targets.input_surveyed_twice", name=stated.name).at(latest[1].where))
+
     # Runs of the first release kept no such survey as a row, but only the prior that it gave, with this note.
     earlier = re.fullmatch(rf"{_FROM_SURVEY}.+?(?: (?:[\d.]+-)?([\d.]+))?", stated.note)
     if not earlier or stated.is_fixed:
         return latest[0] if latest else None
-    then, source = float(earlier[1] or 0), stated.source.casefold()
+    earlier_year = float(earlier[1] or 0)
+    source = stated.source.casefold()
     revisions = [
-        row for row in rows if source and (row.source.casefold(), floor(row.query.end or 0)) == (source, floor(then))
+        row
+        for row in rows
+        if source and row.source.casefold() == source and floor(row.query.end or 0) == floor(earlier_year)
     ]
-    if year is None and revisions:
-        raise InputError(
-            f"{revisions[0].where}: this withdraws the survey that gave {stated.name} its prior, and the prior that it "
-            "replaced was not kept. Fit the original study again, with all its data."
-        )
     if year is None:
+        if revisions:
+            raise InputError(fault("targets.input_withdrawn", name=stated.name).at(revisions[0].where))
         return None
-    if revisions or year > then:
-        return latest[0]
-    if year == then and (latest[0].estimate, latest[0].source.casefold()) != (stated.estimate, source):
-        raise _rivals(latest[0], stated)
-    if year == then:
-        return latest[0]
-    notes.append(f"{latest[0].name} {INPUT_NOTE}, but is not used: the prior of {stated.name} is from a later survey.")
-    return None
-
-
-def _rivals(survey: Target, stated: Prior) -> InputError:
-    return InputError(
-        f"{survey.where}: two surveys of one year measure the input {stated.name}. Keep one of them. To revise a "
-        "survey, give the same place and source."
-    )
+    survey = latest[0]
+    if revisions or year > earlier_year:
+        return survey
+    if year < earlier_year:
+        notes.append(note("targets.input_superseded", target=survey.name, name=stated.name))
+        return None
+    if survey.estimate != stated.estimate or survey.source.casefold() != source:
+        raise InputError(fault("targets.input_surveyed_twice", name=stated.name).at(survey.where))
+    return survey
 
 
 def _prior_from(survey: Target, old: Prior) -> Prior:
-    """Its weight is a power on its density. Its bias multiplies the odds, or the value, that the model takes."""
-    (low, high), estimate, weight = survey.bounds, survey.estimate, survey.weight
+    """The prior that a survey gives, within the support of the `old` one.
+
+    The survey's weight is a power on its density. Its bias multiplies the odds, or the value, that the model takes.
+    """
+    estimate = survey.estimate
+    low, high = survey.bounds
     is_share = survey.kind == "proportion"
-    ends = (0, 1) if is_share else (0, None)
-    at_floor, at_ceiling = low <= max(old.support[0], 0), high >= old.support[1] or (is_share and high >= 1)
-    family = "uniform" if survey.is_limit or at_floor or at_ceiling else "beta" if is_share else "lognormal"
-    if family == "uniform":
-        low, high = max(low, old.support[0]), min(high, old.support[1])
-        if survey.is_limit and weight != 1:
-            raise InputError(f"{survey.where}: weight is {weight:g}, but a window is either applied (1) or not (0).")
-        # The bound on a survey that found none, or all, moves out as it would with fewer people.
-        if weight != 1 and at_floor:
-            high = min(1 - (1 - high) ** (1 / weight) if is_share else high / weight, old.support[1])
-        elif weight != 1:
-            low = max(low ** (1 / weight) if is_share else low * weight, old.support[0])
+    at_floor = low <= max(old.support[0], 0)
+    at_ceiling = high >= old.support[1] or (is_share and high >= 1)
+    if survey.is_limit or at_floor or at_ceiling:
+        family = "uniform"
+        low, high = _uniform_limits(survey, old, at_floor)
     else:
-        low, high = (low, high) if survey.level == 0.95 else interval_at(low, high, survey.level, *ends)
-        if weight != 1 and is_share:
-            a, b = (weight * (shape - 1) + 1 for shape in Prior("", None, low, high, "beta").numbers)
-            low, high = special.betaincinv(max(a, 0.1), max(b, 0.1), [0.025, 0.975]).tolist()
-        elif weight != 1:
-            low, high = (np.sqrt(low * high) * (high / low) ** (np.array([-0.5, 0.5]) / np.sqrt(weight))).tolist()
-    if isinstance(survey.bias, str) and old.support != (0, 1 if is_share else np.inf):
-        raise InputError(f"{survey.where}: its bias could take {old.name} past its limits. Give the bias as a number.")
-    if not isinstance(survey.bias, str) and survey.bias != 1:
-        shift = np.log(survey.bias)
+        family = "beta" if is_share else "lognormal"
+        low, high = _weighted_interval(survey)
 
-        def unbiased(x: float) -> float:
-            return x if x in ends else float(bounded(ARRAYS, unbounded(ARRAYS, x, *ends) - shift, *ends))
-
-        estimate, low, high = estimate and unbiased(estimate), unbiased(low), unbiased(high)
+    if isinstance(survey.bias, str):
+        if old.support != (0, 1 if is_share else np.inf):
+            raise InputError(fault("targets.input_bias_past_limits", name=old.name).at(survey.where, column="bias"))
+    elif survey.bias != 1:
+        estimate = estimate and _without_bias(estimate, survey.bias, is_share)
+        low = _without_bias(low, survey.bias, is_share)
+        high = _without_bias(high, survey.bias, is_share)
     prior = make_prior(
         old.name,
         estimate=estimate if estimate is not None and low <= estimate <= high else None,
@@ -134,3 +129,47 @@ def _prior_from(survey: Target, old: Prior) -> Prior:
     return replace(
         prior, unit=old.unit, description=old.description, source=survey.source, note=_FROM_SURVEY + survey.name
     )
+
+
+def _uniform_limits(survey: Target, old: Prior, at_floor: bool) -> tuple[float, float]:
+    """The limits from a window, or from a survey that found none or all."""
+    least, most = old.support
+    low = max(survey.bounds[0], least)
+    high = min(survey.bounds[1], most)
+    weight = survey.weight
+    if weight == 1:
+        return low, high
+    if survey.is_limit:
+        raise InputError(fault("targets.weighted_window", weight=weight).at(survey.where, column="weight"))
+    # The bound moves out as it would with fewer people.
+    is_share = survey.kind == "proportion"
+    if at_floor:
+        high = 1 - (1 - high) ** (1 / weight) if is_share else high / weight
+        return low, min(high, most)
+    low = low ** (1 / weight) if is_share else low * weight
+    return max(low, least), high
+
+
+def _weighted_interval(survey: Target) -> tuple[float, float]:
+    """The 95% interval of the survey's beta or lognormal density, raised to the power of its weight."""
+    low, high = survey.bounds
+    weight = survey.weight
+    is_share = survey.kind == "proportion"
+    if survey.level != 0.95:
+        low, high = interval_at(low, high, survey.level, 0, 1 if is_share else None)
+    if weight == 1:
+        return low, high
+    if is_share:
+        a, b = (weight * (shape - 1) + 1 for shape in Prior("", None, low, high, "beta").numbers)
+        bounds = special.betaincinv(max(a, 0.1), max(b, 0.1), [0.025, 0.975])
+    else:
+        bounds = np.sqrt(low * high) * (high / low) ** (np.array([-0.5, 0.5]) / np.sqrt(weight))
+    low, high = bounds.tolist()
+    return low, high
+
+
+def _without_bias(figure: float, bias: float, is_share: bool) -> float:
+    ends = (0, 1) if is_share else (0, None)
+    if figure in ends:
+        return figure
+    return float(bounded(ARRAYS, unbounded(ARRAYS, figure, *ends) - np.log(bias), *ends))

@@ -1,13 +1,18 @@
-"""One survey's figure, in the model's units."""
+"""A target: one survey's figure in the model's units, and its interval."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import hypot
 from typing import Literal
 
+import numpy as np
+from scipy import special
+
+from ...core.notices import Location
 from ...models import Query
+from ...priors.prior import Prior
 from .implied_counts import ImpliedCounts, implied_counts
 
 type FormName = Literal["interval", "binomial", "poisson", "normal", "lognormal"]
@@ -15,10 +20,12 @@ type FormName = Literal["interval", "binomial", "poisson", "normal", "lognormal"
 
 @dataclass(frozen=True)
 class Target:
-    """`count` and `size` are positive and tested, or events and person-years; the bounds then follow from them.
+    """One survey's figure, with all that its likelihood needs.
 
-    They also follow from the `se` and `sd` of a normal or lognormal error. `bias`, `dispersion`, `sd`, `extra_sd` and
-    `shared_sd` are each a number or a parameter's name. `dates` is the query's time, if it was given as calendar dates.
+    `count` and `size` are positive and tested, or events and person-years; the bounds then follow from them. They also
+    follow from the `se` and `sd` of a normal or lognormal error. `bias`, `dispersion`, `sd`, `extra_sd` and `shared_sd`
+    are each a number or a parameter's name. `is_limit` marks a window. `dates` is the query's time, if it was given as
+    calendar dates, and `where` is the row that the target was read from.
     """
 
     query: Query
@@ -38,7 +45,7 @@ class Target:
     place: str = ""
     source: str = ""
     note: str = field(default="", compare=False)
-    where: str = field(default="", compare=False)
+    where: Location | None = field(default=None, compare=False)
     se: float = 0.0
     sd: float | str = 0.0
     extra_sd: float | str = 0.0
@@ -50,8 +57,11 @@ class Target:
 
     @property
     def year(self) -> str:
-        start, end = self.query.start, self.query.end
-        return "" if start is None else f"{start:.10g}" if start == end else f"{start:.10g}-{end:.10g}"
+        """Its time on the model's scale, as a table has it: `2016.5`, `2016-2017` or blank."""
+        query = self.query
+        if query.start is None:
+            return ""
+        return f"{query.start:.10g}" if query.start == query.end else f"{query.start:.10g}-{query.end:.10g}"
 
     @property
     def name(self) -> str:
@@ -63,7 +73,7 @@ class Target:
 
     @property
     def parameters(self) -> list[str]:
-        """Those that the row names, which are all positive."""
+        """The parameters that the row names, which are all positive."""
         cells = self.bias, self.dispersion, self.sd, self.extra_sd, self.shared_sd
         return [cell for cell in cells if isinstance(cell, str)]
 
@@ -83,6 +93,7 @@ class Target:
 
     @property
     def implied_counts(self) -> ImpliedCounts | None:
+        """The few counts that its interval came from, if it came from few."""
         if self.form != "interval" or self.extra_sd or self.estimate is None or self.low is None:
             return None
         return implied_counts(self.kind, self.estimate, *self.bounds, self.level)
@@ -96,7 +107,7 @@ class Target:
         return replace(self, form=form, count=found.count, size=found.size)
 
     def total_sd(self, sd: float) -> float:
-        """Of a normal error, or of a lognormal one's log, with `sd` beside the standard error."""
+        """The sd of a normal error, or of a lognormal one's log, with `sd` beside the standard error."""
         return hypot(self.se / self.estimate if self.form == "lognormal" and self.estimate else self.se, sd)
 
     @property
@@ -111,5 +122,43 @@ def labels(targets: Sequence[Target]) -> list[str]:
     shared = Counter(target.name for target in targets)
     names = [f"{t.name}, {t.place}" if shared[t.name] > 1 and t.place else t.name for t in targets]
     return [
-        f"{name} ({names[:at].count(name) + 1})" if names.count(name) > 1 else name for at, name in enumerate(names)
+        f"{name} ({names[:row].count(name) + 1})" if names.count(name) > 1 else name for row, name in enumerate(names)
     ]
+
+
+def with_prior_spread(target: Target, priors: Mapping[str, Prior]) -> Target:
+    """The target with the interval that it has at the prior median of its dispersion or its unknown sd."""
+    if not target.spread:
+        return target
+    return with_spread(target, priors[target.spread].median if isinstance(target.spread, str) else target.spread)
+
+
+def with_spread(target: Target, spread: float) -> Target:
+    """The target with its 95% interval, were its dispersion or its sd this number."""
+    if target.count is not None and target.size is not None:
+        # A dispersion widens counts' interval as a design effect would.
+        count = target.count / target.design_effect
+        size = target.size / target.design_effect
+        inflation = 1 + (spread * count if target.form == "poisson" else (size - 1) * spread / (1 + spread))
+        low, high = exact_interval(target.form, count / inflation, size / inflation)
+    elif target.form != "interval" and target.estimate is not None:
+        ends = special.ndtri(0.975) * target.total_sd(spread) * np.array([-1, 1])
+        bounds = target.estimate + ends if target.form == "normal" else target.estimate * np.exp(ends)
+        low, high = bounds.tolist()
+        if target.kind == "proportion" and 0 <= target.estimate <= 1:
+            low = max(low, 0.0)
+            high = min(high, 1.0)
+    else:
+        return target
+    return replace(target, low=low, high=high)
+
+
+def exact_interval(form: str, count: float, size: float) -> tuple[float, float]:
+    """The 95% interval of Clopper and Pearson for a proportion, or of Garwood for a rate."""
+    if form == "binomial":
+        low = special.betaincinv(count, size - count + 1, 0.025) if count > 0 else 0
+        high = special.betaincinv(count + 1, size - count, 0.975) if count < size else 1
+        return float(low), float(high)
+    low = special.gammaincinv(count, 0.025) if count > 0 else 0
+    high = special.gammaincinv(count + 1, 0.975)
+    return float(low / size), float(high / size)

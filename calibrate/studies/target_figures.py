@@ -1,205 +1,283 @@
-"""The figures in one row of a targets table: an estimate with bounds or with an error, or counts."""
+"""The figures in one row of targets: an estimate with bounds, an estimate with an error, or counts."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
-from ...core.errors import InputError
+from ...core.errors import Faults, InputError
+from ...core.notices import Notice, fault, note
 from ...models import Model
-from ...priors.prior import Prior
+from ...models.vectors import entries_of
+from ..tables.cells import ParsedNumber
 from ..tables.figures import holds_figure
-from .target import Target
-from .target_bounds import exact_interval, with_spread
-from .target_rows.cells import Given
+from .parameter_table import as_name
+from .target import exact_interval
 from .target_rows.columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
-from .target_rows.errors import error_form, parameter_named
-from .units import divided, model_unit
+from .units import divided, model_unit, unit_divisor
 
 # No population has had a higher yearly HIV incidence, so a bare figure above it is in some other unit.
 _HIGHEST_BARE_INCIDENCE = 0.2
 
 _ROLES = (*FIGURES, "interval")
+_MEASURED = (*BOUNDED, "se")
+_ERROR_FORMS = {"normal": "normal", "gaussian": "normal", "lognormal": "lognormal", "log_normal": "lognormal"}
 
 
 def read_figures(
-    row: TargetRow, measure: str, kind: str, model: Model, settings: Mapping[str, Any], remarks: list[str]
+    row: TargetRow, measure: str, kind: str, model: Model, settings: Mapping[str, Any], remarks: list[Notice]
 ) -> dict[str, Any]:
-    """The fields of a Target that hold its figures. `remarks` gains what was assumed in reading them."""
+    """The fields of a Target that hold its figures. `remarks` gains what was assumed in reading them.
+
+    `kind` is the measure's, and `settings` holds the fields that have been read so far, such as the weight.
+    """
+    reader = _FigureReader(row, measure, kind, model, settings)
     try:
-        return _read(row, measure, kind, model, settings, remarks, with_later=True)
+        figures = reader.read(with_later_columns=True)
     except InputError:
         if settings.get("weight") != 0 or row.is_later("estimate") or not row.has("estimate"):
             raise
-    # An estimate alone can be shown, whatever stands beside it.
-    remarks.clear()
-    return _read(row, measure, kind, model, settings, remarks, with_later=False)
+        # An estimate alone can be shown, whatever stands beside it.
+        reader = _FigureReader(row, measure, kind, model, settings)
+        figures = reader.read(with_later_columns=False)
+    remarks += reader.remarks
+    return figures
 
 
-def _read(
-    row: TargetRow,
-    measure: str,
-    kind: str,
-    model: Model,
-    settings: Mapping[str, Any],
-    remarks: list[str],
-    with_later: bool,
-) -> dict[str, Any]:
-    given = Given(row)
-    given.add([role for role in _ROLES if not row.is_later(role)])
-    unread = [role for role in (*_ROLES, *ERRORS) if row.is_later(role) and row.has(role)]
-    if with_later and not _is_complete(given, kind):
-        given.add([role for role in unread if role in _ROLES])
-        unread = [role for role in unread if role in ERRORS]
-    elif "estimate" in unread and _lacks_only_an_estimate(given, settings):
-        given.add(["estimate"])
-        unread.remove("estimate")
-    has_error = with_later and not _is_complete(given, kind) and (bool(unread) or "se" in given)
-    if has_error:
-        given.add(["se"])
-    elif unread:
-        remarks.append(f"is read without its {' and '.join(map(row.header, unread))}, since its other cells suffice.")
-    for name, figure in given.figures.items():
-        if figure.value < 0 and not (has_error and name == "estimate" and error_form(row) == "normal"):
-            mend = " A quantity that may be negative takes an sd or se, and no bounds." if name in BOUNDED else ""
-            raise InputError(f"{name} is {figure.value:g}, but cannot be negative.{mend}")
-    bounded = given.in_model_units(kind, model.time_unit)
-    if measure == "incidence" and kind == "rate" and model.time_unit == "year" and not given.unit(""):
-        bare = [figure for column, figure in bounded.items() if not given.figures[column].percent]
-        if max(bare, default=0) > _HIGHEST_BARE_INCIDENCE:
-            raise InputError(
-                f"an incidence of {max(bare):g} with no unit would be that many infections per person-year. "
-                "Fill in unit: 'per 100 person-years' or 'per 1000', or 'per person-year' if that is meant."
-            )
-    counted = {name: given.figures[name].value for name in FIGURES if name in given and name not in BOUNDED}
-    design_effect = settings.get("design_effect", 1.0)
-    if counted and not ("low" in bounded and "high" in bounded):
+def error_form(row: TargetRow) -> str:
+    """Whether the row's error is `normal` or `lognormal`."""
+    if not row.has("error"):
+        return "normal"
+    name = as_name(row.text("error"))
+    if name not in _ERROR_FORMS:
+        raise InputError(fault("targets.unknown_error", text=row.text("error")).at(column=row.header("error")))
+    return _ERROR_FORMS[name]
+
+
+def parameter_named(row: TargetRow, column: str, model: Model) -> str:
+    """The parameter that a cell names, as the model spells it. Blank if the cell holds no name."""
+    name = as_name(row.text(column).replace(", ", ","))
+    if name in ("na", "nan") or not re.fullmatch(r"[^\W\d]\w*(\[.+\])?", name):
+        return ""
+    return next((known for known in entries_of(model.parameters) if as_name(known) == name), name)
+
+
+class _FigureReader:
+    """Decides which of a row's cells it is fitted by, and reads those."""
+
+    def __init__(self, row: TargetRow, measure: str, kind: str, model: Model, settings: Mapping[str, Any]) -> None:
+        self.row = row
+        self.measure = measure
+        self.kind = kind
+        self.model = model
+        self.settings = settings
+        self.cells = _Cells(row, kind, model.time_unit)
+        self.remarks: list[Notice] = []
+
+    def read(self, with_later_columns: bool) -> dict[str, Any]:
+        row = self.row
+        cells = self.cells
+        has_error = self._choose_cells(with_later_columns)
+        self._check_signs(has_error)
+        values = cells.in_model_units()
+        self._check_incidence_has_a_unit(values)
+
+        counts = {name: cells.figures[name].value for name in FIGURES if name in cells and name not in BOUNDED}
+        design_effect = self.settings.get("design_effect", 1.0)
+        if counts and not ("low" in values and "high" in values):
+            return self._from_counts(counts, values.get("estimate"), design_effect)
+        if design_effect != 1:
+            if not row.is_later("design_effect"):
+                raise cells.error(fault("targets.design_effect_without_counts", has_error=has_error), "design_effect")
+            header = row.header("design_effect")
+            self.remarks.append(note("targets.design_effect_unused", has_error=has_error, header=header))
+        if has_error:
+            return self._from_error(values) | {"design_effect": 1.0}
+
+        if counts:
+            self.remarks.append(note("targets.counts_unused"))
+        figures = self._from_bounds(values)
+        if "level" in cells:
+            level = cells.figures["level"].value
+            if row.has("level") and self.settings.get("level") != level:
+                raise cells.error(fault("targets.levels_disagree", text=row.text("level")), "level")
+            figures["level"] = level
+        return figures | {"design_effect": 1.0}
+
+    def _choose_cells(self, with_later_columns: bool) -> bool:
+        """Read the columns of format 1, and later ones only where those do not suffice. True if it takes an error."""
+        row = self.row
+        cells = self.cells
+        cells.add([role for role in _ROLES if not row.is_later(role)])
+        unread = [role for role in (*_ROLES, *ERRORS) if row.is_later(role) and row.has(role)]
+        if with_later_columns and not cells.suffice():
+            cells.add([role for role in unread if role in _ROLES])
+            unread = [role for role in unread if role in ERRORS]
+        elif "estimate" in unread and self._lacks_only_an_estimate():
+            cells.add(["estimate"])
+            unread.remove("estimate")
+
+        states_error = bool(unread) or "se" in cells
+        if with_later_columns and states_error and not cells.suffice():
+            cells.add(["se"])
+            return True
+        if unread:
+            self.remarks.append(note("targets.cells_unread", headers=map(row.header, unread)))
+        return False
+
+    def _lacks_only_an_estimate(self) -> bool:
+        # Bounds alone suffice for a window, or for a row that is only shown.
+        is_needed = not self.settings.get("is_limit") and self.settings.get("weight") != 0
+        return is_needed and "low" in self.cells and holds_figure(self.row.text("estimate"))
+
+    def _check_signs(self, has_error: bool) -> None:
+        for name, figure in self.cells.figures.items():
+            if figure.value < 0 and not (has_error and name == "estimate" and error_form(self.row) == "normal"):
+                negative = fault("targets.negative_figure", role=name, value=figure.value, is_bounded=name in BOUNDED)
+                raise self.cells.error(negative, name)
+
+    def _check_incidence_has_a_unit(self, values: Mapping[str, float]) -> None:
+        is_yearly_incidence = self.measure == "incidence" and self.kind == "rate" and self.model.time_unit == "year"
+        if not is_yearly_incidence or self.cells.unit():
+            return
+        highest = max((value for name, value in values.items() if not self.cells.figures[name].percent), default=0)
+        if highest > _HIGHEST_BARE_INCIDENCE:
+            raise self.cells.error(fault("targets.incidence_without_unit", value=highest), "unit")
+
+    def _from_counts(self, counts: Mapping[str, float], estimate: float | None, design_effect: float) -> dict[str, Any]:
+        cells = self.cells
         for name in ("positive", "events"):
-            if counted.get(name, 0) % 1 and "estimate" not in bounded:
-                remarks.append(
-                    f"has {name} that is not a whole number, and is fitted as a count all the same. That suits a "
-                    "weighted count. Give a measurement, or a figure in thousands, as an estimate with an error."
-                )
-        return _from_counts(counted, bounded.get("estimate"), kind, design_effect)
-    if design_effect != 1:
-        fitted_by = "error" if has_error else "bounds"
-        if not row.is_later("design_effect"):
-            raise InputError(
-                f"design_effect divides a sample size, but this row is fitted by its {fitted_by}. Blank it."
-            )
-        remarks.append(f"is fitted by its {fitted_by}, so its {row.header('design_effect')} is not used.")
-    if has_error:
-        return _from_error(given, bounded, kind, model, remarks) | {"design_effect": 1.0}
-    if counted:
-        remarks.append("has both bounds and counts, and is fitted by its bounds.")
-    figures = _from_bounds(given, bounded, kind, model.time_unit, settings.get("is_limit", False), remarks)
-    if "level" in given:
-        if row.has("level") and settings.get("level") != given.figures["level"].value:
-            raise InputError(f"level is {row.text('level')}, but the interval says otherwise. Keep one of the two.")
-        figures["level"] = given.figures["level"].value
-    return figures | {"design_effect": 1.0}
+            if counts.get(name, 0) % 1 and estimate is None:
+                self.remarks.append(note("targets.count_not_whole", role=name))
+        form = "binomial" if self.kind == "proportion" else "poisson"
+        count_role, size_role = COUNTED[form]
+        if foreign := [role for role in counts if role not in COUNTED[form]]:
+            wrong = fault("targets.wrong_counts", given=foreign, kind=self.kind, needed=COUNTED[form])
+            raise cells.error(wrong, foreign[0])
+        if self.kind == "count" and size_role in counts:
+            raise cells.error(fault("targets.count_with_size", role=count_role), size_role)
 
+        count = counts.get(count_role)
+        size = 1.0 if self.kind == "count" else counts.get(size_role)
+        if not size:
+            raise cells.error(fault("targets.no_size", role=size_role, size=size), size_role)
+        if count is None:
+            if estimate is None:
+                raise cells.error(fault("targets.no_count", role=count_role, size_role=size_role), count_role)
+            count = round(estimate * size, 9)
+        if form == "binomial" and count > size:
+            raise cells.error(fault("targets.positive_above_tested", count=count, size=size), count_role)
+        ratio = count / size
+        if estimate is not None and abs(estimate - ratio) > max(0.25 * estimate, 1 / size):
+            raise cells.error(fault("targets.estimate_unlike_counts", estimate=estimate, ratio=ratio), "estimate")
+        low, high = exact_interval(form, count / design_effect, size / design_effect)
+        return {"form": form, "estimate": ratio, "low": low, "high": high, "count": count, "size": size}
 
-def _is_complete(given: Given, kind: str) -> bool:
-    is_limit = "estimate" in given and (given.figures["estimate"].below or given.figures["estimate"].above)
-    has_size = "tested" in given or "person_years" in given
-    is_counted = has_size and any(name in given for name in ("estimate", "positive", "events"))
-    is_number = "events" in given and kind == "count"
-    return ("low" in given and "high" in given) or is_limit or is_counted or is_number
+    def _from_error(self, values: Mapping[str, float]) -> dict[str, Any]:
+        cells = self.cells
+        form = error_form(self.row)
+        if "estimate" not in values or "low" in values or "high" in values:
+            raise cells.error(fault("targets.error_needs_estimate", form=form), "estimate")
+        if form == "lognormal" and values["estimate"] == 0:
+            raise cells.error(fault("targets.lognormal_zero"), "estimate")
+        sd = self._sd(form)
+        has_plain_se = "se" in cells and not cells.figures["se"].percent
+        has_plain_sd = form == "normal" and isinstance(sd, float) and sd > 0 and not self.row.is_percent("sd")
+        if cells.figures["estimate"].percent and not cells.unit() and (has_plain_se or has_plain_sd):
+            raise cells.error(fault("targets.error_without_percent"), "se" if has_plain_se else "sd")
+        se = values.get("se", 0.0)
+        if not sd and not se:
+            raise cells.error(fault("targets.error_needs_size", form=form), "sd")
+        return {"form": form, "estimate": values["estimate"], "low": None, "high": None, "se": se, "sd": sd}
 
-
-def _lacks_only_an_estimate(given: Given, settings: Mapping[str, Any]) -> bool:
-    """Bounds alone suffice for a window, or for a row that is only shown."""
-    is_needed = not settings.get("is_limit") and settings.get("weight") != 0
-    return is_needed and "low" in given and holds_figure(given.row.text("estimate"))
-
-
-def _from_error(given: Given, bounded: dict[str, float], kind: str, model: Model, remarks: list[str]) -> dict[str, Any]:
-    row, form = given.row, error_form(given.row)
-    if "estimate" not in bounded or "low" in bounded or "high" in bounded:
-        raise InputError(f"a {form} error needs an estimate, and no low or high.")
-    if form == "lognormal" and bounded["estimate"] == 0:
-        raise InputError("the estimate is 0, which a lognormal error cannot give. Use a normal error, or counts.")
-    divisor = given.divisor("estimate", kind, model.time_unit)
-    sd: float | str = parameter_named(row, "sd", model) if row.has("sd") else ""
-    if sd and form == "normal" and divisor != 1:
-        remarks.append(f"has the sd {sd}, which is in the model's unit ({model_unit(kind, model.time_unit)}).")
-    if not sd and (sd := row.number("sd") or 0.0):
+    def _sd(self, form: str) -> float | str:
+        """A parameter's name, or a number: in the model's unit, or on the log scale. 0 if the row has none."""
+        row = self.row
+        divisor = self.cells.divisor("estimate")
+        if row.has("sd") and (name := parameter_named(row, "sd", self.model)):
+            if form == "normal" and divisor != 1:
+                unit = model_unit(self.kind, self.model.time_unit)
+                self.remarks.append(note("targets.sd_in_model_unit", name=name, unit=unit))
+            return name
+        sd = row.number("sd")
+        if not sd:
+            return 0.0
         if sd < 0 or (row.is_percent("sd") and (form == "lognormal" or divisor != 100)):
-            scale = "the sd of the log" if form == "lognormal" else "in the estimate's unit"
-            raise InputError(f"sd is '{row.text('sd')}', but must be a number above 0 ({scale}) or a parameter's name.")
-        sd = divided(sd, divisor) if form == "normal" else sd
-    is_plain = {"se": "se" in given and not given.figures["se"].percent}
-    is_plain["sd"] = form == "normal" and isinstance(sd, float) and sd > 0 and not row.is_percent("sd")
-    if given.figures["estimate"].percent and not given.unit("") and any(is_plain.values()):
-        raise InputError("the estimate has a percent sign, and its error has none. Write both alike, or give the unit.")
-    if not sd and not bounded.get("se"):
-        raise InputError(f"a {form} error needs a size above 0: an se, or under sd a number or a parameter's name.")
-    return {
-        "form": form,
-        "estimate": bounded["estimate"],
-        "low": None,
-        "high": None,
-        "se": bounded.get("se", 0.0),
-        "sd": sd,
-    }
+            raise self.cells.error(fault("targets.bad_sd", text=row.text("sd"), form=form), "sd")
+        return divided(sd, divisor) if form == "normal" else sd
 
+    def _from_bounds(self, values: Mapping[str, float]) -> dict[str, Any]:
+        cells = self.cells
+        estimate, low, high = self._within_limits(values)
+        if low is None and high is None and estimate is not None:
+            return {"form": "interval", "estimate": estimate, "low": None, "high": None}
+        if low is None or high is None:
+            raise InputError(fault("targets.too_few_figures"))
+        if low > high:
+            raise cells.error(fault("targets.low_above_high", low=cells.text("low"), high=cells.text("high")), "low")
+        if estimate is not None and not low <= estimate <= high:
+            texts = {name: cells.text(name) for name in BOUNDED}
+            raise cells.error(fault("targets.estimate_outside_interval", **texts), "estimate")
+        if high == 0:
+            raise cells.error(fault("targets.no_width"), "high")
 
-def _from_bounds(
-    given: Given, bounded: dict[str, float], kind: str, time_unit: str, is_limit: bool, remarks: list[str]
-) -> dict[str, Any]:
-    estimate, low, high = _within_limits(given, bounded, kind, remarks)
-    if low is None and high is None and estimate is not None:
-        return {"form": "interval", "estimate": estimate, "low": None, "high": None}
-    if low is None or high is None:
-        raise InputError(
-            "it needs estimate, low and high; or estimate and se; or positive and tested; or events and person_years."
-        )
-    if low > high:
-        raise InputError(f"low ({given.text('low')}) is above high ({given.text('high')}). Swap or correct them.")
-    if estimate is not None and not low <= estimate <= high:
-        cells = [given.text(column) if column in given else "" for column in BOUNDED]
-        raise InputError("the estimate ({}) is outside its interval, {} to {}. Correct one of them.".format(*cells))
-    if high == 0 or (low == high and estimate is None):
-        raise InputError("its interval has no width. Give bounds with more digits, or the counts behind them.")
-    ceiling = 1.0 if kind == "proportion" else float("inf")
-    if (estimate == low > 0 or estimate == high < ceiling) and not (is_limit and low < high):
-        # A bound that rounds to its estimate may lie up to half the last digit away from it.
-        scale = given.divisor("estimate", kind, time_unit)
+        is_window = self.settings.get("is_limit", False) and low < high
+        if estimate is not None and not is_window:
+            low, high = self._allow_for_rounding(estimate, low, high)
+        if low == high:
+            raise cells.error(fault("targets.no_width"), "high")
+        return {"form": "interval", "estimate": estimate, "low": low, "high": high}
+
+    def _within_limits(self, values: Mapping[str, float]) -> tuple[float | None, float | None, float | None]:
+        """The estimate and its bounds, where one may be only a limit: `<0.1` or `>95`."""
+        cells = self.cells
+        estimate, low, high = map(values.get, BOUNDED)
+        below = {name for name in values if cells.figures[name].below}
+        above = {name for name in values if cells.figures[name].above}
+        if (endless := above - {"low"}) and self.kind != "proportion":
+            raise cells.error(fault("targets.no_upper_end"), min(endless))
+
+        if estimate is not None and "estimate" in below:
+            low = 0.0
+            high = estimate if high is None else high
+            estimate = estimate / 2
+            self.remarks.append(note("targets.estimate_below_limit", text=cells.text("estimate")))
+        elif "low" in below:
+            low = 0.0
+            self.remarks.append(note("targets.low_below_limit", text=cells.text("low")))
+
+        if estimate is not None and "estimate" in above:
+            low = estimate if low is None else low
+            high = 1.0
+            estimate = (estimate + 1) / 2
+            self.remarks.append(note("targets.estimate_above_limit", text=cells.text("estimate")))
+        elif "high" in above:
+            high = 1.0
+            self.remarks.append(note("targets.high_above_limit", text=cells.text("high")))
+        return estimate, low, high
+
+    def _allow_for_rounding(self, estimate: float, low: float, high: float) -> tuple[float, float]:
+        """The bounds. One that rounds to its estimate may lie up to half the last digit away from it."""
+        ceiling = 1.0 if self.kind == "proportion" else float("inf")
+        if not (estimate == low > 0 or estimate == high < ceiling):
+            return low, high
+        scale = self.cells.divisor("estimate")
         written = [Decimal(repr(figure)) * scale for figure in (estimate, low, high)]
-        half_digit = _last_digit(written, estimate == ceiling) / scale / 2
-        low = max(0.0, float(Decimal(repr(low)) - half_digit)) if low == estimate else low
-        high = min(ceiling, float(Decimal(repr(high)) + half_digit)) if high == estimate else high
-        remarks.append("has a bound equal to its estimate, taken as rounding and moved out by half the last digit.")
-    if low == high:
-        raise InputError("its interval has no width. Give bounds with more digits, or the counts behind them.")
-    return {"form": "interval", "estimate": estimate, "low": low, "high": high}
+        half_digit = _last_digit(written, is_whole_share=estimate == ceiling) / scale / 2
+        if low == estimate:
+            low = max(0.0, float(Decimal(repr(low)) - half_digit))
+        if high == estimate:
+            high = min(ceiling, float(Decimal(repr(high)) + half_digit))
+        self.remarks.append(note("targets.bound_moved_out"))
+        return low, high
 
 
-def _within_limits(given: Given, bounded: dict[str, float], kind: str, remarks: list[str]) -> list[float | None]:
-    """The estimate and its bounds, where one is only a limit: `<0.1` or `>95`."""
-    estimate, low, high = (bounded.get(column) for column in BOUNDED)
-    below, above = ({name for name in bounded if getattr(given.figures[name], side)} for side in ("below", "above"))
-    if above - {"low"} and kind != "proportion":
-        raise InputError("a figure above some limit has no upper end, unless it is a proportion. Give one.")
-    if estimate is not None and "estimate" in below:
-        estimate, low, high = estimate / 2, 0.0, estimate if high is None else high
-        remarks.append(f"is '{given.text('estimate')}', read as half that limit, with a lower bound of 0.")
-    elif "low" in below:
-        low = 0.0
-        remarks.append(f"has the lower bound '{given.text('low')}', read as 0.")
-    if estimate is not None and "estimate" in above:
-        estimate, low, high = (estimate + 1) / 2, estimate if low is None else low, 1.0
-        remarks.append(f"is '{given.text('estimate')}', read as halfway from that limit to 100%, its upper bound.")
-    elif "high" in above:
-        high = 1.0
-        remarks.append(f"has the upper bound '{given.text('high')}', read as 100%.")
-    return [estimate, low, high]
-
-
-def _last_digit(written: list[Decimal], is_whole_share: bool) -> Decimal:
+def _last_digit(written: Sequence[Decimal], is_whole_share: bool) -> Decimal:
     """The place to which an estimate and its bounds were rounded: the last in which any has a significant digit."""
     figures = [figure.normalize() for figure in written if figure]
-    estimate, place = figures[0], min(int(figure.as_tuple().exponent) for figure in figures)
+    estimate = figures[0]
+    place = min(int(figure.as_tuple().exponent) for figure in figures)
     if len(set(written)) == 1:
         # Nothing shows that 20 (20 to 20) was rounded to tens, so it is given two digits.
         place = min(place, max(estimate.adjusted() - 1, 0))
@@ -211,30 +289,97 @@ def _last_digit(written: list[Decimal], is_whole_share: bool) -> Decimal:
     return Decimal(10) ** place
 
 
-def _from_counts(given: dict[str, float], estimate: float | None, kind: str, design_effect: float) -> dict[str, Any]:
-    form = "binomial" if kind == "proportion" else "poisson"
-    count_column, size_column = COUNTED[form]
-    if foreign := [column for column in given if column not in (*BOUNDED, *COUNTED[form])]:
-        raise InputError(f"{' and '.join(foreign)} cannot give a {kind}. Use {count_column} and {size_column}.")
-    if kind == "count" and size_column in given:
-        raise InputError(f"this measure is a number, not a rate. Give {count_column} alone.")
-    count, size = given.get(count_column), 1.0 if kind == "count" else given.get(size_column)
-    if not size:
-        raise InputError(f"{size_column} is {'0' if size == 0 else 'blank'}, but must be above 0.")
-    if count is None:
-        if estimate is None:
-            raise InputError(f"it has {size_column} but no {count_column}. Give {count_column}, or an estimate.")
-        count = round(estimate * size, 9)
-    if form == "binomial" and count > size:
-        raise InputError(f"positive ({count:g}) is above tested ({size:g}). Swap or correct them.")
-    if estimate is not None and abs(estimate - count / size) > max(0.25 * estimate, 1 / size):
-        raise InputError(f"the estimate ({estimate:g}) disagrees with the counts ({count / size:.3g}). Check the unit.")
-    low, high = exact_interval(form, count / design_effect, size / design_effect)
-    return {"form": form, "estimate": count / size, "low": low, "high": high, "count": count, "size": size}
+@dataclass
+class _Cells:
+    """The figures that a row's cells give, as they are written. One cell may give several: `58% (53-64)`.
 
+    `figures` are by name, such as `low`, and `roles` says which column gave each. `kind` is the measure's.
+    """
 
-def allowing_for_dispersion(target: Target, priors: Mapping[str, Prior]) -> Target:
-    """Give a target the interval that it has at the prior median of its dispersion or its unknown sd."""
-    if not target.spread:
-        return target
-    return with_spread(target, priors[target.spread].median if isinstance(target.spread, str) else target.spread)
+    row: TargetRow
+    kind: str
+    time_unit: str
+    figures: dict[str, ParsedNumber] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.figures
+
+    def error(self, notice: Notice, name: str) -> InputError:
+        """The error for a fault in the column that gave this figure, or that should have."""
+        return InputError(notice.at(column=self.row.header(self.roles.get(name, name))))
+
+    def add(self, roles: Sequence[str]) -> None:
+        """Read the cells of these columns."""
+        faults = Faults()
+        for role in roles:
+            with faults.caught(column=self.row.header(role)):
+                self._add(role)
+        faults.raise_any()
+
+    def _add(self, role: str) -> None:
+        header = self.row.header(role)
+        text = self.row.text(role)
+        figures = self.row.figures(role)
+        if figures and (level := self.row.columns[role].level):
+            figures.setdefault("level", ParsedNumber(level))
+        # One percent sign serves an estimate and its bounds: 58% (53-64).
+        is_percent = any(figures[name].percent for name in _MEASURED if name in figures)
+        for name, figure in figures.items():
+            is_count = name in FIGURES and name not in BOUNDED
+            if is_count and (figure.percent or figure.below or figure.above):
+                raise InputError(fault("targets.not_a_plain_count", header=header, text=text))
+            if name in self and self.figures[name].value != figure.value:
+                other = self.row.header(self.roles[name])
+                raise InputError(fault("targets.two_figures", header=header, text=text, other=other, role=name))
+            self.figures.setdefault(name, figure._replace(percent=is_percent) if name in _MEASURED else figure)
+            self.roles.setdefault(name, role)
+
+    def suffice(self) -> bool:
+        """Whether the figures so far give a target its uncertainty."""
+        has_bounds = "low" in self and "high" in self
+        is_limit = "estimate" in self and (self.figures["estimate"].below or self.figures["estimate"].above)
+        has_size = "tested" in self or "person_years" in self
+        is_counted = has_size and any(name in self for name in ("estimate", "positive", "events"))
+        is_number = "events" in self and self.kind == "count"
+        return has_bounds or is_limit or is_counted or is_number
+
+    def text(self, name: str) -> str:
+        """The figure's cell, or the figure alone if it shares one. Blank if no cell gave it."""
+        if name not in self:
+            return ""
+        role = self.roles[name]
+        if list(self.roles.values()).count(role) == 1:
+            return self.row.text(role)
+        figure = self.figures[name]
+        sign = "<" if figure.below else ">" if figure.above else ""
+        return f"{sign}{figure.value:g}"
+
+    def unit(self, name: str = "") -> str:
+        """The row's unit, or else what the header of this figure, or of the estimate or its bounds, states."""
+        stated = (self.row.columns[self.roles[each]].unit for each in (name, *BOUNDED) if each in self)
+        return self.row.text("unit") or next(filter(None, stated), "")
+
+    def divisor(self, name: str) -> int:
+        """What the figure is divided by, to be in the model's unit."""
+        unit = self.unit(name)
+        divisor = unit_divisor(unit, self.kind, self.time_unit)
+        column = self.row.columns[self.roles[name]]
+        if column.unit and not self.unit():
+            raise self.error(fault("targets.unit_of_part", header=column.header), name)
+        is_percent = self.figures[name].percent
+        is_unlike_header = bool(column.unit) and unit_divisor(column.unit, self.kind, self.time_unit) != divisor
+        if is_unlike_header or (is_percent and unit and divisor != 100):
+            text = self.row.text(self.roles[name])
+            raise self.error(fault("targets.units_disagree", header=column.header, text=text, unit=unit), name)
+        return 100 if is_percent else divisor
+
+    def in_model_units(self) -> dict[str, float]:
+        """The estimate, its bounds and its standard error, as far as they are given."""
+        divisor = unit_divisor(self.unit(), self.kind, self.time_unit)
+        values = {name: divided(self.figures[name].value, self.divisor(name)) for name in _MEASURED if name in self}
+        over = {name: self.figures[name].value for name, value in values.items() if value > 1}
+        if self.kind == "proportion" and over:
+            above_one = fault("targets.proportion_above_one", cells=over, may_be_percent=divisor == 1)
+            raise self.error(above_one, next(iter(over)))
+        return values

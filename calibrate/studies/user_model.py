@@ -1,4 +1,4 @@
-"""Runs a user's own model file, and turns its errors into messages about their line."""
+"""Runs a user's own model file, and turns its errors into faults at their line."""
 
 import linecache
 import re
@@ -12,23 +12,25 @@ from typing import Any
 
 from pytensor.graph.basic import Variable
 
-from ...core.errors import InputError
+from ...core.errors import InputError, did_you_mean
+from ...core.notices import Notice, fault
 from ...models import Model, ModelError
 from ...models.coverage import WAY_TO_WRITE
-from ..runtime.errors import suggest
 from .model_files import ModelFiles
-from .own_modules import OwnModules, user_files
+from .model_imports import ModelImporter, user_files
 
+# A phrase in another library's error, and the code of the fault that explains it.
 _TENSOR_MISUSE = {
-    "boolean": "A Python `if`, `min`, `max`, `and` or `or`, or a NumPy function that compares, was applied to "
-    "a tensor, which has no value yet. Use pytensor.tensor's `where`, `minimum` or `maximum`.",
-    "TensorVariable": "NumPy, `math` or plain Python was applied to a tensor, which has no value yet. "
-    "Use the function of the same name in pytensor.tensor.",
-    "with a sequence": "A tensor was put into a NumPy array. Use pytensor.tensor's `stack`.",
+    "boolean": "user_model.tensor_compared",
+    "TensorVariable": "user_model.tensor_as_number",
+    "with a sequence": "user_model.tensor_in_array",
 }
 
 # What NumPy and a list say when they are indexed by a tensor.
 _INDEX_BY_TENSOR = re.compile(r"only integers, slices|indices must be integers.*Tensor")
+_MET_A_TENSOR = re.compile(r"Tensor|sequence|dtype\('O'\)|object|boolean")
+# Code that reads a table by time.
+_LOOK_UP = re.compile(r"interp|searchsorted|Spline|\[\s*(int|round|(math|np)\.floor)\(")
 
 
 def is_users(reference: str) -> bool:
@@ -44,26 +46,27 @@ def load_user_model(reference: str, folder: Path) -> tuple[type[Model], Mapping[
     models = {key: item for key, item in vars(module).items() if isinstance(item, type) and issubclass(item, Model)}
     if name:
         if name not in models:
-            raise InputError(f"{location} has no Model subclass '{name}'. {suggest(name, models)}")
+            suggestion = did_you_mean(name, models)
+            raise InputError(fault("user_model.no_such_class", module=location, name=name, suggestion=suggestion))
         return models[name], files
     own = [model for model in models.values() if model.__module__ == module.__name__]
     if len(own) != 1:
-        raise InputError(f"{location} defines {len(own)} Model subclasses. Define one, or name it: '{location}:Name'.")
+        raise InputError(fault("user_model.not_one_class", module=location, count=len(own)))
     return own[0], files
 
 
 def _run_file(name: str, folder: Path) -> tuple[types.ModuleType, Mapping[str, bytes]]:
     if Path(name).name != name or not (folder / name).is_file():
-        raise InputError(f"there is no file '{name}' beside study.toml. Put the model's file in the study's folder.")
+        raise InputError(fault("user_model.no_file", name=name))
     files = ModelFiles(folder, name)
-    return OwnModules(files).run_model(name), files
+    return ModelImporter(files).run_model(name), files
 
 
 def _import(name: str) -> tuple[types.ModuleType, dict[str, bytes]]:
     try:
         module = import_module(name)
     except Exception as error:
-        raise InputError(f"the module '{name}' cannot be imported: {error}. Install it beside prepcal.") from error
+        raise InputError(fault("user_model.not_importable", name=name, reason=str(error))) from error
     source = Path(module.__file__ or "")
     user_files.add(str(source))
     # Under another ending, so that the copy is a record and is never imported in the module's place.
@@ -72,7 +75,10 @@ def _import(name: str) -> tuple[types.ModuleType, dict[str, bytes]]:
 
 @contextmanager
 def model_faults() -> Generator[None]:
-    """A fault in a model is bad input. Errors that never passed through a model are ours, and stay as they are."""
+    """Turns an error in a model's code into an InputError, since that is bad input.
+
+    Errors that never passed through a model are ours, and stay as they are.
+    """
     try:
         yield
     except InputError:
@@ -84,41 +90,44 @@ def model_faults() -> Generator[None]:
         places = [*((frame.filename, frame.lineno) for frame in frames), *getattr(error, "stack", [])]
         if isinstance(error, SyntaxError):
             places.append((error.filename or "", error.lineno))
-        message = _by_time(first, users_line(places).partition("\n")[2]) or _explained(error)
-        if not (line := users_line(places, message)) and not isinstance(error, ModelError):
-            raise
-        raise InputError(line or message) from error
+        line = users_line(places)
+        if _looks_up_by_tensor(first, line.figures["source"] if line else ""):
+            causes = [fault("user_model.tensor_as_index", remedy=WAY_TO_WRITE)]
+        else:
+            causes = _explain(error)
+        if line := users_line(places, *causes):
+            raise InputError(line) from error
+        if isinstance(error, ModelError):
+            raise InputError(*causes) from error
+        raise
 
 
-def users_line(stack: Iterable[Sequence[Any]], message: str = "") -> str:
-    """The last place in a user's file, among frames that each begin with a file and a line; blank if there is none."""
-    if not (places := [(file, line or 0) for file, line, *_ in stack if file in user_files]):
-        return ""
+def users_line(stack: Iterable[Sequence[Any]], *causes: Notice) -> Notice | None:
+    """A fault at the last line of a user's code, among frames that each begin with a file and a line; or None."""
+    places = [(file, line or 0) for file, line, *_ in stack if file in user_files]
+    if not places:
+        return None
     file, line = places[-1]
     linecache.checkcache(file)
-    return f"{file}, line {line}: {message}".rstrip() + f"\n    {linecache.getline(file, line).strip()}"
+    source = linecache.getline(file, line).strip()
+    return fault("user_model.at_line", line=line, source=source, causes=causes).at(file)
 
 
-def _by_time(error: BaseException, code: str) -> str:
-    """The way to write a table by time, if that is what the user's line tries."""
+def _looks_up_by_tensor(error: BaseException, source: str) -> bool:
+    """Whether the user's line of `source` failed by reading a table at a time that is a tensor."""
     if isinstance(error, ModelError):
-        return ""
-    is_of_tensor = isinstance(error, TypeError | ValueError) and bool(
-        re.search("Tensor|sequence|dtype\\('O'\\)|object|boolean", str(error))
-    )
+        return False
+    met_a_tensor = isinstance(error, TypeError | ValueError) and _MET_A_TENSOR.search(str(error))
     is_key = isinstance(error, KeyError) and any(isinstance(key, Variable) for key in error.args)
-    is_read = is_of_tensor and re.search(r"interp|searchsorted|Spline|\[\s*(int|round|(math|np)\.floor)\(", code)
-    if is_read or is_key or _INDEX_BY_TENSOR.search(str(error)):
-        return f"NumPy or plain Python cannot interpolate or index by a tensor, which has no value yet. {WAY_TO_WRITE}"
-    return ""
+    return bool((met_a_tensor and _LOOK_UP.search(source)) or is_key or _INDEX_BY_TENSOR.search(str(error)))
 
 
-def _explained(error: Exception) -> str:
+def _explain(error: Exception) -> list[Notice]:
     if isinstance(error, ModelError):
-        return str(error)
+        return error.notices
     text = error.msg if isinstance(error, SyntaxError) else str(error).strip().partition("\n")[0]
     if isinstance(error, TypeError | ValueError):
-        for sign, explanation in _TENSOR_MISUSE.items():
-            if sign in text:
-                return f"{explanation} ({text})"
-    return f"{type(error).__name__}: {text}"
+        for phrase, code in _TENSOR_MISUSE.items():
+            if phrase in text:
+                return [fault(code, text=text)]
+    return [fault("user_model.exception", kind=type(error).__name__, text=text)]

@@ -10,16 +10,20 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import psutil
 
+from ....core.notices import Notice, note
 from ....models import Query
 
 type Check = Callable[[], None]  # Raises once the answer is no longer wanted.
+
+SEED = "random_seed"
+"""The name under which a draw's seed goes beside its parameters."""
 
 SECONDS_BETWEEN_CHECKS = 0.1
 _LINES_SHOWN = 6
 
 
 class Batch(NamedTuple):
-    """`rows` hold the model's own parameters, a row for each of `seeds`."""
+    """Draws to run. `rows` hold the model's own parameters, a row for each of `seeds`."""
 
     queries: tuple[Query, ...]
     rows: np.ndarray
@@ -33,15 +37,15 @@ class Batch(NamedTuple):
 
 
 class Crash(NamedTuple):
-    """`row` is None if a batch failed, and yet each of its parts worked."""
+    """A run that gave no answer. `row` is None if a batch failed, and yet each of its parts worked."""
 
     row: int | None
-    reason: str
+    reason: Notice
     is_late: bool = False
 
 
 class Answer(NamedTuple):
-    """A crashed draw's `values` are NaN."""
+    """Values by draw and query, which are NaN for a draw that crashed, and the time that they took."""
 
     values: np.ndarray
     crashes: list[Crash]
@@ -49,18 +53,21 @@ class Answer(NamedTuple):
 
 
 class Caller(Protocol):
+    """A way to call a simulator: as a Python function, as a command or on a cluster."""
+
     seconds: tuple[float, float]
     """The least work that is worth a call of its own, and the most that one should be given."""
 
     def __call__(self, batch: Batch, check: Check, /) -> Answer: ...
 
 
-def too_late(limit: float) -> str:
-    return f"It was stopped at its time_limit of {limit:g} seconds."
+def too_late(limit: float) -> Crash:
+    """The crash of a run that was stopped at its time limit."""
+    return Crash(None, note("simulator.too_late", limit=limit), is_late=True)
 
 
 def start(arguments: Sequence[str], environment: dict[str, str], **how: Any) -> subprocess.Popen[Any]:
-    """With no shell, on one thread, and out of reach of Ctrl-C, which would otherwise pass for a crash."""
+    """Start a process with no shell, on one thread, and out of reach of Ctrl-C, which would pass for a crash."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     # Python orders a set of texts by a random salt, unless that is fixed.
     everything = threads | dict(os.environ) | {"PYTHONHASHSEED": "0"} | environment
@@ -69,7 +76,7 @@ def start(arguments: Sequence[str], environment: dict[str, str], **how: Any) -> 
 
 
 def stop(process: subprocess.Popen[bytes]) -> None:
-    """It, and all that it started."""
+    """End a process, and all that it started."""
     if process.poll() is None:
         children = []
         with suppress(psutil.Error):
@@ -81,11 +88,12 @@ def stop(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-def ended(code: int, log: Path) -> str:
+def ended(code: int, log: Path) -> Notice:
     """How a process ended, with the last that it printed."""
     with log.open("rb") as file:
         file.seek(max(0, log.stat().st_size - 1000))
         lines = [line.strip() for line in file.read().decode(errors="replace").replace("\0", "").splitlines()]
-    how = f"It was ended by signal {-code}" if code < 0 else f"It ended with exit code {code}"
-    said = " | ".join([line for line in lines if line][-_LINES_SHOWN:])
-    return f"{how}, after printing: {said}" if said else f"{how}."
+    printed = " | ".join([line for line in lines if line][-_LINES_SHOWN:])
+    if code < 0:
+        return note("simulator.killed", signal=-code, printed=printed)
+    return note("simulator.exited", status=code, printed=printed)

@@ -19,6 +19,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from ....core.notices import Notice, fault
 from ....models import ModelError, Series, Simulator
 from ..model_files import ModelFiles
 from .calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check, Crash, ended, start, stop, too_late
@@ -29,17 +30,25 @@ _idle: list["_Process"] = []
 
 
 class FunctionCaller:
+    """Has a worker process call the model's `simulate` on each draw. A worker that dies or stalls is replaced."""
+
     seconds = (0.05, 3.0)
 
     def __init__(self, model: Simulator, reference: str, files: ModelFiles | None) -> None:
-        kind, self._limit, self._files = type(model), model.time_limit, files
+        self._limit = model.time_limit
+        self._files = files
+        self._lock = threading.Lock()
+        kind = type(model)
         series = dict(getmembers_static(kind, lambda member: isinstance(member, Series)))
         location = reference.partition(":")[0] if files else kind.__module__
         recipe = Recipe(location, kind.__name__, files, series, model.chosen, model.step, str(Path.cwd()), sys.path)
-        self._recipe, self._lock = pickle.dumps(recipe), threading.Lock()
+        self._recipe = pickle.dumps(recipe)
 
     def __call__(self, batch: Batch, check: Check, /) -> Answer:
-        values, crashes, done, seconds = batch.blank(), [], 0, 0.0
+        values = batch.blank()
+        crashes = []
+        done = 0
+        seconds = 0.0
         while done < len(values):
             process = _free_process()
             try:
@@ -51,22 +60,23 @@ class FunctionCaller:
                 raise
             seconds += time.perf_counter() - started
             for answer in answers:
-                if isinstance(answer, str):
+                if isinstance(answer, Notice):
                     crashes.append(Crash(done, answer))
                 else:
                     values[done] = answer
                 done += 1
             if isinstance(reply, Crash):
                 process.close()
-                crashes += [reply._replace(row=done)] if done < len(values) else []
+                if done < len(values):
+                    crashes.append(reply._replace(row=done))
                 done += 1
             else:
                 _idle.append(process)
                 self._keep(*reply)
         return Answer(values, crashes, seconds)
 
-    def _keep(self, names: list[str], notes: list[str]) -> None:
-        """The files that the model opened there belong in the run."""
+    def _keep(self, names: list[str], notes: list[Notice]) -> None:
+        """Keep the files that the model opened in the worker, since they belong in the run."""
         if files := self._files:
             with self._lock:
                 for name in set(names) - set(files):
@@ -75,10 +85,14 @@ class FunctionCaller:
 
 
 class _Process:
+    """A worker process, as its parent sees it."""
+
     def __init__(self) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="prepcal-", ignore_cleanup_errors=True)
-        self._log, self._answers = Path(self._folder.name, "log"), Path(self._folder.name, "answers")
-        self._recipe, self._replies = b"", SimpleQueue[Any]()
+        self._log = Path(self._folder.name, "log")
+        self._answers = Path(self._folder.name, "answers")
+        self._recipe = b""
+        self._replies: SimpleQueue[Any] = SimpleQueue()
         arguments = [sys.executable, "-P", "-c", f"from {serve.__module__} import serve; serve()"]
         path = {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         with self._log.open("ab") as log:
@@ -90,8 +104,12 @@ class _Process:
         return self._child.poll() is None
 
     def load(self, recipe: bytes, check: Check) -> None:
-        if recipe is not self._recipe and isinstance(reply := self._ask(recipe, float("inf"), check), Crash):
-            raise ModelError(f"the model could not be loaded in a process of its own. {reply.reason}")
+        """Have the worker make this model, unless it holds it already."""
+        if recipe is self._recipe:
+            return
+        reply = self._ask(recipe, float("inf"), check)
+        if isinstance(reply, Crash):
+            raise ModelError(fault("simulator.not_loaded", reason=reply.reason))
         self._recipe = recipe
 
     def run(self, batch: Batch, limit: float, check: Check) -> tuple[list[Any], Any]:
@@ -106,22 +124,26 @@ class _Process:
         self._folder.cleanup()
 
     def _ask(self, request: Any, limit: float, check: Check) -> Any:
+        """The worker's reply, or a `Crash` if it dies or goes `limit` seconds without finishing a draw."""
         for file in (self._log, self._answers):
             file.write_bytes(b"")
         with suppress(OSError):  # If it has died, the reply says so.
             self._child.stdin.write(pickle.dumps(request))
             self._child.stdin.flush()
-        size, since = 0, time.perf_counter()
+        last_size = 0
+        since = time.perf_counter()
         while True:
             with suppress(Empty):
                 reply = self._replies.get(timeout=SECONDS_BETWEEN_CHECKS)
                 return reply or Crash(None, ended(self._child.wait(), self._log))
             check()
-            if size != (size := self._answers.stat().st_size):
+            size = self._answers.stat().st_size
+            if size != last_size:
+                last_size = size
                 since = time.perf_counter()
             elif time.perf_counter() - since > limit:
                 stop(self._child)
-                return Crash(None, too_late(limit), is_late=True)
+                return too_late(limit)
 
     def _listen(self) -> None:
         with self._child.stdout as replies, suppress(EOFError, OSError, pickle.UnpicklingError):

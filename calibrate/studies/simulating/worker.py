@@ -1,4 +1,7 @@
-"""The process in which a Python simulator runs, where a crash or an endless loop harms nothing else."""
+"""The process in which a Python simulator runs, where a crash or an endless loop harms nothing else.
+
+Each worker imports this module as it starts, so it must import no more than a model needs.
+"""
 
 import os
 import pickle
@@ -13,12 +16,15 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from ....core.notices import Notice, as_notice, fault
 from ....models import ModelError, Query, Series, Simulator
 from ....models.simulator import Values, seeded
 from ....models.vectors import entries_of, positions_of
 from ..model_files import ModelFiles
-from ..own_modules import OwnModules
+from ..model_imports import ModelImporter
 from ..user_model import users_line
+
+_LONGEST_ERROR = 500  # characters
 
 
 class Recipe(NamedTuple):
@@ -33,10 +39,10 @@ class Recipe(NamedTuple):
     folder: str
     path: list[str]
 
-    def made(self) -> Simulator:
+    def make_model(self) -> Simulator:
         os.chdir(self.folder)
         sys.path[:] = self.path
-        module = OwnModules(self.files).run_model(self.location) if self.files else import_module(self.location)
+        module = ModelImporter(self.files).run_model(self.location) if self.files else import_module(self.location)
         kind = next(item for item in vars(module).values() if isinstance(item, type) and item.__name__ == self.name)
         model: Any = type(self.name, (kind,), dict(self.series))(**self.chosen)
         model.step = self.step
@@ -44,8 +50,10 @@ class Recipe(NamedTuple):
 
 
 def serve() -> None:
-    """Each request is a pickled recipe, or a batch with the file for its answers. Each gets one reply."""
-    requests, replies, waiting = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), SimpleQueue[Any]()
+    """Reply to each request, which is a pickled recipe, or a batch with the file for its answers."""
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
+    waiting: SimpleQueue[Any] = SimpleQueue()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What the model prints goes to the log.
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
@@ -55,7 +63,8 @@ def serve() -> None:
         request = waiting.get()
         if isinstance(request, bytes):
             recipe: Recipe = pickle.loads(request)
-            model, files = recipe.made(), recipe.files
+            model = recipe.make_model()
+            files = recipe.files
         else:
             _answer(model, *request)
         pickle.dump((list(files), files.notes) if files else ([], []), replies)
@@ -71,29 +80,39 @@ def _listen(requests: IO[bytes], waiting: SimpleQueue[Any]) -> None:
 
 
 def _answer(model: Simulator, queries: Sequence[Query], rows: np.ndarray, seeds: np.ndarray, file: Path) -> None:
-    """Each draw's answer is written at once, so that the parent can tell which one killed or stalled this process."""
+    """Run each draw, and write its answer at once, so that the parent knows which killed or stalled this process."""
     positions = positions_of(list(entries_of(model.parameters)))
     with file.open("ab", buffering=0) as answers:
         for row, seed in zip(rows, seeds.tolist(), strict=True):
             try:
-                answer = _numbers(model.simulate(Values(positions, row), list(queries), seeded(seed)), queries)
+                given = model.simulate(Values(positions, row), list(queries), seeded(seed))
+                answer = _as_numbers(given, queries)
             except (Exception, SystemExit) as error:
-                text = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
-                places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
-                answer = users_line(places, text[:500]) or text[:500]
+                answer = _reason(error)
             answers.write(pickle.dumps(answer))
 
 
-def _numbers(given: Any, queries: Sequence[Query]) -> list[float]:
+def _reason(error: BaseException) -> Notice:
+    """Why a draw failed, at the user's line if it passed through one."""
+    if isinstance(error, ModelError) and len(error.notices) == 1 and len(str(error)) <= _LONGEST_ERROR:
+        cause = error.notices[0]
+    elif isinstance(error, ModelError):
+        cause = as_notice(str(error)[:_LONGEST_ERROR])
+    else:
+        cause = fault("user_model.exception", kind=type(error).__name__, text=str(error)[:_LONGEST_ERROR])
+    places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    return users_line(places, cause) or cause
+
+
+def _as_numbers(given: Any, queries: Sequence[Query]) -> list[float]:
+    """A number for each query, from what `simulate` returned: a sequence, a dict by query, an iterator or a scalar."""
     if isinstance(given, Mapping) and all(query in given for query in queries):
         given = [given[query] for query in queries]
     if given is None or isinstance(given, Mapping):
-        raise ModelError(f"simulate returned {'nothing' if given is None else 'a dict'}, not a value for each query.")
-    values = np.atleast_1d(np.asarray(given if np.ndim(given) or np.isscalar(given) else _listed(given), dtype=float))
+        raise ModelError(fault("simulator.returned_no_values", is_dict=given is not None))
+    if hasattr(given, "__next__"):
+        given = list(given)
+    values = np.atleast_1d(np.asarray(given, dtype=float))
     if values.shape != (len(queries),):
-        raise ModelError(f"simulate gave the shape {values.shape}, not one value for each of {len(queries)} queries.")
+        raise ModelError(fault("simulator.wrong_shape", shape=str(values.shape), queries=len(queries)))
     return values.tolist()
-
-
-def _listed(given: Any) -> Any:
-    return list(given) if hasattr(given, "__next__") else given

@@ -20,17 +20,22 @@ from ..runtime.own_files import digest
 from .model_files import WATCHER, ModelFiles, is_installed, is_part_of_study
 
 user_files: set[str] = set()
+"""The path of each user's file that has been run, by which its frames are known in a traceback."""
 
 _loading = threading.RLock()
 
 
-class OwnModules:
+class ModelImporter:
+    """The importer for one load of one study."""
+
     def __init__(self, files: ModelFiles) -> None:
-        self._files, self._folder = files, files.folder
+        self._files = files
+        self._folder = files.folder
         self._modules: dict[Path, ModuleType] = {}
         self._lock = threading.RLock()
         # The same in every process, since compiled code is cached under the names of its classes.
-        self._prefix = f"prepcal_user_model_{digest(bytes(self._folder) + b''.join(files.values()))[:12]}"
+        content = bytes(self._folder) + b"".join(files.values())
+        self._prefix = f"prepcal_user_model_{digest(content)[:12]}"
         self._builtins = vars(builtins) | {"__import__": self._import}
         self._importlib: Any = ModuleType("importlib")
         self._importlib.__getattr__ = lambda name: getattr(importlib, name)
@@ -38,13 +43,16 @@ class OwnModules:
         self._importlib.reload = lambda module: module if WATCHER in vars(module) else importlib.reload(module)
 
     def run_model(self, name: str) -> ModuleType:
+        """Run the model's file, and whatever it imports."""
         with _loading, self._on_the_path():
             return self._run(self._folder / name)
 
     @contextmanager
     def _on_the_path(self) -> Generator[None]:
-        """For what only Python's own importer can load, such as a compiled extension or a pickled class."""
-        known, path, wrote_bytecode = set(sys.modules), str(self._folder), sys.dont_write_bytecode
+        """Puts the folder on `sys.path`, for what only Python can load: a compiled extension or a pickled class."""
+        known = set(sys.modules)
+        path = str(self._folder)
+        dont_write_bytecode = sys.dont_write_bytecode
         sys.path.append(path)
         sys.dont_write_bytecode = True  # The folder may be a run's, which is never changed.
         importlib.invalidate_caches()
@@ -53,7 +61,7 @@ class OwnModules:
         finally:
             if path in sys.path:
                 sys.path.remove(path)
-            sys.dont_write_bytecode = wrote_bytecode
+            sys.dont_write_bytecode = dont_write_bytecode
             for name in set(sys.modules) - known:
                 file = _file_of(sys.modules.get(name))
                 if file and not name.startswith(self._prefix) and is_part_of_study(file, self._folder):
@@ -61,6 +69,7 @@ class OwnModules:
                     del sys.modules[name]
 
     def _import(self, name: str, scope: Any = None, inner: Any = None, fromlist: Any = (), level: int = 0) -> Any:
+        """What the study's modules have as `__import__`."""
         if level:
             place = Path(scope["__file__"]).parents[level - 1]
         else:
@@ -74,7 +83,10 @@ class OwnModules:
         with self._lock:
             chain = self._chain(place, name)
             package = chain[-1]
-            for item in vars(package).get("__all__", ()) if "*" in (fromlist or ()) else fromlist or ():
+            items = fromlist or ()
+            if "*" in items:
+                items = vars(package).get("__all__", ())
+            for item in items:
                 if "__path__" in vars(package) and not hasattr(package, item):
                     self._child(package, item)
             return package if fromlist else chain[0]
@@ -82,7 +94,8 @@ class OwnModules:
     def _import_module(self, name: str, package: str | None = None) -> ModuleType:
         name = resolve_name(name, package)
         if name.startswith(f"{self._prefix}."):
-            name, place = name.removeprefix(f"{self._prefix}."), self._folder
+            name = name.removeprefix(f"{self._prefix}.")
+            place = self._folder
         elif (place := self._home_of(name.partition(".")[0])) is None:
             return importlib.import_module(name)
         with self._lock:
@@ -128,16 +141,24 @@ class OwnModules:
         return self._modules[path]
 
     def _run(self, path: Path) -> ModuleType:
+        """The module of a file, which is run the first time, or of a plain folder."""
         if path in self._modules:
             return self._modules[path]
         is_file = path.suffix == ".py" and self._files.holds(path)
-        place = path.parent if path.name == "__init__.py" else path.with_suffix("") if is_file else path
+        if path.name == "__init__.py":
+            place = path.parent
+        else:
+            place = path.with_suffix("") if is_file else path
         name = ".".join([self._prefix, *place.relative_to(self._folder).parts])
-        module = self._modules[path] = sys.modules[name] = ModuleType(name)  # Dataclasses and pickle look there.
+        module = ModuleType(name)
+        self._modules[path] = module
+        sys.modules[name] = module  # Dataclasses and pickle look there.
         sys.modules.setdefault(self._prefix, ModuleType(self._prefix))
         is_package = not is_file or path.name == "__init__.py"
-        vars(module).update({"__path__": [str(place)]} if is_package else {})
-        vars(module).update({"__package__": name if is_package else name.rpartition(".")[0], WATCHER: self._files})
+        if is_package:
+            module.__path__ = [str(place)]
+        module.__package__ = name if is_package else name.rpartition(".")[0]
+        vars(module)[WATCHER] = self._files
         if is_file:
             vars(module).update(__file__=str(path), __builtins__=self._builtins)
             user_files.add(str(path))

@@ -1,0 +1,247 @@
+"""The same people must be fitted only once. Targets can count them twice in three ways.
+
+- One survey gives a total beside its parts: `counted_once` and `one_partition`.
+- Another model's estimates of several series all rest on the same surveys: `one_modelled_series`.
+- A survey is given again, as it was or revised: `add_targets`.
+
+Rows that a publisher's own file repeats are settled as it is read, in `surveillance.repeats`.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.names import plain_name
+from ...core.notices import Notice, note
+from ...models import Model
+from ..surveillance import Selection
+from ..surveillance.groups import people_in
+from ..surveillance.publishers import modelled_source
+from ..surveillance.years import Years, find_years
+from .target import Target
+
+_MOST_LISTED = 5
+
+
+class _Survey:
+    """The fitted rows of one survey that measure one thing. `people` holds each row's sexes and years of age."""
+
+    def __init__(self) -> None:
+        self.people: dict[int, frozenset[Any]] = {}
+
+    def parts_of(self, row: int) -> list[int]:
+        """The rows whose people are some, but not all, of this row's."""
+        return [other for other, people in self.people.items() if people < self.people[row]]
+
+    def totals(self) -> list[int]:
+        """The rows that finer rows make up."""
+        return [row for row, people in self.people.items() if people == self._people_of(self.parts_of(row))]
+
+    def overlaps(self, row: int, others: Iterable[int]) -> bool:
+        return bool(self.people[row] & self._people_of(others))
+
+    def _people_of(self, rows: Iterable[int]) -> frozenset[Any]:
+        return frozenset().union(*(self.people[row] for row in rows))
+
+
+def _surveys(targets: Sequence[Target], rows: Iterable[int], survey_of: Callable[[Target], str]) -> list[_Survey]:
+    """Those of `rows` that are fitted and of the general population, by measure, time, place and survey."""
+    surveys: dict[object, _Survey] = defaultdict(_Survey)
+    for row in rows:
+        target = targets[row]
+        if target.is_fitted and (people := people_in(target.query.group)):
+            surveys[replace(target.query, group=""), target.place, survey_of(target)].people[row] = people
+    return list(surveys.values())
+
+
+def _only_shown(targets: Sequence[Target], rows: Collection[int]) -> list[Target]:
+    return [replace(target, weight=0.0) if row in rows else target for row, target in enumerate(targets)]
+
+
+def counted_once(targets: Sequence[Target], notes: list[Notice]) -> list[Target]:
+    """A publisher's targets, with weight 0 for a total that its source's other rows make up. Overlaps are named."""
+    groups = [target.query.group for target in targets]
+    totals_by_parts: dict[tuple[str, tuple[str, ...]], list[int]] = defaultdict(list)
+    overlapping: dict[str, set[str]] = defaultdict(set)
+    for survey in _surveys(targets, range(len(targets)), lambda target: target.source):
+        totals = survey.totals()
+        for row in totals:
+            finest = {groups[part] for part in survey.parts_of(row) if part not in totals}
+            women_first = sorted(finest, key=lambda group: (group != "women", group))
+            totals_by_parts[groups[row], tuple(women_first)].append(row)
+        fitted = [row for row in survey.people if row not in totals]
+        for row in fitted:
+            if survey.overlaps(row, (other for other in fitted if groups[other] != groups[row])):
+                overlapping[targets[row].query.measure].add(groups[row])
+
+    for (_, parts), (first, *more) in totals_by_parts.items():
+        names = [plain_name(part, {}) for part in parts]
+        notes.append(note("targets.total_not_fitted", target=targets[first].name, more=len(more), parts=names))
+    notes += [note("targets.overlap", measure=measure, groups=names) for measure, names in overlapping.items()]
+    return _only_shown(targets, {row for rows in totals_by_parts.values() for row in rows})
+
+
+def one_partition(targets: Sequence[Target], model: Model, remarks: list[tuple[Target, Notice]]) -> list[Target]:
+    """The targets, with no overlap left within a survey of a kind that the model has usual errors for.
+
+    A total that finer rows make up gets weight 0, and where rows still overlap, so does the narrower.
+    """
+    known = [row for row, target in enumerate(targets) if model.usual_errors(target.query)]
+    spare: set[int] = set()
+    for survey in _surveys(targets, known, lambda target: target.survey):
+        totals = survey.totals()
+        kept: list[int] = []
+        for row, _ in sorted(survey.people.items(), key=lambda item: -len(item[1])):
+            if row in totals or survey.overlaps(row, kept):
+                spare.add(row)
+            else:
+                kept.append(row)
+    remarks += [(targets[row], note("targets.same_people")) for row in sorted(spare)]
+    return _only_shown(targets, spare)
+
+
+def one_modelled_series(table: pd.DataFrame, select: Selection, model: Model, notes: list[Notice]) -> pd.DataFrame:
+    """A publisher's table, with weight 0 for another model's series but for those that our model names."""
+    if select.group or "source" not in table:
+        return table
+    quantities = list(zip(table["measure"], table["group"], strict=True))
+    is_modelled = table["source"].fillna("").map(modelled_source).notna().to_numpy()
+    is_named = np.array([quantity in model.modelled_targets for quantity in quantities])
+    # A measure that was asked for is fitted, in all its groups unless the model names some.
+    named_measures = {measure for measure, _ in model.modelled_targets}
+    may_be_spare = [not select.measure or measure in named_measures for measure, _ in quantities]
+    is_spare = is_modelled & ~is_named & may_be_spare
+    if not is_spare.any() or not (is_modelled & is_named).any():
+        return table
+    names = dict.fromkeys(" ".join(quantities[row]) for row in np.flatnonzero(is_spare))
+    notes.append(note("targets.dependent_series", names=list(names)))
+    weights: Any = table.get("weight", 1)
+    return table.assign(weight=~is_spare * weights)
+
+
+def add_targets(old: Sequence[Target], new: Sequence[Target], notes: list[Notice]) -> list[Target]:
+    """Add one file's rows. A repeat is skipped, and a named source's new figure replaces its old one."""
+    kept = _without_revised(old, new, notes)
+    present = set(map(_as_read, kept))
+    repeats = []
+    for target in new:
+        if _as_read(target) in present:
+            repeats.append(note("targets.repeat_skipped", target=target.name).at(target.where))
+            continue
+        alike = (other for other in kept if other.is_fitted and _same_figures(other, target))
+        if target.is_fitted and any(_same_question(other, target) for other in alike):
+            notes.append(note("targets.same_figures", target=target.name).at(target.where))
+        kept.append(target)
+        present.add(_as_read(target))
+    if len(repeats) > _MOST_LISTED:
+        repeats = [note("targets.many_skipped", first=repeats[0], more=len(repeats) - 1)]
+    notes += repeats
+    return kept
+
+
+def _without_revised(old: Sequence[Target], new: Sequence[Target], notes: list[Notice]) -> list[Target]:
+    # A level series repeats its figures, so year-end 2003 may equal the row that was read as 2004 and is not it.
+    twins = {_as_read(target): target for target in new}
+    kept = []
+    revisions = {}
+    for target in old:
+        twin = twins.get(_as_read(target))
+        is_repeated = twin is not None and _same_time(twin, target)
+        revision = None if is_repeated else next((each for each in new if _revises(each, target)), None)
+        if revision is None:
+            kept.append(target)
+        else:
+            moved_to = None if revision.query == target.query else revision.year
+            revisions[target] = note("targets.revised", target=target.name, source=target.source, moved_to=moved_to)
+    revised = list(revisions.values())
+    if len(revised) > _MOST_LISTED:
+        revised = [note("targets.many_revised", first=revised[0], more=len(revised) - 1)]
+    notes += revised
+    return kept
+
+
+def missing_from(targets: Sequence[Target], others: Sequence[Target]) -> list[Target]:
+    """The targets that are not among the others."""
+    present = set(map(_as_read, others))
+    return [target for target in targets if _as_read(target) not in present]
+
+
+def older_than(added: Sequence[Target], targets: Sequence[Target]) -> list[Target]:
+    """The targets from earlier years than a fitted one that was added for their measure and group."""
+    latest: dict[tuple[str, str], float] = {}
+    for target in added:
+        if target.is_fitted and (years := _as_published(target)):
+            key = target.query.measure, target.query.group
+            latest[key] = max(latest.get(key, years.last), years.last)
+    return [
+        target
+        for target in targets
+        if target not in added
+        and (years := _as_published(target))
+        and years.last < latest.get((target.query.measure, target.query.group), years.last)
+    ]
+
+
+def _as_read(target: Target) -> Target:
+    """The target without any bounds that were worked out for it, since those depend on the priors."""
+    return target if target.form == "interval" else replace(target, low=None, high=None)
+
+
+def _revises(new: Target, old: Target) -> bool:
+    """Whether `new` is a later figure from the survey that gave `old`.
+
+    With no source, only the same figures at another time of their year show that two rows are one survey.
+    """
+    if (new.place.casefold(), new.source.casefold()) != (old.place.casefold(), old.source.casefold()):
+        return False
+    return _same_question(new, old) and (bool(new.source) or (new.query != old.query and _same_figures(new, old)))
+
+
+def _same_question(one: Target, other: Target) -> bool:
+    is_alike = one.query.measure == other.query.measure and one.query.group == other.query.group
+    return is_alike and _same_time(one, other)
+
+
+def _same_figures(one: Target, other: Target) -> bool:
+    if one.count is not None:
+        return (one.count, one.size) == (other.count, other.size)
+    return (one.estimate, one.low, one.high) == (other.estimate, other.low, other.high)
+
+
+def _same_time(one: Target, other: Target) -> bool:
+    """Whether two figures are of the same year, as their publisher gave it.
+
+    Where in that year one lies is only our reading: the same 2003 may have been read as 2003, as 2003.5 or, at
+    year-end, as 2004.
+    """
+    first = _as_published(one)
+    second = _as_published(other)
+    if first is None or second is None:
+        return first == second
+    if one.year_as_published and other.year_as_published:
+        # Two quarters of one year are two figures.
+        return first[:2] == second[:2] and (first.exact == second.exact or not (first.exact and second.exact))
+    if one.year_as_published or other.year_as_published:
+        published = first if one.year_as_published else second
+        plain = other.query if one.year_as_published else one.query
+        span = (plain.start, plain.end)
+        if Years(plain.start or 0, plain.end or 0).is_bare and plain.start == plain.end:
+            return span == published[:2]
+        at_mid_year = (published.first + 0.5, published.last + 0.5)
+        return one.query == other.query or span in (published[:2], at_mid_year)
+    # With nothing but their times, only equal figures show that 2003.5 is the figure once read as 2003.
+    early, late = sorted((first, second))
+    is_calendar_year = early.is_bare and early.first == early.last >= 1900
+    is_moved = is_calendar_year and late.first == late.last == early.first + 0.5
+    return first == second or (is_moved and bool(one.source) and _same_figures(one, other))
+
+
+def _as_published(target: Target) -> Years | None:
+    if target.year_as_published and (years := find_years(target.year_as_published)):
+        return years
+    query = target.query
+    return None if query.start is None or query.end is None else Years(query.start, query.end)
