@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.groups import Group
 from ...core.names import plain_name
 from ...core.notices import Notice, note
 from ...models import Model
 from ..surveillance import Selection
-from ..surveillance.groups import people_in
 from ..surveillance.publishers import modelled_source
 from ..surveillance.years import Years, find_years
 from .target import Target
@@ -53,7 +53,7 @@ def _surveys(targets: Sequence[Target], rows: Iterable[int], survey_of: Callable
     surveys: dict[object, _Survey] = defaultdict(_Survey)
     for row in rows:
         target = targets[row]
-        if target.is_fitted and (people := people_in(target.query.group)):
+        if target.is_fitted and (people := Group.parse(target.query.group).members):
             surveys[replace(target.query, group=""), target.place, survey_of(target)].people[row] = people
     return list(surveys.values())
 

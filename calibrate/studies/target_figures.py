@@ -363,20 +363,26 @@ class _Cells:
     def divisor(self, name: str) -> int:
         """What the figure is divided by, to be in the model's unit."""
         unit = self.unit(name)
-        divisor = unit_divisor(unit, self.kind, self.time_unit)
+        divisor = self._divisor_of(unit)
         column = self.row.columns[self.roles[name]]
         if column.unit and not self.unit():
             raise self.error(fault("targets.unit_of_part", header=column.header), name)
         is_percent = self.figures[name].percent
-        is_unlike_header = bool(column.unit) and unit_divisor(column.unit, self.kind, self.time_unit) != divisor
+        is_unlike_header = bool(column.unit) and self._divisor_of(column.unit) != divisor
         if is_unlike_header or (is_percent and unit and divisor != 100):
             text = self.row.text(self.roles[name])
             raise self.error(fault("targets.units_disagree", header=column.header, text=text, unit=unit), name)
         return 100 if is_percent else divisor
 
+    def _divisor_of(self, unit: str) -> int:
+        try:
+            return unit_divisor(unit, self.kind, self.time_unit)
+        except InputError as error:
+            raise InputError(*(each.at(column=self.row.header("unit")) for each in error.notices)) from None
+
     def in_model_units(self) -> dict[str, float]:
         """The estimate, its bounds and its standard error, as far as they are given."""
-        divisor = unit_divisor(self.unit(), self.kind, self.time_unit)
+        divisor = self._divisor_of(self.unit())
         values = {name: divided(self.figures[name].value, self.divisor(name)) for name in _MEASURED if name in self}
         over = {name: self.figures[name].value for name, value in values.items() if value > 1}
         if self.kind == "proportion" and over:
