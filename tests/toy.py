@@ -40,3 +40,8 @@ def assert_follows(draws, distribution, ess=None):
     assert ess > 300
     for share in (0.025, 0.25, 0.5, 0.75, 0.975):
         assert abs(np.mean(draws <= distribution.ppf(share)) - share) < 4 * np.sqrt(share * (1 - share) / ess)
+
+
+def codes(notices):
+    """The code of each notice. That of a remark on a target is the remark's own."""
+    return [notice.figures.get("remark", notice).code for notice in notices]

@@ -11,7 +11,7 @@ import pandas as pd
 import tomli_w
 
 from ...core.errors import Faults, InputError, did_you_mean
-from ...core.notices import Notice, fault, note
+from ...core.notices import Notice, as_notice, fault, note
 from ...diagnostics.text.csv_text import as_csv
 from ...models import Model
 from ...models.vectors import entries_of
@@ -108,6 +108,7 @@ def load_study(
     faults.raise_any()
 
     loaded = _assemble(parts, model, settings, table, rows)
+    notes = [as_notice(each, "note") for each in notes]  # TEMPORARY
     notes += pooling_notes(loaded)
     notes += whose_figures(loaded)
     data_files = [*parts.data_files, *files_read(sources, select)]

@@ -145,10 +145,9 @@ class ModelImporter:
         if path in self._modules:
             return self._modules[path]
         is_file = path.suffix == ".py" and self._files.holds(path)
+        place = path.with_suffix("") if is_file else path
         if path.name == "__init__.py":
             place = path.parent
-        else:
-            place = path.with_suffix("") if is_file else path
         name = ".".join([self._prefix, *place.relative_to(self._folder).parts])
         module = ModuleType(name)
         self._modules[path] = module

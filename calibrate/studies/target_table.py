@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 from ...core.errors import Faults, InputError, did_you_mean
-from ...core.notices import Notice, fault, note
+from ...core.notices import Notice, as_notice, fault, note
 from ...models import Measure, Model, Query
 from ..surveillance.publishers import modelled_source
 from ..tables import Source
@@ -38,6 +38,7 @@ def read_targets(
 ) -> list[Target]:
     """The sound rows' targets, those that measure one of the model's inputs too. Other rows are recorded as faults."""
     rows, column_notes = read_rows(source, name)
+    column_notes = [as_notice(each, "note") for each in column_notes]  # TEMPORARY
     notes += column_notes
     measures = measures_of(model)
     dates = Dates(rows, model)
@@ -51,7 +52,7 @@ def read_targets(
             remarks += [(target, remark) for remark in row_remarks]
     if rows and not targets:
         # The cause may lie in the header, and a study with faults shows no notes.
-        faults.add(*(replace(each, severity="fault") for each in column_notes if each.code == NOT_USED))
+        faults.add(*(replace(each, severity="fault") for each in column_notes if each.code == NOT_USED or NOT_USED in str(each)))
 
     targets = one_partition(targets, model, remarks)
     predicted = [target for target in targets if not _is_input(target.query, model)]

@@ -125,7 +125,9 @@ class CommandCaller:
 def _write_batch(batch: Batch, names: Sequence[str], draws: Path, queries: Path) -> None:
     rows = ([*row, seed] for row, seed in zip(batch.rows.tolist(), batch.seeds.tolist(), strict=True))
     _write_csv(draws, [*names, SEED], rows)
-    _write_csv(queries, ["measure", "group", "start", "end"], ([q.measure, q.group, q.start, q.end] for q in batch.queries))
+    _write_csv(
+        queries, ["measure", "group", "start", "end"], ([q.measure, q.group, q.start, q.end] for q in batch.queries)
+    )
 
 
 def _write_csv(file: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from toy import codes, toy_study
 
-from prepcal.calibrate import load_study
-from prepcal.calibrate.studies.overlaps import counted_once
-from prepcal.calibrate.studies.revisions import older_than
+from prepcal.calibrate import InputError, load_study
+from prepcal.calibrate.studies.double_counting import counted_once, older_than
 from prepcal.calibrate.studies.target import Target
 from prepcal.calibrate.surveillance import Selection
 from prepcal.models import Query
@@ -75,7 +75,8 @@ def test_a_compendiums_groups_that_the_model_lacks_are_left_out_with_a_note():
     data = pd.concat([published(2003), published(2003).assign(age="0-14")])
     study = load_study("population-botswana", targets=own(1990), data=data)
     assert [target.query.group for target in study.added] == ["adults"]
-    assert "prevalence children_0_14" in " ".join(study.notes)
+    (left_out,) = (notice for notice in study.notices if notice.code == "targets.not_in_model")
+    assert left_out.figures["names"] == ["prevalence children_0_14"]
 
 
 @pytest.mark.parametrize(
@@ -90,4 +91,39 @@ def test_a_total_is_not_fitted_beside_the_parts_that_make_it_up(groups, fitted, 
     rows = [Target(Query("prevalence", g, 2016, 2016), "proportion", "interval", 0.2, 0.1, 0.3) for g in groups.split()]
     notes = []
     assert [target.query.group for target in counted_once(rows, notes) if target.is_fitted] == fitted.split()
-    assert any("overlap" in note for note in notes) == overlap
+    assert ("targets.overlap" in codes(notes)) == overlap
+
+
+def survey(estimate, **columns):
+    figures = {"estimate": estimate, "low": estimate - 0.05, "high": estimate + 0.05}
+    return {"measure": "prevalence", "group": "all", "year": 2020, **figures, **columns}
+
+
+def test_added_rows_are_repeats_revisions_or_further_surveys(tmp_path):
+    folder = toy_study(tmp_path, pd.DataFrame([survey(0.25, source="A"), survey(0.5)]).to_csv(index=False))
+
+    def after(*rows):
+        study = load_study(folder, data=pd.DataFrame(rows))
+        return [target.estimate for target in study.targets], codes(study.notices)
+
+    estimates, notes = after(survey(0.25, source="A"))
+    assert estimates == [0.25, 0.5] and "targets.repeat_skipped" in notes
+    estimates, notes = after(survey(0.375, source="A"))
+    assert estimates == [0.5, 0.375] and "targets.revised" in notes
+    assert after(survey(0.375))[0] == [0.25, 0.5, 0.375]
+    assert after(survey(0.375, source="A", place="Elsewhere"))[0] == [0.25, 0.5, 0.375]
+    assert after(survey(0.375, source="B"), survey(0.625, source="B"))[0] == [0.25, 0.5, 0.375, 0.625]
+
+
+def test_a_publishers_total_is_not_fitted_beside_its_two_sexes(tmp_path):
+    rows = [f"2012,{sex},15 [12-18]" for sex in ("Female", "Male", "Both sexes")] + ["2015,Both sexes,14 [11-17]"]
+    (tmp_path / "synthetic.csv").write_text("\n".join(["Year,Sex,HIV prevalence (%)", *rows]))
+    study = load_study("population-nyanza", data=tmp_path / "synthetic.csv")
+    assert [target.name for target in study.added if not target.is_fitted] == ["prevalence adults 2012.5"]
+    assert "targets.total_not_fitted" in codes(study.notices)
+
+
+def test_a_fault_that_a_publishers_rows_share_is_named_once_with_its_mend():
+    with pytest.raises(InputError) as raised:
+        load_study("population-botswana", data=published(1901, 1902, 1903, source="S"))
+    assert codes(raised.value.notices) == ["targets.objection", "targets.mend_by_selection"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
+from toy import codes
 
 from prepcal.calibrate import InputError, build_model, load_study
 from prepcal.calibrate.compiling.log_density import LogDensity
@@ -64,7 +65,8 @@ def test_the_latest_survey_holds_until_it_is_withdrawn():
     study = load_study(study, data=survey(2021, 0.2, source="B", weight=0))
     assert not study.priors.differences(load_study(STUDY).priors)
     study = load_study(study, data=survey(2020, 0.6, source="Synthetic", weight=0))
-    assert study.priors["treated"].distribution == "uniform" and "replaces the prior" not in " ".join(study.notes)
+    assert study.priors["treated"].distribution == "uniform"
+    assert "targets.input_replaces_prior" not in codes(study.notices)
 
 
 def test_a_weight_is_a_power_on_the_surveys_density():
@@ -95,7 +97,7 @@ def test_a_bias_divides_the_surveys_odds_whether_it_is_a_number_or_a_parameter(t
 
 def test_a_released_run_keeps_its_survey_against_an_older_one_and_gives_way_to_a_newer_or_a_revision(tmp_path):
     older = load_study(load_study(STORED), data=survey(2005))
-    assert older.priors["treated"].estimate == 0.6 and "from a later survey" in " ".join(older.notes)
+    assert older.priors["treated"].estimate == 0.6 and "targets.input_superseded" in codes(older.notices)
     assert load_study(stored(older, tmp_path / "a"), data=survey(2010)).priors["treated"].estimate == 0.6
     assert load_study(STORED, data=survey(2020, 0.6, 0.2, source="Synthetic")).priors["treated"].high == 0.8
     newer = stored(load_study(STORED, data=survey(2023, source="A")), tmp_path / "b")
@@ -110,6 +112,6 @@ def test_a_released_run_keeps_its_survey_against_an_older_one_and_gives_way_to_a
 def test_a_flag_fixes_an_input_of_a_stored_study_but_not_one_surveyed_beside_it(tmp_path):
     stored(load_study(STUDY, data=survey(2021)), tmp_path / "inputs")
     study = load_study(tmp_path / "inputs", set={"treated": 0.5})
-    assert load_study(study).priors["treated"].is_fixed and "is fixed for this run" in " ".join(study.notes)
+    assert load_study(study).priors["treated"].is_fixed and "targets.input_fixed" in codes(study.notices)
     with pytest.raises(InputError, match="both fixed and measured"):
         load_study(STUDY, data=survey(2021), set={"treated": 0.5})

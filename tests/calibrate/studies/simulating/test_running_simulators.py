@@ -13,8 +13,8 @@ from simulators import COMMAND, RANDOM, command, folder_with, function, levels
 from prepcal.calibrate import InputError, load_study
 from prepcal.calibrate.runtime.cores import limited_to
 from prepcal.calibrate.studies.files import study_files
-from prepcal.calibrate.studies.simulating.exchange import read_values
-from prepcal.calibrate.studies.simulating.seeds import seeds_of
+from prepcal.calibrate.studies.simulating.command import read_values
+from prepcal.calibrate.studies.simulating.simulation import seeds_of
 from prepcal.models import ModelError, Query
 
 NAN = np.nan
@@ -31,7 +31,8 @@ def test_errors_deaths_and_endless_loops_each_lose_one_draw(tmp_path):
     with limited_to(1):
         study = function(tmp_path, lines, "time_limit = 2")
         np.testing.assert_array_equal(levels(study, 1, 5, 2, 6, 3, 7, 8, 4), [1, NAN, 2, NAN, 3, NAN, NAN, 4])
-    record, notes = study.simulation.record(), " ".join(study.simulation.notes)
+    record = study.simulation.record()
+    notes = " ".join(map(str, study.running_notices))
     assert [record[kind] for kind in ("crashed", "timed_out", "not_finite", "random")] == [2, 1, 1, False]
     assert "ZeroDivisionError" in notes and "if p.mu == 5: 1 / 0" in notes and "exit code 7" in notes
 
@@ -89,10 +90,10 @@ def test_results_share_each_draws_seed_and_a_history_that_follows_the_queries_is
     draws, state = study.draws(values), random.getstate()
     level = draws.evaluate(lambda p, rng, base: base + p.mu + 0.7 * rng.standard_normal(), base=10)
     np.testing.assert_allclose(draws.take(np.array([3, 1])).simulate(asked)[:, 0], level[[3, 1]])
-    assert not study.simulation.notes and random.getstate() == state
+    assert not study.running_notices and random.getstate() == state
     study = function(tmp_path / "fickle", "return rng.normal(p.mu, size=len(queries))")
     study.draws(values).simulate(asked)
-    assert "changes with what it is asked" in study.simulation.notes[0]
+    assert [notice.code for notice in study.running_notices] == ["simulator.history_changes"]
 
 
 def test_seeds_differ_between_draws_and_survive_rounding():

@@ -1,5 +1,5 @@
 import pytest
-from toy import MODEL, PARAMETERS, toy_study
+from toy import MODEL, PARAMETERS, codes, toy_study
 
 from prepcal.calibrate import InputError, load_study
 from prepcal.calibrate.studies.files import study_files
@@ -14,6 +14,13 @@ def loaded(folder, table, **files):
     again = load_study(folder / "kept")
     assert (again.targets, again.labels, again.priors.names) == (study.targets, study.labels, study.priors.names)
     return study
+
+
+def faults_in(folder, table):
+    """The faults of a table's rows, each of which has been put in words."""
+    with pytest.raises(InputError, match="row 2: ") as raised:
+        load_study(toy_study(folder, table))
+    return [fault for fault in raised.value.notices if fault.rows and fault.row > 1]
 
 
 def noted(study, words):
@@ -64,6 +71,67 @@ def test_counts_limits_and_errors_are_read_under_their_usual_names(tmp_path, hea
     assert {name: getattr(target, name) for name in expected} == expected
 
 
+HEADER = "measure,group,year,estimate,low,high,unit,positive,tested,weight,likelihood,design_effect\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "code", "column"),
+    [
+        ("prevalence,all,2020,45,40,50", "targets.proportion_above_one", "estimate"),
+        ("incidence,all,2020,3.9,2.2,5.6", "targets.incidence_without_unit", "unit"),
+        ("prevalence,all,2020,0.3,0.4,0.2", "targets.low_above_high", "low"),
+        ("prevalence,all,2020,0.5,0.2,0.4", "targets.estimate_outside_interval", "estimate"),
+        ("prevalence,all,2020,0.3", "targets.estimate_alone", "estimate"),
+        ("prevalence,all,2020,,0.2,0.4", "targets.blank_estimate", "estimate"),
+        ("prevalence,all,2020,0,0,0", "targets.no_width", "high"),
+        ("prevalence,all,2020,,,,,120,100", "targets.positive_above_tested", "positive"),
+        ("prevalence,all,2020,0.9,,,,30,100", "targets.estimate_unlike_counts", "estimate"),
+        ("incidence,all,2020,,,,,3,100", "targets.wrong_counts", "positive"),
+        ("prevalence,all,2020,0.3,0.2,0.4,,,,0.5,window", "targets.weighted_window", "weight"),
+        ("prevalence,all,2020,0.3,0.2,0.4,,,,-1", "targets.negative_weight", "weight"),
+        ("prevalence,all,2020,0.3,0.2,0.4,,,,1,,2", "targets.design_effect_without_counts", "design_effect"),
+    ],
+)
+def test_a_bad_target_is_placed_by_file_row_and_column(tmp_path, row, code, column):
+    (fault,) = faults_in(tmp_path, HEADER + row)
+    assert (fault.code, fault.file, fault.row, fault.column) == (code, str(tmp_path / "targets.csv"), 2, column)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("prevalence,all,2020,45,40,50", "set unit to percent"),
+        ("incidence,all,2020,3.9,2.2,5.6,per 100 person-months", "does not suit a rate"),
+        ("prevalence,all,2020,3.9,2.2,5.6,per 100 person-years", "does not suit a proportion"),
+        ("prevalence,all,2021-2019,0.3,0.2,0.4", "year is '2021-2019'"),
+        ("prevalence,all,2020,0.3,0.2,0.4,,,,1,windw", "Did you mean 'window'"),
+    ],
+)
+def test_a_bad_target_is_told_how_to_mend_it(tmp_path, row, message):
+    with pytest.raises(InputError, match=rf"targets.csv, row 2: .*{message}"):
+        load_study(toy_study(tmp_path, HEADER + row))
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("prevalence,all,2020,24.4,22.1,25.7,percent", (0.244, 0.221, 0.257)),
+        ("Prevalence,ALL,2020,24.4%,22.1%,25.7%", (0.244, 0.221, 0.257)),
+        ("incidence,all,2016/17,1.4,1.1,1.9,per 1000", (0.0014, 0.0011, 0.0019)),
+        ('incidence,all,2016-2017,140,110,190,"per 100,000 person-years"', (0.0014, 0.0011, 0.0019)),
+        ("incidence,all,2020,0.3,0.25,0.4,per person-year", (0.3, 0.25, 0.4)),
+        ("prevalence,all,2020,0.2,0.2,0.2,percent", (0.002, 0.0015, 0.0025)),
+        ("prevalence,all,2020,20,20,20,percent", (0.2, 0.195, 0.205)),
+        ("prevalence,all,2020,<0.1,<0.1,0.2,percent", (0.0005, 0, 0.002)),
+    ],
+)
+def test_units_rounding_and_limits_have_a_sound_reading(tmp_path, row, expected):
+    study = load_study(toy_study(tmp_path, HEADER + row))
+    (target,) = study.targets
+    assert (target.estimate, target.low, target.high) == expected
+    assert load_study(study).targets == study.targets
+
+
 def test_no_column_is_refused_or_dropped_in_silence(tmp_path):
     table = "measure,group,estimate,low,high,se,wieght,checked by\n"
     study = loaded(tmp_path, table + "".join(f"prevalence,all,0.3{n},0.25,0.4,0.1,2,me\n" for n in range(9)))
@@ -84,30 +152,35 @@ def test_an_estimate_that_is_only_shown_may_have_anything_beside_it(tmp_path):
 
 def test_a_count_that_is_not_whole_is_noted_unless_it_was_worked_out(tmp_path):
     header = "measure,group,estimate,events,person_years\n"
-    assert noted(loaded(tmp_path, header + "incidence,all,,47.2,1000"), "not a whole number")
-    assert not noted(load_study(loaded(tmp_path, header + "incidence,all,0.0472,,1000")), "not a whole number")
+    assert codes(loaded(tmp_path, header + "incidence,all,,47.2,1000").notices) == ["targets.count_not_whole"]
+    assert not load_study(loaded(tmp_path, header + "incidence,all,0.0472,,1000")).notices
 
 
 @pytest.mark.parametrize(
-    ("header", "cells", "message"),
+    ("header", "cells", "code"),
     [
-        ("estimate,low,high", "0.3 (0.2-0.4),0.25,0.4", "another low"),
-        ("estimate (%),low,high,unit", "30,20,40,per 1000", "Make them agree"),
-        ("estimate,error", "0.3,normal", "needs a size"),
-        ("estimate,error,sd", "0.3,student,1", "normal or lognormal"),
-        ("estimate,error,sd", "0,lognormal,1", "cannot give"),
-        ("estimate,se", "30%,0.02", "both alike"),
-        ("estimate,se (%)", "0.3,2", "the estimate has none"),
-        ("estimate,se", "0.3,-0.02", "negative"),
-        ("estimate,se,dispersion", "0.3,0.02,1", "applies to counts"),
-        ("positive,tested,extra_sd", "3,10,0.1", "Use dispersion"),
-        ("estimate,low,high,shared_sd", "0.3,0.2,0.4,0.1", "under survey"),
-        ("estimate,low,high", "-0.1,-0.2,0.4", "takes an sd or se"),
+        ("estimate,low,high", "0.3 (0.2-0.4),0.25,0.4", "targets.two_figures"),
+        ("estimate (%),low,high,unit", "30,20,40,per 1000", "targets.units_disagree"),
+        ("estimate,error", "0.3,normal", "targets.error_needs_size"),
+        ("estimate,error,sd", "0.3,student,1", "targets.unknown_error"),
+        ("estimate,error,sd", "0,lognormal,1", "targets.lognormal_zero"),
+        ("estimate,se", "30%,0.02", "targets.error_without_percent"),
+        ("estimate,se (%)", "0.3,2", "targets.unit_of_part"),
+        ("estimate,se", "0.3,-0.02", "targets.negative_figure"),
+        ("estimate,se,dispersion", "0.3,0.02,1", "targets.dispersion_without_counts"),
+        ("positive,tested,extra_sd", "3,10,0.1", "targets.extra_sd_without_interval"),
+        ("estimate,low,high,shared_sd", "0.3,0.2,0.4,0.1", "targets.unnamed_survey"),
+        ("estimate,low,high", "-0.1,-0.2,0.4", "targets.negative_figure"),
     ],
 )
-def test_cells_that_disagree_or_leave_the_error_unsaid_are_refused(tmp_path, header, cells, message):
-    with pytest.raises(InputError, match=f"row 2: .*{message}"):
-        load_study(toy_study(tmp_path, f"measure,group,{header}\nprevalence,all,{cells}"))
+def test_cells_that_disagree_or_leave_the_error_unsaid_are_refused(tmp_path, header, cells, code):
+    assert codes(faults_in(tmp_path, f"measure,group,{header}\nprevalence,all,{cells}")) == [code]
+
+
+def test_a_remedy_suits_what_the_row_has(tmp_path):
+    (counted,) = faults_in(tmp_path, "measure,group,positive,tested,extra_sd\nprevalence,all,3,10,0.1")
+    (negative,) = faults_in(tmp_path, "measure,group,estimate,low,high\nprevalence,all,-0.1,0.2,0.4")
+    assert "Use dispersion" in str(counted) and "takes an sd or se" in str(negative)
 
 
 def test_a_fault_of_many_rows_is_one_message(tmp_path):
@@ -213,7 +286,7 @@ def test_only_a_measure_declared_without_a_date_may_lack_one(tmp_path):
 def test_counts_at_instants_are_not_taken_as_a_rate_in_silence(tmp_path, is_events, times, is_noted):
     model = DAYS.replace('["all"]), "survival"', f'["all"], is_events={is_events}), "survival"')
     table = "measure,group,year,events\n" + "".join(f"cases,all,{time},5\n" for time in times.split())
-    assert noted(loaded(tmp_path, table, model=model), "date it by its span") == is_noted
+    assert codes(loaded(tmp_path, table, model=model).notices).count("targets.dated_at_instants") == is_noted
 
 
 def test_one_survey_has_one_error_however_its_name_is_typed(tmp_path):
