@@ -21,7 +21,7 @@ from ...core.notices import Notice, note
 from ...models import Model
 from ..surveillance import Selection
 from ..surveillance.publishers import modelled_source
-from ..surveillance.years import Years, find_years
+from ..tables.dates import Years, find_years
 from .target import Target
 
 _MOST_LISTED = 5

@@ -14,7 +14,7 @@ from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, as_notice, fault, note
 from ...diagnostics.text.csv_text import as_csv
 from ...models import Model
-from ...models.vectors import entries_of
+from ...models.parameters import entries_of
 from ...priors.copula import Correlations
 from ...priors.prior import Prior
 from ...priors.prior_set import PriorSet

@@ -9,13 +9,13 @@ from typing import Any
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note
 from ...models import Model
-from ...models.vectors import entries_of
+from ...models.parameters import entries_of
 from ..tables.cells import ParsedNumber
 from ..tables.figures import holds_figure
+from ..tables.units import divided, model_unit, unit_divisor
 from .parameter_table import as_name
 from .target import exact_interval
 from .target_rows.columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
-from .units import divided, model_unit, unit_divisor
 
 # No population has had a higher yearly HIV incidence, so a bare figure above it is in some other unit.
 _HIGHEST_BARE_INCIDENCE = 0.2

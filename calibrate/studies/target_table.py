@@ -19,6 +19,7 @@ from ...models import Measure, Model, Query
 from ..surveillance.publishers import modelled_source
 from ..tables import Source
 from ..tables.cells import looks_numeric
+from ..tables.units import model_unit
 from .double_counting import one_partition
 from .implied_counts import FEW
 from .parameter_table import as_name
@@ -27,7 +28,6 @@ from .target_figures import parameter_named, read_figures
 from .target_notes import few_count_notes, instant_notes, remarks_as_notes
 from .target_rows.columns import COUNTED, FIRST_COLUMNS, LATER_COLUMNS, NOT_USED, SETTINGS, TargetRow, read_rows
 from .target_rows.dates import Dates
-from .units import model_unit
 
 _TEXTS = ("place", "source", "note", "year_as_published")
 _OWN_ERRORS = ("extra_sd", "shared_sd", "sd", "dispersion")
@@ -52,7 +52,13 @@ def read_targets(
             remarks += [(target, remark) for remark in row_remarks]
     if rows and not targets:
         # The cause may lie in the header, and a study with faults shows no notes.
-        faults.add(*(replace(each, severity="fault") for each in column_notes if each.code == NOT_USED or NOT_USED in str(each)))
+        faults.add(
+            *(
+                replace(each, severity="fault")
+                for each in column_notes
+                if each.code == NOT_USED or NOT_USED in str(each)
+            )
+        )
 
     targets = one_partition(targets, model, remarks)
     predicted = [target for target in targets if not _is_input(target.query, model)]

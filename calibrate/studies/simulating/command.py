@@ -18,7 +18,7 @@ import numpy as np
 
 from ....core.notices import fault, note
 from ....models import ModelError, Simulator
-from ....models.vectors import entries_of
+from ....models.parameters import entries_of
 from ..model_files import ModelFiles, is_part_of_study, plain_path
 from .calls import SECONDS_BETWEEN_CHECKS, SEED, Answer, Batch, Check, Crash, ended, start, stop, too_late
 

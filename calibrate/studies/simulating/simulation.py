@@ -16,8 +16,8 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.notices import Notice, fault, note
 from ....models import Model, ModelError, Query, Simulator
+from ....models.parameters import entries_of, positions_of
 from ....models.simulator import Values, seeded
-from ....models.vectors import entries_of, positions_of
 from ....priors.prior_set import PriorSet
 from ...compiling.many_draws import ParameterDraws
 from ..model_files import own_files

@@ -18,8 +18,8 @@ import numpy as np
 
 from ....core.notices import Notice, as_notice, fault
 from ....models import ModelError, Query, Series, Simulator
+from ....models.parameters import entries_of, positions_of
 from ....models.simulator import Values, seeded
-from ....models.vectors import entries_of, positions_of
 from ..model_files import ModelFiles
 from ..model_imports import ModelImporter
 from ..user_model import users_line

@@ -125,5 +125,5 @@ def test_a_publishers_total_is_not_fitted_beside_its_two_sexes(tmp_path):
 
 def test_a_fault_that_a_publishers_rows_share_is_named_once_with_its_mend():
     with pytest.raises(InputError) as raised:
-        load_study("population-botswana", data=published(1901, 1902, 1903, source="S"))
+        load_study("population-botswana", data=published(1951, 1952, 1953, source="S"))
     assert codes(raised.value.notices) == ["targets.objection", "targets.mend_by_selection"]

@@ -12,7 +12,7 @@ from toy import MODEL, toy_study
 
 from prepcal.calibrate import InputError, fit, init, load_study
 from prepcal.calibrate.cluster.parcel import Parcel
-from prepcal.calibrate.studies.files import study_files
+from prepcal.calibrate.studies.loading import study_files
 from prepcal.calibrate.studies.model_files import notes_on
 
 HERE = "from pathlib import Path\nHERE = Path(__file__).parent\n"
@@ -122,8 +122,9 @@ def test_what_a_run_cannot_keep_is_named(tmp_path, monkeypatch):
     (tmp_path / "study" / "targets.txt").write_text("")
     code, data, relative = notes_on(load_study(".").model_files)
     del sys.modules["common_code"]
-    assert "common_code.py" in code and "shared.csv" in data and "outside the study's folder" in data
-    assert 'Path(__file__).parent / "targets.txt"' in relative
+    assert code.code == data.code == "user_model.outside_folder"
+    assert code.figures["path"].endswith("common_code.py") and data.figures["path"].endswith("shared.csv")
+    assert 'Path(__file__).parent / "targets.txt"' in str(relative)
 
 
 def test_a_fault_in_a_helper_is_given_with_its_line(tmp_path):

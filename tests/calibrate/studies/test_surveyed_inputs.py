@@ -12,7 +12,7 @@ from toy import codes
 
 from prepcal.calibrate import InputError, build_model, load_study
 from prepcal.calibrate.compiling.log_density import LogDensity
-from prepcal.calibrate.studies.files import study_files
+from prepcal.calibrate.studies.loading import study_files
 
 RELEASE = Path(__file__).parents[2] / "release" / "587d67a"
 STUDY, STORED = RELEASE / "study", RELEASE / "stored" / "updated" / "inputs"

@@ -2,7 +2,7 @@ import pytest
 from toy import MODEL, PARAMETERS, codes, toy_study
 
 from prepcal.calibrate import InputError, load_study
-from prepcal.calibrate.studies.files import study_files
+from prepcal.calibrate.studies.loading import study_files
 
 
 def loaded(folder, table, **files):

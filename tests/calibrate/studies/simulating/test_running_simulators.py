@@ -12,7 +12,7 @@ from simulators import COMMAND, RANDOM, command, folder_with, function, levels
 
 from prepcal.calibrate import InputError, load_study
 from prepcal.calibrate.runtime.cores import limited_to
-from prepcal.calibrate.studies.files import study_files
+from prepcal.calibrate.studies.loading import study_files
 from prepcal.calibrate.studies.simulating.command import read_values
 from prepcal.calibrate.studies.simulating.simulation import seeds_of
 from prepcal.models import ModelError, Query
