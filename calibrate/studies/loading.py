@@ -11,24 +11,19 @@ import pandas as pd
 import tomli_w
 
 from ...core.errors import Faults, InputError, did_you_mean
-from ...core.notices import Notice, as_notice, fault, note
+from ...core.notices import Notice, fault, note
 from ...diagnostics.text.csv_text import as_csv
 from ...models import Model
 from ...models.parameters import entries_of
-from ...priors.copula import Correlations
 from ...priors.prior import Prior
-from ...priors.prior_set import PriorSet
+from ...priors.prior_set import Correlations, PriorSet
 from ..surveillance import Selection
 from ..tables import Source
 from .added_data import files_read, read_added_targets
 from .double_counting import add_targets, missing_from
 from .model_tables import tables_of, with_tables
-from .parameter_table import priors_as_table, read_priors
-from .parameters.correlations import correlations_as_table, read_correlations
-from .parameters.gathering import error_parameters, fixed_by_flag, names_in, prior_set, shared_errors
-from .parameters.names import Names
-from .parameters.units import units_of
-from .series.reading import with_series
+from .parameter_table import correlations_as_table, priors_as_table, read_correlations, read_priors, units_of
+from .series_files import with_series
 from .settings import (
     Likelihood,
     Settings,
@@ -40,6 +35,7 @@ from .settings import (
 )
 from .simulating.simulation import prepare_simulator
 from .study import Study
+from .study_parameters import ParameterNames, error_parameters, fixed_priors, names_in, prior_set, shared_errors
 from .surveyed_inputs import INPUT_CODES, input_of, priors_from_surveys
 from .target import Target, with_prior_spread
 from .target_notes import STUDY_WIDE_CODES, pooling_notes, whose_figures, window_notes
@@ -108,7 +104,6 @@ def load_study(
     faults.raise_any()
 
     loaded = _assemble(parts, model, settings, table, rows)
-    notes = [as_notice(each, "note") for each in notes]  # TEMPORARY
     notes += pooling_notes(loaded)
     notes += whose_figures(loaded)
     data_files = [*parts.data_files, *files_read(sources, select)]
@@ -159,7 +154,7 @@ class _Rows:
 class _PriorTable:
     """The priors as the study states them, with the names that they may have."""
 
-    names: Names
+    names: ParameterNames
     priors: dict[str, Prior]
     correlations: Correlations
 
@@ -285,7 +280,7 @@ def _fix_parameters(
     # Vectors first, so that an entry's own value outlasts its vector's.
     for name in sorted(values, key=lambda name: "[" in name):
         with faults.caught(subject=note("study.set_argument")):
-            fixed = fixed_by_flag(name, values[name], table.names, model, table.priors)
+            fixed = fixed_priors(name, values[name], table.names, model, table.priors)
             rows.current = _without_surveys_of(fixed, rows, model, notes)
             table.priors |= fixed
 

@@ -12,10 +12,9 @@ from scipy import special
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note
 from ...models import Model
-from ...priors.maths import ARRAYS
+from ...priors.maths import ARRAYS, bounded, interval_at, unbounded
 from ...priors.prior import Prior
-from ...priors.scales import bounded, interval_at, unbounded
-from .parameters.row import make_prior
+from .study_parameters import make_prior
 from .target import Target
 
 INPUT_CODES = {"targets.input_unweighted", "targets.input_replaces_prior", "targets.input_superseded"}

@@ -10,12 +10,11 @@ from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note
 from ...models import Model
 from ...models.parameters import entries_of
-from ..tables.cells import ParsedNumber
-from ..tables.figures import holds_figure
+from ..tables.cells import ParsedNumber, holds_figure
 from ..tables.units import divided, model_unit, unit_divisor
-from .parameter_table import as_name
+from .study_parameters import as_name
 from .target import exact_interval
-from .target_rows.columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
+from .target_columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
 
 # No population has had a higher yearly HIV incidence, so a bare figure above it is in some other unit.
 _HIGHEST_BARE_INCIDENCE = 0.2

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 from ...core.errors import Faults, InputError, did_you_mean
-from ...core.notices import Notice, as_notice, fault, note
+from ...core.notices import Notice, fault, note
 from ...models import Measure, Model, Query
 from ..surveillance.publishers import modelled_source
 from ..tables import Source
@@ -22,12 +22,12 @@ from ..tables.cells import looks_numeric
 from ..tables.units import model_unit
 from .double_counting import one_partition
 from .implied_counts import FEW
-from .parameter_table import as_name
+from .study_parameters import as_name
 from .target import Target, with_spread
+from .target_columns import COUNTED, FIRST_COLUMNS, LATER_COLUMNS, NOT_USED, SETTINGS, TargetRow, read_rows
+from .target_dates import Dates
 from .target_figures import parameter_named, read_figures
 from .target_notes import few_count_notes, instant_notes, remarks_as_notes
-from .target_rows.columns import COUNTED, FIRST_COLUMNS, LATER_COLUMNS, NOT_USED, SETTINGS, TargetRow, read_rows
-from .target_rows.dates import Dates
 
 _TEXTS = ("place", "source", "note", "year_as_published")
 _OWN_ERRORS = ("extra_sd", "shared_sd", "sd", "dispersion")
@@ -38,7 +38,6 @@ def read_targets(
 ) -> list[Target]:
     """The sound rows' targets, those that measure one of the model's inputs too. Other rows are recorded as faults."""
     rows, column_notes = read_rows(source, name)
-    column_notes = [as_notice(each, "note") for each in column_notes]  # TEMPORARY
     notes += column_notes
     measures = measures_of(model)
     dates = Dates(rows, model)
@@ -52,13 +51,7 @@ def read_targets(
             remarks += [(target, remark) for remark in row_remarks]
     if rows and not targets:
         # The cause may lie in the header, and a study with faults shows no notes.
-        faults.add(
-            *(
-                replace(each, severity="fault")
-                for each in column_notes
-                if each.code == NOT_USED or NOT_USED in str(each)
-            )
-        )
+        faults.add(*(replace(each, severity="fault") for each in column_notes if each.code == NOT_USED))
 
     targets = one_partition(targets, model, remarks)
     predicted = [target for target in targets if not _is_input(target.query, model)]

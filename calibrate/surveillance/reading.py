@@ -159,14 +159,6 @@ def _read_sheets(layouts: list[Layout], wanted: Measures, fitting: bool, file: L
     return sheets
 
 
-@dataclass
-class _Sentences:  # TEMPORARY: until repeats.py adds notices
-    notes: Notices
-
-    def add(self, text: Notice | str, index: int | None = None) -> None:
-        self.notes.add(as_notice(text, "note").at(row=None if index is None else index + 1))
-
-
 def _read_sheet(layout: Layout, wanted: Measures, fitting: bool) -> _SheetRead:
     if layout.faults:
         raise InputError(*layout.faults)
@@ -186,7 +178,7 @@ def _read_sheet(layout: Layout, wanted: Measures, fitting: bool) -> _SheetRead:
         chooser.missing_options.add(fault("surveillance.several_places", offered=places).at(layout.sheet.location))
     is_browsing = len(places) > 1 and not fitting
     if not chooser.missing_options.found:
-        records = settle_repeats(records, layout, _Sentences(notes), lenient=is_browsing)  # pyright: ignore
+        records = settle_repeats(records, layout, notes, lenient=is_browsing)
     targets = _convert(records, converter, chooser, lenient=is_browsing)
     converter.note_unused_options()
 

@@ -1,1 +1,0 @@
-from ..column_roles import Column  # noqa: F401  # FORWARD

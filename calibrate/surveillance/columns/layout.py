@@ -1,1 +1,0 @@
-from ..layout import Layout  # noqa: F401  # FORWARD

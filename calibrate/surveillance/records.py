@@ -1,1 +1,0 @@
-from .estimates import Estimate  # noqa: F401  # FORWARD
