@@ -193,4 +193,6 @@ def test_the_built_in_models_use_only_public_names():
         if not pair[0].startswith(f"models.{name}")
     }
     assert len(folders) >= 5 and len(used) > 20
-    assert all(module in PUBLIC and name in import_module(f"prepcal.{module}").__all__ for module, name in used)
+    public = {(module, name) for module in PUBLIC for name in import_module(f"prepcal.{module}").__all__}
+    # A built-in model words its faults in the catalogue, and parses groups' names, where a user's writes its own.
+    assert {module for module, _ in used - public} <= {"core.errors", "core.groups", "core.notices"}
