@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note
-from ...diagnostics.text.csv_text import as_csv
+from ...diagnostics.text.files import as_csv
 from ...models import Model, Table
 from ..tables import Row, Source, read_table
 

@@ -18,7 +18,7 @@ from ...priors.maths import ARRAYS, bounded
 from ...priors.printed import PriorError
 from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
-from .model_loading import as_number
+from .settings import as_number
 from .target import Target
 
 # The first two dimensions of every array of draws.
