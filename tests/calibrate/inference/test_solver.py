@@ -1,12 +1,17 @@
 """The solver's step is fine enough for every draw that matters, and for the outcomes. All figures are synthetic."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hard_posteriors import sampled
 from scipy import linalg, stats
 from toy import MODEL, assert_follows, toy_study
 
-from prepcal.calibrate import fit, lhs, scenario
+from prepcal.calibrate import fit, lhs, load_study, scenario
+from prepcal.calibrate.inference.sample import ChainDraws, MethodResult
+from prepcal.calibrate.inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, check_outcomes
+from prepcal.diagnostics.sampling.convergence import Verdict
 from prepcal.models.ode import equations
 
 TARGET = "measure,group,year,estimate,low,high\nprevalence,all,2015,0.15,0.13,0.17\n"
@@ -103,3 +108,22 @@ def test_the_checks_stop_short_of_the_limit_on_steps(tmp_path, monkeypatch):
     monkeypatch.setattr(equations, "_MOST_STEPS", 400)
     run = fit(toy_study(tmp_path / "study", TARGET, FORCE, model), tmp_path / "run", method="importance")
     assert run.converged and run.info["unsolved_prior_draws"] > 100 and 0.1 < run.outcomes["undefined"][0] < 0.9
+
+
+@pytest.mark.parametrize(
+    ("bias", "step", "codes"), [(0.01, 1, []), (0.15, 1 / 4, []), (100, 1 / 128, [OUTCOMES_INACCURATE])]
+)
+def test_an_outcomes_step_is_halved_until_it_is_accurate_or_else_fails(tmp_path, bias, step, codes):
+    """The outcome has a width of 1 and an error of `bias` times the step, so halving moves it by half of that."""
+    study = load_study(toy_study(tmp_path, TARGET, FORCE, PROGRAMME))
+    values = np.linspace(0, 1, 100).reshape(1, -1, 1)
+    sample = MethodResult("nuts", ChainDraws(values, values), Verdict(pd.DataFrame(), []), {})
+
+    def results_of(study, values):
+        return {"outcomes/cases": xr.Dataset({"cases": (("chain", "draw"), values[..., 0] + bias * study.model.step)})}
+
+    nodes, checked = check_outcomes(study, sample, results_of)
+    assert [checked.details[key] for key in OUTCOME_CHECKS] == pytest.approx([step, bias * step / 2])
+    assert nodes["outcomes/cases"]["cases"][0, 0] == pytest.approx(bias * step)
+    assert [failure.code for failure in checked.verdict.failures] == codes
+    assert all("moves cases by 39% of its width" in str(failure) for failure in checked.verdict.failures)
