@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.notices import Notice, failure, note
-from ..studies.simulating.tally import duration
+from ..studies.simulating.runner import duration
 from ..studies.study import Study
 from .importance import Pilot, adapt, effective_draws_wanted
 from .job import Job
@@ -61,7 +61,7 @@ def cheaper_method(study: Study, prior: PriorDraws, rng: np.random.Generator) ->
     predicted = prior.predicted[:, rows]
     fits = int(((predicted >= low) & (predicted <= high)).all(axis=1).sum())
     lhs = note("sampling.lhs_would_keep", fits=fits, samples=PRIOR_DRAWS)
-    if study.simulation:  # A pilot would cost as much as a fit.
+    if not study.has_gradients:  # A pilot would cost as much as a fit.
         return "auto", note("sampling.advice_for_simulator", cost=simulator_cost(study), lhs=lhs)
     study = prior.fine_enough(study)
     efficiency = run_pilot(study, search(study, prior, rng), Job(rng)).efficiency
@@ -79,8 +79,8 @@ def simulator_cost(study: Study) -> Notice:
     costs = []
     for method in (METHODS["smc"], METHODS["importance"]):
         assert method.usual_runs
-        seconds = [duration(runs * each) for runs in method.usual_runs]
-        costs.append(note("sampling.method_cost", method=method.label, runs=method.usual_runs, times=seconds))
+        times = [duration(runs * each) for runs in method.usual_runs]
+        costs.append(note("sampling.method_cost", method=method.label, runs=method.usual_runs, times=times))
     return note("sampling.simulator_cost", is_random=study.is_random, pace=duration(pace), cores=cores, costs=costs)
 
 

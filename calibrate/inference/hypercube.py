@@ -65,8 +65,7 @@ def sample_hypercube(
     study = prior.fine_enough(study)
     first = samples or BATCH * ceil(study.affordable(_FIRST_SAMPLES) / BATCH)
     most = samples or study.affordable(_MOST_SAMPLES)
-    if study.simulation:
-        study.simulation.announce(first, job.progress.say)
+    study.announce(first, job.progress.say)
     attempt = 0
     while True:
         attempt += 1

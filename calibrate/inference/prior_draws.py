@@ -73,8 +73,8 @@ class PriorDraws:
 
 def draw_prior(study: Study, rng: np.random.Generator, progress: Progress | None = None) -> PriorDraws:
     """Run the model on draws from the prior. Raises InputError if next to none of them can be solved."""
-    if study.simulation and progress:
-        study.simulation.announce(PRIOR_DRAWS, progress.say)
+    if progress:
+        study.announce(PRIOR_DRAWS, progress.say)
     normals = rng.standard_normal((PRIOR_DRAWS, len(study.priors.free)))
     values = study.priors.from_normals(normals)
     predicted, halvings = solve_finely(study, values, study.predictor(values))
@@ -167,7 +167,7 @@ def _where_unsolved(study: Study, values: np.ndarray, predicted: np.ndarray) -> 
     if not failed.all():
         clues.append(_clearest_split(study, values, failed))
     if study.simulation:
-        clues += study.simulation.tally.crashes_in_words()[:1]
+        clues += study.simulation.tally.crash_notices()[:1]
     elif is_users(study.settings.model) and (origin := _origin(study, values[np.argmax(failed)])):
         clues.append(origin)
     if any(name.startswith("series/") for name in study.model_files):

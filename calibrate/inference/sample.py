@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...core.notices import Notice, as_notice
+from ...core.notices import Notice
 from ...diagnostics.sampling.convergence import Verdict, chain_statistics, is_constant, judge
 from ..studies.study import Study
 
@@ -76,10 +76,7 @@ def gate(study: Study, chains: ChainDraws, *, share_kept: float = 1.0, most_ess:
     table[["ess_bulk", "ess_tail"]] = np.minimum(table[["ess_bulk", "ess_tail"]], most_ess)
     divergences = int(np.sum(chains.stats.get("diverging", 0)))
     verdict = judge(table, divergences, share_kept, targets=study.labels)
-    return replace(
-        verdict,
-        failures=[*verdict.failures, *(as_notice(each, "failure") for each in study.impossible(chains.predicted))],
-    )  # TEMPORARY as_notice
+    return replace(verdict, failures=[*verdict.failures, *study.impossible(chains.predicted)])
 
 
 def statistics_of(study: Study, chains: ChainDraws) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def sample_posterior(
 
 def find_optima(study: Study, prior: PriorDraws, job: Job) -> tuple[Study, Findings]:
     """The study at a step that solves the prior's likeliest draws, and its optima."""
-    if study.simulation:
+    if not study.has_gradients:
         job.progress.say(simulator_cost(study))
     with job.progress.phase("search", note("sampling.searching")):
         study = prior.fine_enough(study)

@@ -16,7 +16,7 @@ from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
 from ..likelihood.surveys import log_likelihood, surveys_of
 from ..likelihood.windows import Windows
-from ..studies.revisions import missing_from
+from ..studies.double_counting import missing_from
 from ..studies.study import Study
 from ..studies.target import Target
 from ..tables.units import model_unit

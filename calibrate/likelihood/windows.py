@@ -12,8 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..studies.study import Study
-from ..studies.target import Target
-from ..studies.target_bounds import exact_interval, with_spread
+from ..studies.target import Target, exact_interval, with_spread
 from .families import Interval
 
 
