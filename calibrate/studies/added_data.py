@@ -1,6 +1,7 @@
 """A study's added `data`: files of further targets, in our own form or as a publisher saved them."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,8 @@ def _read_published(
     file_notes = list(reading.notices)
     table = _rows_for_the_model(reading.table, select, model, file_notes)
     table = one_modelled_series(table, select, model, file_notes)
-    notes += [each.at(name) for each in file_notes]
+    # The reader cannot tell one DataFrame from another.
+    notes += [replace(each, file=name) for each in file_notes]
 
     row_faults = Faults()
     targets = read_targets(table, model, row_faults, notes, f"{name}, as `prepcal data` prints it")

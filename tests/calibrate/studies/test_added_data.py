@@ -77,6 +77,7 @@ def test_a_compendiums_groups_that_the_model_lacks_are_left_out_with_a_note():
     assert [target.query.group for target in study.added] == ["adults"]
     (left_out,) = (notice for notice in study.notices if notice.code == "targets.not_in_model")
     assert left_out.figures["names"] == ["prevalence children_0_14"]
+    assert {notice.file for notice in study.notices if notice.code.startswith("surveillance.")} == {"data table 1"}
 
 
 @pytest.mark.parametrize(
