@@ -12,7 +12,7 @@ import tomli_w
 
 from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, fault, note
-from ...diagnostics.text.csv_text import as_csv
+from ...diagnostics.text.files import as_csv
 from ...models import Model
 from ...models.parameters import entries_of
 from ...priors.prior import Prior

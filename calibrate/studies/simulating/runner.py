@@ -130,7 +130,7 @@ class _CrashKind:
     """Crashes whose reasons differ only in their numbers, with the first reason and the draw that met it."""
 
     reason: Notice
-    draw: dict[str, float]
+    draw: dict[str, Any]
     count: int = 0
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 from toy import MODEL, toy_study
 
 from prepcal.calibrate import InputError, fit, init, load_study
-from prepcal.calibrate.cluster.parcel import Parcel
+from prepcal.calibrate.cluster.packed_study import PackedStudy
 from prepcal.calibrate.studies.loading import study_files
 from prepcal.calibrate.studies.model_files import notes_on
 
@@ -74,7 +74,7 @@ def test_studies_alive_together_on_threads_each_use_their_own_files(tmp_path, ki
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_edit_within_the_second_is_seen_and_travels_to_a_worker(tmp_path, kind):
     assert load_study(study_of(tmp_path / "study", kind, 0.4)).model.sensitivity() == 0.4
-    parcel = Parcel.of(load_study(study_of(tmp_path / "study", kind, 0.6)))
+    parcel = PackedStudy.of(load_study(study_of(tmp_path / "study", kind, 0.6)))
     shutil.rmtree(tmp_path / "study")
     assert parcel.unpacked().model.sensitivity() == 0.6
 
