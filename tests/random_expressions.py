@@ -5,8 +5,8 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 
-from prepcal.calibrate.compiling.c_functions import called
-from prepcal.calibrate.compiling.programs.program import lowered
+from prepcal.calibrate.compiling.c_functions import call
+from prepcal.calibrate.compiling.program import lower
 
 # A row of 19 is longer than the tape takes at once.
 SHAPE = (2, 19)
@@ -82,13 +82,13 @@ def interpreted(function, shape, score=weighted):
     """A function that gives what `with_gradient` would, by programs."""
     x = pt.tensor(dtype="float64", shape=(int(np.prod(shape)),))
     value = function(pt.specify_shape(x.reshape(shape), shape))
-    forward, both = lowered([x], [value]), lowered([x], [score(value)], differentiates=True)
+    forward, both = lower([x], [value]), lower([x], [score(value)], differentiates=True)
     assert forward and both
 
     def run(point):
         point, found, slopes = np.array(point, dtype=float), np.empty(forward.shapes[0]), np.empty(shape)
         forward.run(point.reshape(1, -1), found)
-        called(both.function, point.size, point, slopes, np.empty(1), both.header())
+        call(both.function, point.size, point, slopes, np.empty(1), both.header())
         return [found, slopes]
 
     return run

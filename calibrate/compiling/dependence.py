@@ -21,19 +21,22 @@ from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 from ...models.ode.op import Solve
 from ...models.tracing.fusion import Fused
 from ...models.tracing.tape import LANES, Tape
+from ...models.tracing.trace import perform
 
 _MOVES = (DimShuffle, Subtensor, AdvancedSubtensor, Reshape, SpecifyShape)
+_UNMARKED = np.array(False)
 
 # A variable with no marks is absent, and one that is marked throughout has None.
 type Marks = dict[Any, np.ndarray | None]
 
 
 def reads(output: Any, vector: Any, entries: np.ndarray) -> bool:
-    """`entries` is true at the positions in question."""
+    """Whether `output` may depend on the positions of `vector` at which `entries` is true."""
     return bool(entries.any()) and _reaches([output], {vector: entries})
 
 
 def _reaches(outputs: Sequence[Any], given: Mapping[Any, np.ndarray | None]) -> bool:
+    """Whether any of the given marks reaches an output."""
     marks = dict(given)
     for node in toposort(outputs):
         if any(each in marks for each in node.inputs):
@@ -44,42 +47,47 @@ def _reaches(outputs: Sequence[Any], given: Mapping[Any, np.ndarray | None]) -> 
 
 
 def _passed_on(node: Any, marks: Marks) -> np.ndarray | None:
-    op, clean = node.op, np.array(False)
+    """The marks on the outputs of a node that takes some."""
+    op = node.op
     if isinstance(op, Scan):
-        whole = dict(zip(op.inner_non_seqs(op.inner_inputs), op.outer_non_seqs(node.inputs), strict=True))
-        if any(each in marks for each in node.inputs[: len(node.inputs) - len(whole)]):
-            return None
-        inner = {inside: marks[outside] for inside, outside in whole.items() if outside in marks}
-        return None if _reaches(op.inner_outputs, inner) else clean
+        return _through_scan(node, marks)
     # As when a model fits with a programme's coverage at 0.
     if op == mul and any(_is_number(each) and not np.any(_number(each)) for each in node.inputs):
-        return clean
-    places = [_places(each, marks) for each in node.inputs]
+        return _UNMARKED
+    places: list[Any] = [_marks_of(each, marks) for each in node.inputs]
     if isinstance(op, Elemwise | Join | MakeVector | Fused):
         if any(each is None for each in places):
             return None
-        arrays: Any = places
         if isinstance(op, Fused):
-            roots = [root for of_output in op.traced.nodes for root in of_output]
-            buffers = {f"in{at}": each.ravel() for at, each in enumerate(arrays)}
-            return None if op.backward or _tape_reads(op.traced.tape, roots, buffers) else clean
+            buffers = {f"in{at}": each.ravel() for at, each in enumerate(places)}
+            return None if op.backward or _tape_reads(op.traced.tape, op.traced.roots, buffers) else _UNMARKED
         if isinstance(op, Elemwise):
-            return np.any(np.broadcast_arrays(*arrays), axis=0)
-        return np.hstack(arrays) if node.outputs[0].ndim == 1 else None
+            return np.any(np.broadcast_arrays(*places), axis=0)
+        return np.hstack(places) if node.outputs[0].ndim == 1 else None
     if places[0] is None or any(each in marks for each in node.inputs[1:]):
         return None
     if isinstance(op, Shape | Shape_i):
-        return clean
+        return _UNMARKED
     if isinstance(op, Solve):
-        system = op.system
-        roots = [*system.initial, *system.derivatives, *system.observed, *system.dates]
-        return None if _tape_reads(system.tape, roots, {"inputs": places[0]}) else clean
+        return None if _tape_reads(op.system.tape, op.system.roots, {"inputs": places[0]}) else _UNMARKED
     if isinstance(op, _MOVES) and all(map(_is_number, node.inputs[1:])):
-        return np.asarray(_performed(node, [1.0 * places[0], *map(_number, node.inputs[1:])])[0]) > 0
+        moved = perform(node, [1.0 * places[0], *map(_number, node.inputs[1:])])[0]
+        return np.asarray(moved) > 0
     return None
 
 
-def _places(variable: Any, marks: Marks) -> np.ndarray | None:
+def _through_scan(node: Any, marks: Marks) -> np.ndarray | None:
+    """Marks are followed into a scan's step only through what every step is handed whole."""
+    op = node.op
+    whole = dict(zip(op.inner_non_seqs(op.inner_inputs), op.outer_non_seqs(node.inputs), strict=True))
+    stepped = node.inputs[: len(node.inputs) - len(whole)]
+    if any(each in marks for each in stepped):
+        return None
+    inner = {inside: marks[outside] for inside, outside in whole.items() if outside in marks}
+    return None if _reaches(op.inner_outputs, inner) else _UNMARKED
+
+
+def _marks_of(variable: Any, marks: Marks) -> np.ndarray | None:
     if variable in marks:
         return marks[variable]
     shape: Any = getattr(variable.type, "shape", (None,))
@@ -87,16 +95,18 @@ def _places(variable: Any, marks: Marks) -> np.ndarray | None:
 
 
 def _tape_reads(tape: Tape, roots: Sequence[int], buffers: Mapping[str, np.ndarray]) -> bool:
-    """A tape loads several neighbours at once, so marks keep their lanes until those are computed with."""
+    """Whether a mark in a buffer reaches a root. A tape loads neighbours at once, so marks keep their lanes a while."""
     marked = dict[int, Sequence[bool]]()
     for number in tape.needed_for(roots):
         node = tape.nodes[number]
         if node.op == "load" and node.data[0] in buffers:
-            marked[number] = buffers[node.data[0]][node.data[1] : node.data[1] + node.width].tolist()
+            buffer, offset = node.data
+            marked[number] = buffers[buffer][offset : offset + node.width].tolist()
         elif node.op == "pack":
             marked[number] = [marked[cell // LANES][cell % LANES] for cell in node.data]
         else:
-            marked[number] = [any(any(marked[arg]) for arg in node.args)] * node.width
+            takes_mark = any(any(marked[arg]) for arg in node.args)
+            marked[number] = [takes_mark] * node.width
     return any(any(marked[root]) for root in roots)
 
 
@@ -107,10 +117,4 @@ def _is_number(variable: Any) -> bool:
 def _number(variable: Any) -> Any:
     if isinstance(variable, Constant):
         return variable.data
-    return _performed(variable.owner, [*map(_number, variable.owner.inputs)])[variable.index]
-
-
-def _performed(node: Any, inputs: list[Any]) -> list[Any]:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
-    node.op.perform(node, inputs, storage)
-    return [cell[0] for cell in storage]
+    return perform(variable.owner, [*map(_number, variable.owner.inputs)])[variable.index]

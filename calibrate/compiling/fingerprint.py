@@ -12,12 +12,14 @@ from uuid import uuid4
 
 import llvmlite.binding
 import pytensor
-from numba.core.codegen import get_host_cpu_features
 from pytensor.graph.basic import Constant
 from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.graph.traversal import toposort
 from pytensor.scalar import ScalarOp
 
+from ...core.notices import fault
+from ...models import ModelError
+from ...models.tracing import internals
 from ...models.tracing.caching import TRACER_VERSION, is_plain, sources_beside
 
 _LIBRARIES = ("llvmlite", "numba", "numpy", "pymc", "pytensor", "scipy")
@@ -39,16 +41,17 @@ _OUR_VERSION = TRACER_VERSION, sources_beside(__file__)
 
 
 def fingerprint(inputs: Sequence[Any], outputs: Sequence[Any], *extra: str) -> str:
-    """Changes with any operation, constant or shape in the graph, and with all that turns it into machine code.
+    """A digest that changes with any operation, constant or shape in a graph, and with all that compiles it.
 
     A graph with a foreign operation never gets the same one twice.
     """
     once = uuid4().hex if foreign_operations(outputs) else ""
-    return _digest("\n".join([toolchain(), _settings(), once, *extra, _describe_graph(inputs, outputs)]).encode())
+    parts = [toolchain(), _settings(), once, *extra, _describe_graph(inputs, outputs)]
+    return _digest("\n".join(parts).encode())
 
 
 def foreign_operations(outputs: Sequence[Any]) -> list[Any]:
-    """Those that are neither ours nor a library's.
+    """The graph's operations that are neither ours nor a library's.
 
     What they compute can hang on their state, closures, globals, helper modules or files, and no key could hold it all.
     """
@@ -61,6 +64,7 @@ def foreign_operations(outputs: Sequence[Any]) -> list[Any]:
 
 
 def _with_parts(op: Any) -> Iterator[Any]:
+    """An operation, and all those inside it."""
     yield op
     parts = [getattr(op, name) for name in ("scalar_op", "core_op") if hasattr(op, name)]
     if isinstance(op, HasInnerGraph):
@@ -75,15 +79,22 @@ def _digest(content: bytes) -> str:
 
 @cache
 def toolchain() -> str:
-    processor = llvmlite.binding.get_host_cpu_name(), get_host_cpu_features()
+    """The processor, our compiler's source, and the libraries' versions."""
+    processor = llvmlite.binding.get_host_cpu_name(), internals.cpu_features()
     return repr((processor, _OUR_VERSION, [*map(version, _LIBRARIES)]))
 
 
 def _settings() -> str:
-    config: Any = pytensor.config
-    flags = {name: getattr(config, name) for name in sorted(config._config_var_dict) if name.startswith(_FLAGS)}
-    numba = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
-    return repr((is_plain(), flags, [item for item in numba if item[0] not in _IDLE_NUMBA_SETTINGS]))
+    """The user's flags and environment variables that bear on machine code."""
+    flags = {
+        name: getattr(pytensor.config, name) for name in internals.pytensor_flag_names() if name.startswith(_FLAGS)
+    }
+    variables = [
+        (name, value)
+        for name, value in sorted(os.environ.items())
+        if name.startswith("NUMBA_") and name not in _IDLE_NUMBA_SETTINGS
+    ]
+    return repr((is_plain(), flags, variables))
 
 
 def _describe_graph(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
@@ -92,7 +103,7 @@ def _describe_graph(inputs: Sequence[Any], outputs: Sequence[Any]) -> str:
     def label(variable: Any) -> str:
         if variable not in labels:
             if not isinstance(variable, Constant):
-                raise ValueError(f"the graph depends on {variable}, which is neither a parameter nor a constant.")
+                raise ModelError(fault("compiling.free_variable", variable=str(variable)))
             labels[variable] = f"{variable.type} {_describe_constant(variable.data)}"
         return labels[variable]
 
@@ -108,6 +119,7 @@ def _describe_constant(data: Any) -> str:
 
 
 def _describe(item: Any) -> str:
+    """An operation or one of its properties, as text that is the same in every process."""
     if isinstance(item, Op | ScalarOp):
         parts = [_identify_class(type(item)), str(item)]
         parts += [_describe(getattr(item, name)) for name in getattr(item, "__props__", ())]
@@ -123,6 +135,6 @@ def _describe(item: Any) -> str:
 
 @cache
 def _identify_class(kind: type) -> str:
-    """A library's version vouches for its operations. Ours are known by the source files beside them."""
+    """An operation's class as text. A library's version vouches for its own, and ours go by the source beside them."""
     name = f"{kind.__module__}.{kind.__qualname__}"
     return f"{name} {sources_beside(inspect.getfile(kind))}" if name.startswith("prepcal.") else name

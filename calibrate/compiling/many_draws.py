@@ -2,22 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from math import prod
+from math import ceil, prod
 from typing import Any, Self
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
 
+from ...core.errors import NoticeError
+from ...core.notices import fault
 from ...models import ModelError, Parameters, Query, Tensor
-from ...models.reused import Reused
+from ...models.model import Reused
+from ...models.parameters import positions_of
 from ...models.tracing.caching import is_plain
-from ...models.vectors import positions_of
 from ..runtime.cores import as_finished, available_cores
 from ..runtime.progress import count_runs, counted_as_compiling
 from . import Route
-from .c_functions import DOUBLES, c_function, called, compiling
-from .programs.program import ROOM, ROOM_FOR_FEW_DRAWS, lowered
+from .c_functions import DOUBLES, c_function, call, compiling
+from .program import BUDGET, BUDGET_FOR_FEW_DRAWS, lower
 
 # Returns the width of the graph's answer, and writes answers only if that is the width expected.
 _LOOP = """
@@ -41,37 +43,37 @@ type Graph = Callable[..., Tensor | Mapping[str, Tensor]]
 
 
 class BatchFunction:
-    """`graph`, compiled. It takes rows that hold the parameters `names` and then each input, flattened."""
+    """A graph for one draw, compiled to run on many.
+
+    It takes rows that hold the parameters `names`, and then each input of `shapes`, flattened. It gives what the graph
+    gives, an array or a dict of them, with a row for each draw.
+    """
 
     @compiling
     @counted_as_compiling()
     def __init__(
-        self, graph: Graph, names: Sequence[str], shapes: Mapping[str, tuple[int, ...]] | None = None, room: int = ROOM
+        self,
+        graph: Graph,
+        names: Sequence[str],
+        shapes: Mapping[str, tuple[int, ...]] | None = None,
+        budget: int = BUDGET,
     ) -> None:
         shapes = shapes or {}
         self._given_width = len(names) + sum(prod(shape) for shape in shapes.values())
         row = pt.tensor("row", shape=(self._given_width,), dtype="float64")
-        inputs, start = {}, len(names)
-        for name, shape in shapes.items():
-            inputs[name] = (
-                pt.specify_shape(row[start : start + prod(shape)].reshape(shape), shape) if shape else row[start]
-            )
-            start += prod(shape)
+        inputs = _inputs_in(row, len(names), shapes)
         answer = graph(Parameters(names, row[: len(names)] if shapes else row), **inputs)
         self._keys = list(answer) if isinstance(answer, Mapping) else None
-        parts: list[Any] = [
-            pt.as_tensor(part) for part in (answer.values() if isinstance(answer, Mapping) else [answer])
-        ]
+        answers = answer.values() if isinstance(answer, Mapping) else [answer]
+        parts: list[Any] = [pt.as_tensor(part) for part in answers]
         self._width: int | None = None
-        self._program = lowered([row], parts, room=room)
+        self._program = lower([row], parts, budget=budget)
         if self._program:
-            self._shapes, self._width = self._program.shapes, sum(map(prod, self._program.shapes))
-            return
-        self._shapes = [part.type.shape for part in parts]
-        # A part whose shape is known only at run time is sent with its shape in front.
-        pieces = [piece for part in parts for piece in ([part.shape] if None in part.type.shape else []) + [part]]
-        flat = pt.concatenate([piece.astype("float64").ravel() for piece in pieces])
-        self._function = c_function(_LOOP, _LOOP_SIGNATURE, [row], [flat])
+            self._shapes = self._program.shapes
+            self._width = sum(map(prod, self._shapes))
+        else:
+            self._shapes = [part.type.shape for part in parts]
+            self._function = c_function(_LOOP, _LOOP_SIGNATURE, [row], [_flatten(parts)])
 
     @property
     def route(self) -> Route:
@@ -81,11 +83,11 @@ class BatchFunction:
     def __call__(self, rows: np.ndarray) -> Any:
         rows = np.ascontiguousarray(rows, dtype=np.float64)
         if rows.ndim != 2 or rows.shape[1] != self._given_width or not len(rows):
-            raise ValueError(f"expected one or more rows of {self._given_width} values, not the shape {rows.shape}.")
+            raise NoticeError(fault("compiling.rows_shape", width=self._given_width, shape=rows.shape))
         if self._width is None:
             self._width = self._run(rows[:1], np.empty((1, 0)))
         answers = np.empty((len(rows), self._width))
-        size = max(16, -(-len(rows) // (8 * available_cores())))
+        size = max(16, ceil(len(rows) / (8 * available_cores())))
         chunks = [slice(start, start + size) for start in range(0, len(rows), size)]
 
         def fill(chunk: slice) -> int:
@@ -95,47 +97,34 @@ class BatchFunction:
 
         widths = {width for _, width in as_finished(fill, chunks)} if len(chunks) > 1 else {fill(chunks[0])}
         if widths != {self._width}:
-            raise ModelError("the shape of the model's answer differs from one draw to another.")
+            raise ModelError(fault("compiling.shape_varies"))
         return self._unpack(answers)
 
     def _run(self, rows: np.ndarray, answers: np.ndarray) -> int:
+        """Fill a row of `answers` for each row, if they are as wide as the graph's answer, and give that width."""
         if self._program:
             self._program.run(rows, answers)
             return answers.shape[1]
-        width = called(self._function, len(rows), rows, rows.shape[1], answers, answers.shape[1])
+        width = call(self._function, len(rows), rows, rows.shape[1], answers, answers.shape[1])
         if width < 0:
-            raise ModelError("the model's graph failed while running: look for mismatched shapes or a division by 0.")
+            raise ModelError(fault("compiling.failed_running"))
         return width
 
     def _unpack(self, answers: np.ndarray) -> Any:
-        parts, start = [], 0
+        """Flat answers, in the shapes and under the names that the graph gave them."""
+        parts = []
+        start = 0
         for shape in self._shapes:
             if None in shape:
-                shape, start = tuple(answers[0, start : start + len(shape)].astype(int)), start + len(shape)
+                shape = tuple(answers[0, start : start + len(shape)].astype(int))
+                start += len(shape)
             parts.append(answers[:, start : start + prod(shape)].reshape(len(answers), *shape))
             start += prod(shape)
         return parts[0] if self._keys is None else dict(zip(self._keys, parts, strict=True))
 
 
-@lru_cache(32)
-def _built(graph: Graph, names: Sequence[str], shapes: Sequence[tuple[str, Any]], _is_plain: bool) -> BatchFunction:
-    return BatchFunction(graph, list(names), dict(shapes), ROOM_FOR_FEW_DRAWS)
-
-
-def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
-    """Each row once, and where to find each of the given rows among them. Resampling repeats many draws."""
-    bits = np.ascontiguousarray(rows, dtype=np.float64).view(np.uint64)
-    hashes = (bits ^ bits >> np.uint64(32)) @ (
-        np.random.default_rng(0).integers(2**63, size=bits.shape[1], dtype=np.uint64) | np.uint64(1)
-    )
-    _, first, places = np.unique(hashes, return_index=True, return_inverse=True)
-    if len(first) > 0.95 * len(rows) or not np.array_equal(bits[first[places]], bits):
-        return rows, slice(None)
-    return rows[first], places
-
-
 class ParameterDraws:
-    """The `Draws` that a model's `results` receives."""
+    """The `Draws` that a model's `results` receives, where its methods are described."""
 
     def __init__(self, names: Sequence[str], values: np.ndarray) -> None:
         self._names = list(names)
@@ -158,9 +147,9 @@ class ParameterDraws:
             try:
                 changed[:, column] = value
             except ValueError:
+                expected = changed[:, column].shape
                 raise ModelError(
-                    f"{name} cannot be replaced by values of the shape {np.shape(value)}. "
-                    f"Expected one that fits {changed[:, column].shape}."
+                    fault("compiling.replacement_shape", name=name, shape=np.shape(value), expected=expected)
                 ) from None
         return type(self)(self._names, changed)
 
@@ -169,18 +158,55 @@ class ParameterDraws:
         shapes = {name: np.shape(array) for name, array in arrays.items()}
         for name, shape in shapes.items():
             if shape[0] != len(self):
-                raise ModelError(f"the input '{name}' has {shape[0]} rows, where there are {len(self)} draws.")
-        build = _built if isinstance(graph, Reused) else _built.__wrapped__
-        function = build(graph, tuple(self._names), tuple((n, shape[1:]) for n, shape in shapes.items()), is_plain())
+                raise ModelError(fault("compiling.input_rows", name=name, rows=shape[0], draws=len(self)))
+        build = _build if isinstance(graph, Reused) else _build.__wrapped__
+        shapes_in_a_draw = tuple((name, shape[1:]) for name, shape in shapes.items())
+        function = build(graph, tuple(self._names), shapes_in_a_draw, is_plain())
         rows = np.hstack([self._values, *(np.reshape(array, (len(self), -1)) for array in arrays.values())])
         distinct, places = _distinct(rows)
         answer = function(distinct)
         return {key: part[places] for key, part in answer.items()} if isinstance(answer, dict) else answer[places]
 
     def simulate(self, queries: Sequence[Query]) -> np.ndarray:
-        raise ModelError("draws.simulate is for a Simulator. For a graph, use draws.evaluate.")
+        raise ModelError(fault("compiling.not_a_simulator"))
 
     def _column(self, name: str) -> np.ndarray:
         if name not in self._positions:
-            raise ModelError(f"the model uses the parameter '{name}', which is not among its parameters.")
+            raise ModelError(fault("compiling.unknown_parameter", name=name))
         return self._positions[name]
+
+
+def _inputs_in(row: Tensor, start: int, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Tensor]:
+    """The graph's inputs, which lie end to end in a row from `start` on."""
+    inputs = {}
+    for name, shape in shapes.items():
+        end = start + prod(shape)
+        inputs[name] = pt.specify_shape(row[start:end].reshape(shape), shape) if shape else row[start]
+        start = end
+    return inputs
+
+
+def _flatten(parts: Sequence[Tensor]) -> Tensor:
+    """The parts in one vector. One whose shape is known only at run time has its shape in front."""
+    pieces = []
+    for part in parts:
+        if None in part.type.shape:
+            pieces.append(part.shape)
+        pieces.append(part)
+    return pt.concatenate([piece.astype("float64").ravel() for piece in pieces])
+
+
+@lru_cache(32)
+def _build(graph: Graph, names: Sequence[str], shapes: Sequence[tuple[str, Any]], _is_plain: bool) -> BatchFunction:
+    return BatchFunction(graph, list(names), dict(shapes), BUDGET_FOR_FEW_DRAWS)
+
+
+def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
+    """Each row once, and where to find each of the given rows among them. Resampling repeats many draws."""
+    bits = np.ascontiguousarray(rows, dtype=np.float64).view(np.uint64)
+    odd_factors = np.random.default_rng(0).integers(2**63, size=bits.shape[1], dtype=np.uint64) | np.uint64(1)
+    hashes = (bits ^ (bits >> np.uint64(32))) @ odd_factors
+    _, first, places = np.unique(hashes, return_index=True, return_inverse=True)
+    if len(first) > 0.95 * len(rows) or not np.array_equal(bits[first[places]], bits):
+        return rows, slice(None)
+    return rows[first], places

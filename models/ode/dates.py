@@ -18,7 +18,9 @@ _MOST_PIECES = 256
 
 def switch_dates(tape: Tape, derivatives: Sequence[int]) -> list[int]:
     """Nodes that hold every date where the derivatives may not be smooth, and perhaps a few harmless others."""
-    do, zero, one = tape.apply, tape.constant([0]), tape.constant([1])
+    do = tape.apply
+    zero = tape.constant([0])
+    one = tape.constant([1])
     lines: dict[int, list[Line]] = {}
     dates: dict[int, None] = {}
 
@@ -30,7 +32,9 @@ def switch_dates(tape: Tape, derivatives: Sequence[int]) -> list[int]:
         for (slope_a, intercept_a), (slope_b, intercept_b) in product(first, second):
             if slope_a != slope_b:
                 slope = do("sub", slope_a, slope_b)
-                dates[do("div", do("sub", intercept_b, intercept_a), do("select", slope, slope, one))] = None
+                gap = do("sub", intercept_b, intercept_a)
+                date = do("div", gap, do("select", slope, slope, one))
+                dates[date] = None
 
     for number in tape.needed_for(derivatives):
         op, args, width, knots = tape.nodes[number]
@@ -62,7 +66,8 @@ def switch_dates(tape: Tape, derivatives: Sequence[int]) -> list[int]:
 
 def _combine(tape: Tape, op: str, operands: list[list[Line]]) -> list[Line]:
     """The straight pieces of an operation on straight pieces."""
-    do, zero = tape.apply, tape.constant([0])
+    do = tape.apply
+    zero = tape.constant([0])
     if len(operands[0]) * len(operands[-1]) > _MOST_PIECES:
         return []
     pieces = []

@@ -1,25 +1,32 @@
-"""Turns a declaration into a solve."""
+"""Traces a declaration of compartments and flows, lays out its steps, and makes a solve of it."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil, inf, prod
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.tensor.shape import specify_shape
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.extra_ops import SearchsortedOp
+from pytensor.tensor.shape import Shape, specify_shape
+from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
-from ..model import ModelError, Tensor
+from ...core.notices import fault
+from ..coverage import WAY_TO_WRITE, ExpressionError, readings, within
+from ..errors import ModelError
+from ..model import Tensor
 from ..tracing import arrays
 from ..tracing.arrays import Cells
+from ..tracing.lookup import Lookup
 from ..tracing.tape import LANES, STATE, TIME, Tape
+from ..tracing.trace import Tracer
 from .dates import switch_dates
 from .flows import Flows, Named, as_tensor, net_change
-from .kernels import System
-from .op import Solve
+from .op import Solve, System
 from .stepping import TIME_RESOLUTION
-from .timed import TimedTracer
 
 type Times = Sequence[float] | np.ndarray
 
@@ -28,28 +35,50 @@ _MOST_STEPS = 120_000
 
 
 class TooManySteps(ModelError):
-    """A check that tries finer steps stops short of this one."""
+    """A solve needs more steps than can be compiled. A check that tries finer steps stops short of it."""
 
 
 @dataclass(frozen=True)
 class Cumulative:
-    """Among the things observed: the integral of `value` since the solve's start, such as all infections so far."""
+    """Among the things observed, an integral since the solve's start, such as all infections so far.
+
+    Attributes:
+        value: What is integrated, such as a flow of people per unit of time.
+    """
 
     value: Tensor
 
 
-@contextmanager
-def explained(part: str) -> Iterator[None]:
-    """Report PyTensor's complaints about a user's expression as a fault in the model."""
-    try:
-        yield
-    except ModelError:
-        raise
-    except (ValueError, TypeError, IndexError) as error:
-        raise ModelError(
-            f"the model's {part} could not be built: {error}\nCheck that shapes match, and use pt.switch, pt.minimum "
-            "and pt.exp where plain Python would use if, min and math.exp."
-        ) from error
+def solve(
+    initial: Mapping[str, Tensor],
+    flows: Callable[[Tensor, Named], Flows],
+    times: Times,
+    *,
+    start: float,
+    step: float,
+    observe: Callable[[Tensor, Named, Named], Mapping[str, Tensor | Cumulative]] | None = None,
+    signed: Collection[str] = (),
+) -> dict[str, Tensor]:
+    """Solve a system of differential equations, outside a model.
+
+    Args:
+        initial: Each compartment's value at `start`: a number, or an array of any shape.
+        flows: `flows(t, y)` gives the `Flow`s, or a dict of each compartment's derivative.
+        times: The times to report, in rising order.
+        start: When the solve begins.
+        step: The longest step to take.
+        observe: `observe(t, y, flow)` gives what to report, by name. By default that is every compartment, and the
+            total so far of every named flow.
+        signed: The compartments that may be negative.
+
+    Returns:
+        Each thing observed, with a row for each time. It is differentiable in whatever the expressions use, and is all
+        NaN if the solve blows up or a compartment that is not `signed` goes negative.
+    """
+    equations = Equations(initial, flows, signed)
+    with as_model_fault("observations"):
+        observed = observe(equations.t, equations.y, equations.flow) if observe else None
+    return equations.solve(observed, times, start, step)
 
 
 class Equations:
@@ -66,42 +95,49 @@ class Equations:
         boundary: Iterable[Tensor] = (),
         state: Tensor | None = None,
     ) -> None:
-        self.tape = tape = Tape()
-        self.trace = trace = TimedTracer(tape, boundary)
+        tape = Tape()
+        trace = _TimeTracer(tape, boundary)
+        self.tape = tape
+        self.trace = trace
         given = Named("compartment", initial)
         names = [*(name for name in initial if name not in signed), *signed]
         self._initial = {name: trace(as_tensor(given[name])) for name in names}
         self._unsigned = sum(cells.size for name, cells in self._initial.items() if name not in signed)
         self._size = sum(cells.size for cells in self._initial.values())
         if not self._size:
-            raise ModelError("the model has no compartments. Give each an initial value.")
+            raise ModelError(fault("ode.no_compartments"))
         if any(tape.varies[cell // LANES] for cells in self._initial.values() for cell in cells.flat):
-            raise ModelError("an initial value depends on time or on a compartment.")
+            raise ModelError(fault("ode.initial_varies"))
+
         stored = None if state is None else trace(self._checked(as_tensor(state)))
-        compartments, offset = {}, 0
+        compartments = {}
+        offset = 0
         for name, cells in self._initial.items():
             compartments[name] = trace.symbol(name, arrays.load(tape, "state", offset, cells.shape, STATE))
             if stored is not None:
                 self._initial[name] = stored[offset : offset + cells.size].reshape(cells.shape)
             offset += cells.size
         self.state = trace.symbol("state", np.concatenate([trace(y).ravel() for y in compartments.values()]))
-        self.t = trace.clock(arrays.load(tape, "time", 0, (), TIME))
+        self.t = trace.time_symbol(arrays.load(tape, "time", 0, (), TIME))
         self.y = Named("compartment", compartments)
-        with explained("flows"):
+        with as_model_fault("flows"):
             self._change, self.flow = net_change(trace, self.y, flows(self.t, self.y))
-        self._in_flows = len(trace.lookups)
+        self._lookups_in_flows = len(trace.lookups)
 
     def _checked(self, state: Tensor) -> Tensor:
         if state.type.shape not in ((None,), (self._size,)):
-            raise ModelError(f"the stored state has the shape {state.type.shape}. Expected ({self._size},).")
+            raise ModelError(fault("ode.state_shape", shape=state.type.shape, size=self._size))
         return specify_shape(state, (self._size,))
 
     def tabulate(
         self, observed: Sequence[Tensor | Cumulative], times: Times, start: float, step: float, splits: float = 1
     ) -> tuple[Tensor, list[np.ndarray]]:
         """A table with a row for each time, and the columns that hold each observed thing, in that thing's shape."""
-        tape, trace = self.tape, self.trace
-        initial, change, shown = [*self._initial.values()], [*self._change.values()], []
+        tape = self.tape
+        trace = self.trace
+        initial = [*self._initial.values()]
+        change = [*self._change.values()]
+        shown = []
         for item in observed:
             cells = trace(as_tensor(item.value if isinstance(item, Cumulative) else item))
             if isinstance(item, Cumulative):
@@ -117,19 +153,25 @@ class Equations:
         moving = [date for date, value in dates.items() if value is None]
         system = System(tape, nodes(initial), nodes(change), nodes(shown), moving, self._unsigned)
         fixed = [value for value in dates.values() if value is not None]
-        grid, outputs = _grid(np.asarray(times, dtype=np.float64), fixed, start, step, splits)
+        grid, outputs = _step_grid(np.asarray(times, dtype=np.float64), fixed, start, step, splits)
+
         is_integrated = any(isinstance(item, Cumulative) for item in observed)
-        trace.check_coverage(trace.lookups[: self._in_flows], grid)
-        trace.check_coverage(trace.lookups[self._in_flows :], grid if is_integrated else grid[outputs])
-        inputs = [pt.cast(x if x.ndim == 1 else x.reshape((prod(x.type.shape),)), "float64") for x in trace.inputs] or [
-            pt.zeros(1, "float64")
-        ]
-        values = inputs[0] if len(inputs) == 1 else pt.concatenate(inputs)
+        trace.check_coverage(trace.lookups[: self._lookups_in_flows], grid)
+        trace.check_coverage(trace.lookups[self._lookups_in_flows :], grid if is_integrated else grid[outputs])
+
         ends = np.cumsum([cells.size for cells in shown])
         columns = [
             np.arange(end - cells.size, end).reshape(cells.shape) for end, cells in zip(ends, shown, strict=True)
         ]
-        return Solve(system).make_node(values, grid, outputs).outputs[0], columns
+        return Solve(system).make_node(self._inputs(), grid, outputs).outputs[0], columns
+
+    def _inputs(self) -> Tensor:
+        """All that PyTensor computes for the solver, end to end in one vector that is never empty."""
+        flat = [x if x.ndim == 1 else x.reshape((prod(x.type.shape),)) for x in self.trace.inputs]
+        vectors = [pt.cast(x, "float64") for x in flat]
+        if not vectors:
+            return pt.zeros(1, "float64")
+        return vectors[0] if len(vectors) == 1 else pt.concatenate(vectors)
 
     def solve(
         self,
@@ -139,17 +181,18 @@ class Equations:
         step: float,
         splits: float = 1,
     ) -> dict[str, Tensor]:
+        """Each observed thing by name, with a row for each time. None stands for all compartments and flow totals."""
         if observed is None:
             if both := set(self.y) & set(self.flow):
-                raise ModelError(f"'{min(both)}' names both a compartment and a flow. Rename one.")
-            observed = {name: self.y[name] for name in self.y} | {
-                name: Cumulative(self.flow[name]) for name in self.flow
-            }
+                raise ModelError(fault("ode.compartment_and_flow", name=min(both)))
+            totals = {name: Cumulative(self.flow[name]) for name in self.flow}
+            observed = {name: self.y[name] for name in self.y} | totals
         table, columns = self.tabulate([*observed.values()], times, start, step, splits)
         return {name: _take(table, where) for name, where in zip(observed, columns, strict=True)}
 
 
 def _take(table: Tensor, columns: np.ndarray) -> Tensor:
+    """The columns of a table that hold one thing, in its shape, with a row for each time."""
     first = int(columns.flat[0])
     if columns.ndim == 0:
         return table[:, first]
@@ -157,49 +200,81 @@ def _take(table: Tensor, columns: np.ndarray) -> Tensor:
     return block if columns.ndim == 1 else block.reshape((table.type.shape[0], *columns.shape))
 
 
-def _grid(times: np.ndarray, dates: list[float], start: float, step: float, splits: float) -> tuple[np.ndarray, ...]:
+def _step_grid(
+    times: np.ndarray, dates: list[float], start: float, step: float, splits: float
+) -> tuple[np.ndarray, ...]:
     """Steps that land on every output time and fixed date, and the outputs' places among them.
 
     Each stretch gets equal steps of at most `step`, and then `splits` times as many. Shortening `step` instead would
     not refine a stretch that is already shorter, and the check of accuracy would pass it unseen.
     """
     if times.ndim != 1 or not times.size or not np.isfinite(times).all() or (np.diff(times) < 0).any():
-        raise ModelError(f"the times to report are {times}. Expected a list of numbers in rising order.")
+        raise ModelError(fault("ode.times_not_rising", times=str(times)))
     if times[0] < start:
-        raise ModelError(f"the time {times[0]:g} is before the start, {start:g}. Start earlier, or leave it out.")
+        raise ModelError(fault("ode.time_before_start", time=times[0], start=start))
     if not 0 < step < inf:
-        raise ModelError(f"the step is {step}. Expected a positive number.")
-    knots, margin = np.union1d([start], times), TIME_RESOLUTION * max(abs(start), abs(times[-1]))
+        raise ModelError(fault("ode.step_not_positive", step=step))
+    knots = np.union1d([start], times)
+    margin = TIME_RESOLUTION * max(abs(start), abs(times[-1]))
     for date in dates:
         if start < date < times[-1] and np.abs(knots - date).min() > margin / 2:
             knots = np.union1d(knots, [date])
-    counts = [ceil(max(1, ceil(length / step - 1e-9)) * splits - 1e-9) for length in np.diff(knots)]
+    unsplit = [max(1, ceil(length / step - 1e-9)) for length in np.diff(knots)]
+    counts = [ceil(count * splits - 1e-9) for count in unsplit]
     if sum(counts) > _MOST_STEPS:
-        raise TooManySteps(
-            f"the solve needs {sum(counts):,} steps, and the limit is {_MOST_STEPS:,}. Use a longer step."
-        )
+        raise TooManySteps(fault("ode.too_many_steps", steps=sum(counts), limit=_MOST_STEPS))
     stretches = [np.linspace(a, b, count + 1)[1:] for (a, b), count in zip(pairwise(knots), counts, strict=True)]
     grid = np.concatenate([knots[:1], *stretches])
     return grid, np.searchsorted(grid, times)
 
 
-def solve(
-    initial: Mapping[str, Tensor],
-    flows: Callable[[Tensor, Named], Flows],
-    times: Times,
-    *,
-    start: float,
-    step: float,
-    observe: Callable[[Tensor, Named, Named], Mapping[str, Tensor | Cumulative]] | None = None,
-    signed: Collection[str] = (),
-) -> dict[str, Tensor]:
-    """Solve from `initial` at `start`, and give what `observe(t, y, flow)` names, with one row for each of `times`.
+class _TimeTracer(Tracer):
+    """A tracer that follows what the equations do with time: which series they read, and whether they index by it.
 
-    `flows(t, y)` gives `Flow`s, or a dict of each compartment's derivative. Without `observe`, the answer holds every
-    compartment, and the total so far of every named flow. It is differentiable in whatever the expressions use, and
-    is all NaN if the solve blows up or a compartment that is not `signed` goes negative.
+    `lookups` holds the nodes that read a series, in the order in which they were met.
     """
-    equations = Equations(initial, flows, signed)
-    with explained("observations"):
-        observed = observe(equations.t, equations.y, equations.flow) if observe else None
-    return equations.solve(observed, times, start, step)
+
+    takes_options_as_data = True
+
+    def __init__(self, tape: Tape, boundary: Iterable[Tensor] = ()) -> None:
+        boundary = list(boundary)
+        super().__init__(tape, boundary)
+        self.lookups: list[Any] = []
+        self._is_timed: dict[Tensor, bool] = dict.fromkeys(boundary, False)
+
+    def time_symbol(self, cells: Cells) -> Tensor:
+        """The variable that stands for time."""
+        self._time = self.symbol("t", cells)
+        self._is_timed[self._time] = True
+        return self._time
+
+    def __call__(self, variable: Tensor) -> Cells:
+        for node in toposort([variable], blockers=self._is_timed):
+            if node.outputs[0] in self._is_timed:
+                continue
+            timed = [self._is_timed.get(each, False) for each in node.inputs]
+            self._is_timed.update(dict.fromkeys(node.outputs, any(timed) and not isinstance(node.op, Shape)))
+            if isinstance(node.op, Lookup):
+                self.lookups.append(node)
+            elif isinstance(node.op, Subtensor | AdvancedSubtensor | SearchsortedOp) and any(timed[1:]):
+                raise ExpressionError(fault("ode.indexed_by_time", remedy=WAY_TO_WRITE), variable, node.outputs[0])
+        try:
+            return super().__call__(variable)
+        except ModelError as error:
+            raise ExpressionError(error.notices[0], variable) from None
+
+    def check_coverage(self, lookups: Iterable[Any], times: np.ndarray) -> None:
+        """Raise a fault if, at one of these times, a series is read beyond its ends."""
+        for reading in readings(lookups, self._time, times, may_close=True):
+            within(None, *reading)
+
+
+@contextmanager
+def as_model_fault(part: str) -> Iterator[None]:
+    """Report PyTensor's complaints about a user's expression as a fault in that part of the model."""
+    try:
+        yield
+    except ModelError:
+        raise
+    except (ValueError, TypeError, IndexError) as error:
+        raise ModelError(fault("ode.cannot_build", part=part, error=str(error))) from error

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import register_jitable
 
-from ..tracing.caching import TRACER_VERSION, digest, jitted
+from ..tracing.caching import TRACER_VERSION, digest, jit_with_key
 from ..tracing.emit import call
 
 type Array = np.ndarray
@@ -30,14 +30,16 @@ _ROUNDING = 1e-12
 RETRY_SPLITS = 3
 
 _VERSION = digest(TRACER_VERSION, Path(__file__).read_bytes())
-_compiled = partial(jitted, key=_VERSION, error_model="numpy", fastmath={"contract", "reassoc"})
+_compiled = partial(jit_with_key, key=_VERSION, error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 @_compiled
 def _insert_dates(grid: Array, dates: Array, margin: float) -> tuple[Array, Array]:
     """The times of all steps, and the origin of each: a place in `grid`, or -1 - a place in `dates`."""
-    times, origin = np.empty(grid.size + dates.size), np.empty(grid.size + dates.size, np.int64)
-    count, previous = 0, grid[0]
+    times = np.empty(grid.size + dates.size)
+    origin = np.empty(grid.size + dates.size, np.int64)
+    count = 0
+    previous = grid[0]
     for place in range(grid.size):
         while dates.size:
             nearest = -1
@@ -49,7 +51,8 @@ def _insert_dates(grid: Array, dates: Array, margin: float) -> tuple[Array, Arra
             times[count] = previous = dates[nearest]
             origin[count] = -1 - nearest
             count += 1
-        times[count], origin[count] = grid[place], place
+        times[count] = grid[place]
+        origin[count] = place
         count += 1
     return times[:count], origin[:count]
 
@@ -64,7 +67,10 @@ def _stage_time(start: float, end: float, ends_on_date: bool, stage: int, margin
 
 @_compiled
 def _is_sound(state: Array, unsigned: int) -> bool:
-    everyone, deficit, rest = 0.0, 0.0, 0.0
+    """Whether the state is finite, with no unsigned entry below 0 by more than rounding. Those are set to 0."""
+    everyone = 0.0
+    deficit = 0.0
+    rest = 0.0
     for i in range(unsigned):
         everyone += state[i]
         deficit += abs(state[i]) - state[i]
@@ -80,6 +86,7 @@ def _is_sound(state: Array, unsigned: int) -> bool:
 
 @_compiled
 def _split(grid: Array, splits: int) -> Array:
+    """The grid with each step cut into `splits` equal ones."""
     finer = np.empty(splits * (grid.size - 1) + 1)
     for place in range(finer.size):
         step, part = divmod(place, splits)
@@ -89,7 +96,7 @@ def _split(grid: Array, splits: int) -> Array:
 
 @register_jitable
 def stage_count(steps: int, dates: int, keep: bool) -> int:
-    """The rows of a solve's stages."""
+    """How many rows a solve's stages need."""
     return 1 + (4 * (RETRY_SPLITS * steps + dates) if keep else 4)
 
 
@@ -102,14 +109,15 @@ def forward(
     The last row of the stages begins with the number of steps taken for each of the grid's, or 0 if the solve failed.
     """
     for splits in (1, RETRY_SPLITS):
-        if _march(kernels, sizes, inputs, _split(grid, splits), outputs, splits, keep, table, stages):
+        if _integrate(kernels, sizes, inputs, _split(grid, splits), outputs, splits, keep, table, stages):
             stages[-1, 0] = splits
             return
-    table[:], stages[-1, 0] = np.nan, 0
+    table[:] = np.nan
+    stages[-1, 0] = 0
 
 
 @_compiled
-def _march(
+def _integrate(
     kernels: Kernels,
     sizes: Array,
     inputs: Array,
@@ -122,14 +130,19 @@ def _march(
 ) -> bool:
     """Fill `table` and `stages`, and say whether the solve was sound."""
     set_up, derive, observe = kernels
-    size, unsigned = sizes[0], sizes[1]
-    constants, dates = np.empty(sizes[2]), np.empty(sizes[3])
-    state, slope, time = np.empty(size), np.empty(size), np.empty(1)
+    size = sizes[0]
+    unsigned = sizes[1]
+    constants = np.empty(sizes[2])
+    dates = np.empty(sizes[3])
+    state = np.empty(size)
+    slope = np.empty(size)
+    time = np.empty(1)
     call(set_up, (inputs, constants, state, dates))
     margin = TIME_RESOLUTION * max(abs(grid[0]), abs(grid[-1]))
     times, origin = _insert_dates(grid, dates, margin)
 
-    sound, row = True, 0
+    sound = True
+    row = 0
     for value in inputs:
         sound &= not np.isnan(value)
     for step in range(times.size):
@@ -142,7 +155,8 @@ def _march(
             row += 1
         if step == times.size - 1:
             break
-        first, length = 4 * step if keep else 0, times[step + 1] - times[step]
+        first = 4 * step if keep else 0
+        length = times[step + 1] - times[step]
         for i in range(size):
             stages[first, i] = state[i]
         for stage in range(4):
@@ -173,31 +187,43 @@ def backward(
     table_bar: Array,
 ) -> Array:
     """The cotangent of the inputs, from that of the table. A name that ends in `_bar` is a cotangent."""
-    inputs_bar, splits = np.zeros(inputs.size), int(stages[-1, 0])
+    inputs_bar = np.zeros(inputs.size)
+    splits = int(stages[-1, 0])
     if not splits:
         inputs_bar[:] = np.nan
         return inputs_bar
     set_up, derive, _ = kernels
     set_up_back, derive_back, observe_back = reverse
     size = sizes[0]
-    constants, dates, slope, time = np.empty(sizes[2]), np.empty(sizes[3]), np.empty(size), np.empty(1)
+    constants = np.empty(sizes[2])
+    dates = np.empty(sizes[3])
+    slope = np.empty(size)
+    time = np.empty(1)
     call(set_up, (inputs, constants, slope, dates))
     margin = TIME_RESOLUTION * max(abs(grid[0]), abs(grid[-1]))
     times, origin = _insert_dates(_split(grid, splits), dates, margin)
-    constants_bar, dates_bar, time_bar = np.zeros(sizes[2]), np.zeros(sizes[3]), np.zeros(1)
-    state_bar, end_bar, stage_bar, slope_bar = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
+    constants_bar = np.zeros(sizes[2])
+    dates_bar = np.zeros(sizes[3])
+    time_bar = np.zeros(1)
+    state_bar = np.zeros(size)
+    end_bar = np.zeros(size)
+    stage_bar = np.zeros(size)
+    slope_bar = np.zeros(size)
 
     row = outputs.size - 1
     for step in range(times.size - 1, -1, -1):
         if step < times.size - 1:
-            start, end = times[step], times[step + 1]
+            start = times[step]
+            end = times[step + 1]
             moves = origin[step] < 0 or origin[step + 1] < 0
             for i in range(size):
                 end_bar[i] = state_bar[i]
             for stage in range(3, -1, -1):
-                weight, reach = _WEIGHT[stage], _POSITION[stage + 1] if stage < 3 else 0.0
+                weight = _WEIGHT[stage]
+                reach = _POSITION[stage + 1] if stage < 3 else 0.0
                 time[0] = _stage_time(start, end, origin[step + 1] < 0, stage, margin)
-                at, length_bar = stages[4 * step + stage], 0.0
+                at = stages[4 * step + stage]
+                length_bar = 0.0
                 if moves:
                     call(derive, (time, constants, at, slope))
                     for i in range(size):
@@ -223,10 +249,12 @@ def backward(
 
 
 @cache
-def optimised(loop: Any) -> Any:
+def precompile(loop: Any) -> Any:
     """`forward` or `backward`, compiled ahead of its callers, which get less optimisation than it needs."""
-    kernels, sizes = types.UniTuple(types.intp, 3), types.Array(types.int64, 1, "C", readonly=True)
-    solve, table = (sizes, types.float64[::1], types.float64[::1], types.int64[::1]), types.float64[:, ::1]
+    kernels = types.UniTuple(types.intp, 3)
+    sizes = types.Array(types.int64, 1, "C", readonly=True)
+    solve = (sizes, types.float64[::1], types.float64[::1], types.int64[::1])
+    table = types.float64[:, ::1]
     given = (kernels, *solve, types.boolean) if loop is forward else (kernels, kernels, *solve)
     loop.compile((*given, table, table))
     loop.disable_compile()

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
+from functools import partial, reduce
 from math import pi, sqrt
 
 from .lookup import LOOKUPS
@@ -16,50 +17,60 @@ def pull_back(
 ) -> dict[int, int]:
     """From pairs of a node and its cotangent, the cotangents of the loads and `given` nodes that they depend on.
 
-    A value that goes unused, as in a branch not taken, may have an infinite slope, and its cotangent of 0 must then
-    give 0. That takes a test, which is spared where a value is surely used: `all_used` says so of the seeds.
+    A value that goes unused, as in a branch not taken, may have an infinite derivative, and its cotangent of 0 must
+    then give 0. That takes a test, which is spared where a value is surely used: `all_used` says so of the seeds.
     """
-    used: dict[int, set[int]] = defaultdict(set)
-    whole: dict[int, list[int]] = defaultdict(list)
-    by_lane: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for number, seed in seeds:
-        whole[number].append(seed)
-        used[number].update(range(tape.nodes[number].width * all_used))
-    found = {}
-    for number in reversed(tape.needed_for(list(whole), given)):
+    used_lanes: dict[int, set[int]] = defaultdict(set)
+    node_terms: dict[int, list[int]] = defaultdict(list)
+    lane_terms: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+
+    def pass_through_operation(number: int, cotangent: int) -> None:
         node = tape.nodes[number]
-        terms = whole[number] + _layers(tape, by_lane[number], node.width)
+        used = used_lanes[number]
+        is_safe = node.op in _LINEAR or len(used) == node.width
+        for arg, term in _chain_rule(tape, number, cotangent):
+            node_terms[arg].append(term if is_safe else _unless_zero(tape, cotangent, term))
+            if used and node.op not in _CHOICES:
+                used_lanes[arg].update(range(tape.nodes[arg].width) if node.op == "total" else used)
+
+    def pass_through_pack(number: int, cotangent: int) -> None:
+        cells = tape.nodes[number].data
+        for lane in used_lanes[number]:
+            used_lanes[cells[lane] // LANES].add(cells[lane] % LANES)
+        pairs = zip(cells, tape.cells(cotangent), strict=True)
+        if len(set(cells)) == 1:  # One number fills every lane, and gets their sum.
+            pairs = [(cells[0], tape.cells(tape.total(cotangent))[0])]
+        for cell, term in pairs:
+            if tape.value_of(term) != 0:
+                lane_terms[cell // LANES][cell % LANES].append(term)
+
+    for number, seed in seeds:
+        node_terms[number].append(seed)
+        if all_used:
+            used_lanes[number].update(range(tape.nodes[number].width))
+    found = {}
+    for number in reversed(tape.needed_for(list(node_terms), given)):
+        node = tape.nodes[number]
+        terms = node_terms[number] + _layers(tape, lane_terms[number], node.width)
         if not terms or node.op == "constant":
             continue
-        cotangent = terms[0]
-        for term in terms[1:]:
-            cotangent = tape.apply("add", cotangent, term)
+        cotangent = reduce(partial(tape.apply, "add"), terms)
         if number in given or node.op == "load":
             found[number] = cotangent
-        elif node.op != "pack":
-            is_safe = node.op in _LINEAR or len(used[number]) == node.width
-            for arg, term in _chain_rule(tape, number, cotangent):
-                whole[arg].append(term if is_safe else _unless_zero(tape, cotangent, term))
-                if used[number] and node.op not in _CHOICES:
-                    used[arg].update(range(tape.nodes[arg].width) if node.op == "total" else used[number])
+        elif node.op == "pack":
+            pass_through_pack(number, cotangent)
         else:
-            for lane in used[number]:
-                used[node.data[lane] // LANES].add(node.data[lane] % LANES)
-            pairs = zip(node.data, tape.cells(cotangent), strict=True)
-            if len(set(node.data)) == 1:
-                pairs = [(node.data[0], tape.cells(tape.total(cotangent))[0])]
-            for cell, term in pairs:
-                if tape.value_of(term) != 0:
-                    by_lane[cell // LANES][cell % LANES].append(term)
+            pass_through_operation(number, cotangent)
     return found
 
 
-def slopes(tape: Tape, number: int) -> list[tuple[int, int]]:
-    """Each argument of a node that works lane by lane, with the node's slope in it."""
+def partial_derivatives(tape: Tape, number: int) -> list[tuple[int, int]]:
+    """Each argument of a node that works lane by lane, with the node's derivative in it."""
     return list(_chain_rule(tape, number, tape.constant([1] * tape.nodes[number].width)))
 
 
 def _unless_zero(tape: Tape, factor: int, product: int) -> int:
+    """`product`, or 0 wherever `factor` is 0, even if its other factor is infinite."""
     return tape.apply("select", factor, product, tape.constant([0] * tape.nodes[factor].width))
 
 
@@ -75,28 +86,43 @@ def _layers(tape: Tape, terms: dict[int, list[int]], width: int) -> list[int]:
 def _chain_rule(tape: Tape, result: int, bar: int) -> Iterator[tuple[int, int]]:
     """Each argument of a node, with its share of the node's cotangent `bar`."""
     op, args, width, _ = tape.nodes[result]
-    do, a, b = tape.apply, args[0], args[-1]
-    zero, one = tape.constant([0] * width), tape.constant([1] * width)
+    do = tape.apply
+    a = args[0]
+    b = args[-1]
+    zero = tape.constant([0] * width)
+    one = tape.constant([1] * width)
     match op:
         case "total":
             yield a, tape.pack([*tape.cells(bar)] * tape.nodes[a].width)
         case "add":
-            yield from ((a, bar), (b, bar))
+            yield a, bar
+            yield b, bar
         case "sub":
-            yield from ((a, bar), (b, do("neg", bar)))
+            yield a, bar
+            yield b, do("neg", bar)
         case "neg":
             yield a, do("neg", bar)
         case "mul":
-            yield from ((a, do("mul", bar, b)), (b, do("mul", bar, a)))
+            yield a, do("mul", bar, b)
+            yield b, do("mul", bar, a)
         case "div":
             share = do("div", bar, b)
-            yield from ((a, share), (b, do("neg", do("mul", share, result))))
+            yield a, share
+            yield b, do("neg", do("mul", share, result))
         case "max" | "min" | "select":
-            first = a if op == "select" else do("le", b, a) if op == "max" else do("le", a, b)
-            yield from ((args[-2], do("select", first, bar, zero)), (b, do("select", first, zero, bar)))
+            if op == "select":
+                takes_first = a
+            elif op == "max":
+                takes_first = do("le", b, a)
+            else:
+                takes_first = do("le", a, b)
+            yield args[-2], do("select", takes_first, bar, zero)
+            yield b, do("select", takes_first, zero, bar)
         case "pow":
-            yield a, do("mul", bar, _unless_zero(tape, b, do("mul", b, do("pow", a, do("sub", b, one)))))
-            yield b, do("mul", bar, do("mul", result, do("log", do("select", a, a, one))))
+            in_base = do("mul", b, do("pow", a, do("sub", b, one)))
+            yield a, do("mul", bar, _unless_zero(tape, b, in_base))
+            log_base = do("log", do("select", a, a, one))
+            yield b, do("mul", bar, do("mul", result, log_base))
         case "sqrt":
             yield a, do("div", bar, do("add", result, result))
         case "exp":
@@ -114,7 +140,8 @@ def _chain_rule(tape: Tape, result: int, bar: int) -> Iterator[tuple[int, int]]:
         case "tanh":
             yield a, do("mul", bar, do("sub", one, do("mul", result, result)))
         case "erfc":
-            slope = do("mul", tape.constant([-2 / sqrt(pi)] * width), do("exp", do("neg", do("mul", a, a))))
-            yield a, do("mul", bar, slope)
+            factor = tape.constant([-2 / sqrt(pi)] * width)
+            gaussian = do("exp", do("neg", do("mul", a, a)))
+            yield a, do("mul", bar, do("mul", factor, gaussian))
         case _:
             assert op in COMPARISONS or op in LOOKUPS, op

@@ -9,7 +9,8 @@ from typing import Any
 
 import pytensor
 from numba import njit
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
+
+from .internals import set_cache_key
 
 
 def is_plain() -> bool:
@@ -18,10 +19,12 @@ def is_plain() -> bool:
 
 
 def is_caching() -> bool:
+    """Whether machine code is read from disk and kept there."""
     return bool(pytensor.config.numba__cache) and not is_plain()
 
 
 def digest(*parts: object) -> str:
+    """A hash of the parts' `repr`, the same in every process."""
     return sha256(repr(parts).encode()).hexdigest()
 
 
@@ -33,7 +36,7 @@ def sources_beside(file: str) -> str:
 TRACER_VERSION = digest(sources_beside(__file__), sys.version)
 
 
-def jitted(function: Callable[..., Any], key: str, **options: Any) -> Any:
-    """For Numba to compile, and to cache under `key`. Its own key would see no file but the function's."""
-    CACHED_SRC_FUNCTIONS[function] = key
+def jit_with_key(function: Callable[..., Any], key: str, **options: Any) -> Any:
+    """`numba.njit`, cached under `key`. Numba's own key would see no file but the function's."""
+    set_cache_key(function, key)
     return njit(cache=is_caching(), nogil=True, **options)(function)

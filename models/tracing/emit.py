@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from . import internals
+from .adjoint import pull_back
 from .lookup import LOOKUPS, emit_lookup
-from .tape import FUNCTIONS, LANES, Node, Tape
+from .tape import FUNCTIONS, LANES, STATE, Node, Tape
 
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
@@ -23,6 +24,8 @@ _FLAGS = ("contract", "nsz")
 
 
 class Store(NamedTuple):
+    """Writes a node to a buffer from `offset` on, or with `add` adds it to what is there."""
+
     buffer: str
     offset: int
     node: int
@@ -31,7 +34,10 @@ class Store(NamedTuple):
 
 @dataclass(frozen=True)
 class Kernel:
-    """Computes `stores` from `buffers`, which are its arguments. Nodes in `given` are read from `constants`."""
+    """A function with no loop or branch, which computes `stores` from `buffers`, its arguments.
+
+    The nodes in `given` are not computed, but read from those offsets of the buffer `constants`.
+    """
 
     buffers: Sequence[str]
     stores: Sequence[Store]
@@ -39,9 +45,28 @@ class Kernel:
 
 
 def stores(tape: Tape, buffer: str, nodes: Sequence[int]) -> list[Store]:
-    """These nodes, end to end."""
+    """The stores that write these nodes to a buffer, end to end."""
     offsets = accumulate((tape.nodes[node].width for node in nodes), initial=0)
     return [Store(buffer, offset, node) for node, offset in zip(nodes, offsets, strict=False)]
+
+
+def adjoint_stores(
+    tape: Tape, seeds: Sequence[tuple[int, int]], given: Mapping[int, int], all_used: bool = False
+) -> list[Store]:
+    """The stores of a kernel in reverse: each adds to `NAME_bar`, the cotangent of a buffer that the kernel reads."""
+    added = []
+    for node, cotangent in pull_back(tape, seeds, given, all_used).items():
+        buffer, offset = ("constants", given[node]) if node in given else tape.nodes[node].data
+        added.append(Store(f"{buffer}_bar", offset, cotangent, add=True))
+    return added
+
+
+def cotangent_seeds(tape: Tape, written: Sequence[Store], suffix: str = "_bar") -> list[tuple[int, int]]:
+    """Each stored node, with a load of its cotangent from the same place of the buffer whose name has this suffix."""
+    return [
+        (store.node, tape.load(store.buffer + suffix, store.offset, tape.nodes[store.node].width, STATE))
+        for store in written
+    ]
 
 
 def addresses(tape: Tape, kernels: Callable[[], Sequence[Kernel]], name: str, count: int = 3) -> Any:
@@ -53,8 +78,7 @@ def addresses(tape: Tape, kernels: Callable[[], Sequence[Kernel]], name: str, co
     def typer(_context: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, _args: Any) -> Any:
             made = [define(builder.module, f"{name}_{index}", tape, kernel) for index, kernel in enumerate(kernels())]
-            values = [builder.ptrtoint(function, cgutils.intp_t) for function in made]
-            return context.make_tuple(builder, signature.return_type, values)
+            return internals.address_tuple(context, builder, signature.return_type, made)
 
         return types.UniTuple(types.intp, count)(), generate
 
@@ -63,9 +87,9 @@ def addresses(tape: Tape, kernels: Callable[[], Sequence[Kernel]], name: str, co
 
 def _call(_context: Any, address: Any, buffers: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        given = zip(buffers, cgutils.unpack_tuple(builder, args[1]), strict=True)
-        pointers = [context.make_array(kind)(context, builder, array).data for kind, array in given]
-        builder.call(builder.inttoptr(args[0], _kernel_type(len(pointers)).as_pointer()), pointers)
+        pointers = internals.array_pointers(context, builder, buffers, args[1])
+        kernel = builder.inttoptr(args[0], _kernel_type(len(pointers)).as_pointer())
+        builder.call(kernel, pointers)
 
     return types.void(address, buffers), generate
 
@@ -98,7 +122,8 @@ def define(module: Any, name: str, tape: Tape, kernel: Kernel) -> Any:
     for store in kernel.stores:
         for number in tape.needed_for([store.node], writer):
             writer.compute(number)
-        value, pointer = writer.values[store.node], writer.pointer(store.buffer, store.offset, store.node)
+        value = writer.values[store.node]
+        pointer = writer.pointer(store.buffer, store.offset, store.node)
         if store.add:
             value = writer.builder.fadd(writer.builder.load(pointer, align=8), value, flags=_FLAGS)
         writer.builder.store(value, pointer, align=8)
@@ -107,10 +132,13 @@ def define(module: Any, name: str, tape: Tape, kernel: Kernel) -> Any:
 
 
 class _Writer:
+    """Writes the body of one kernel. `values` holds the LLVM value of each node written so far."""
+
     def __init__(self, function: Any, tape: Tape, kernel: Kernel) -> None:
         self.builder: Any = ir.IRBuilder(function.append_basic_block())
         self.values: dict[int, Any] = {}
-        self._tape, self._given = tape, kernel.given
+        self._tape = tape
+        self._given = kernel.given
         self._buffers = dict(zip(kernel.buffers, function.args, strict=True))
 
     def __contains__(self, number: object) -> bool:
@@ -118,10 +146,12 @@ class _Writer:
         return number in self.values or number in self._given
 
     def pointer(self, buffer: str, offset: int, number: int) -> Any:
+        """A pointer into a buffer, to a value as wide as the node `number`."""
         first = self.builder.gep(self._buffers[buffer], [_INDEX(offset)], inbounds=True)
         return self.builder.bitcast(first, _type(self._tape.nodes[number].width).as_pointer())
 
     def compute(self, number: int) -> None:
+        """Write a node whose arguments have been written."""
         if number in self.values:
             return
         node = self._tape.nodes[number]
@@ -132,8 +162,10 @@ class _Writer:
             self.values[number] = self._operation(node, [self.values[arg] for arg in node.args])
 
     def _operation(self, node: Node, args: list[Any]) -> Any:
-        builder, op = self.builder, node.op
-        zero, one = _constant([0.0] * node.width), _constant([1.0] * node.width)
+        builder = self.builder
+        op = node.op
+        zero = _constant([0.0] * node.width)
+        one = _constant([1.0] * node.width)
         if op in _ARITHMETIC:
             return getattr(builder, _ARITHMETIC[op])(*args, flags=_FLAGS)
         if op in LOOKUPS:
@@ -142,9 +174,12 @@ class _Writer:
             return builder.select(builder.fcmp_ordered(_COMPARE[op], *args), one, zero)
         if op in FUNCTIONS:
             lanes = [self._call(op, _DOUBLE, [self._lane(arg, lane) for arg in args]) for lane in range(node.width)]
+            if node.width == 1:
+                return lanes[0]
+            vector = zero
             for lane, value in enumerate(lanes):
-                zero = value if node.width == 1 else builder.insert_element(zero, value, _INDEX(lane))
-            return zero
+                vector = builder.insert_element(vector, value, _INDEX(lane))
+            return vector
         match op:
             case "constant":
                 return _constant(node.data)
@@ -156,21 +191,24 @@ class _Writer:
                 return builder.select(builder.fcmp_unordered("!=", args[0], zero), args[1], args[2])
             case "max" | "min":
                 first = builder.fcmp_ordered(">=" if op == "max" else "<=", *args)
-                return builder.select(builder.or_(first, builder.fcmp_unordered("!=", args[0], args[0])), *args)
+                is_nan = builder.fcmp_unordered("!=", args[0], args[0])
+                return builder.select(builder.or_(first, is_nan), *args)
             case "sqrt":
-                return self._call("llvm.sqrt." + ("f64" if node.width == 1 else f"v{node.width}f64"), zero.type, args)
-            case _:
+                kind = "f64" if node.width == 1 else f"v{node.width}f64"
+                return self._call(f"llvm.sqrt.{kind}", zero.type, args)
+            case _:  # A total.
                 name = f"llvm.vector.reduce.fadd.v{args[0].type.count}f64"
                 return self._call(name, _DOUBLE, [zero, *args], fastmath=("reassoc", "nsz"))
 
     def _call(self, name: str, returns: Any, args: list[Any], **options: Any) -> Any:
         kind = ir.FunctionType(returns, [arg.type for arg in args])
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), args, **options)
+        return self.builder.call(internals.declare_function(self.builder.module, kind, name), args, **options)
 
     def _lane(self, value: Any, lane: int) -> Any:
         return value if value.type == _DOUBLE else self.builder.extract_element(value, _INDEX(lane))
 
     def _pack(self, node: Node) -> Any:
+        """Gather a pack's lanes: its constants first, and then one shuffle for each node that it takes from."""
         if node.width == 1:
             return self._lane(self.values[node.args[0]], node.data[0] % LANES)
         packed = _constant([self._tape.value_of(cell) or 0.0 for cell in node.data])
@@ -178,7 +216,8 @@ class _Writer:
         for lane, cell in enumerate(node.data):
             if self._tape.value_of(cell) is None:
                 taken[cell // LANES][lane] = cell % LANES
-        lanes, mask = range(node.width), ir.VectorType(_INDEX, node.width)
+        lanes = range(node.width)
+        mask = ir.VectorType(_INDEX, node.width)
         for source, origin in taken.items():
             value = self.values[source]
             if len(origin) == 1:
@@ -188,6 +227,6 @@ class _Writer:
             if value.type == _DOUBLE:
                 value = self.builder.insert_element(packed, value, _INDEX(0))
             moved = self.builder.shuffle_vector(value, value, mask([origin.get(lane, 0) for lane in lanes]))
-            blend = mask([lane + node.width * (lane in origin) for lane in lanes])
+            blend = mask([lane + node.width if lane in origin else lane for lane in lanes])
             packed = self.builder.shuffle_vector(packed, moved, blend)
         return packed

@@ -14,22 +14,24 @@ from llvmlite import ir
 from pytensor.gradient import disconnected_type
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from . import arrays
 from .arrays import Cells
 from .caching import TRACER_VERSION
+from .internals import numba_implementation, pytensor_njit
 from .tape import Node, Tape
 
 LOOKUPS = ("search", "row")
 
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
+_DOUBLE = ir.DoubleType()
+_INDEX = ir.IntType(64)
 
 
 class Lookup(Op):
-    """From a time, constant rising knots, and a constant table with one more row than knots: the row between two.
+    """The row of a constant table that holds at a time.
 
-    `source` is for whoever made the table to know it by.
+    Its inputs are the time, constant rising knots, and a table with one more row than knots. `source` is for whoever
+    made the table to know it by.
     """
 
     __props__ = ("source",)
@@ -58,37 +60,48 @@ class Lookup(Op):
         return [[True], [False], [False]]
 
 
-@register_funcify_and_cache_key(Lookup)
+@numba_implementation(Lookup)
 def _funcify(op: Lookup, node: Any = None, **_options: Any) -> tuple[Any, str]:
     def lookup(time: Any, knots: Any, table: Any) -> Any:
-        low, high, when = 0, knots.size, time.item()
+        low = 0
+        high = knots.size
+        when = time.item()
         while low < high:
             middle = (low + high) // 2
-            low, high = (middle + 1, high) if knots[middle] <= when else (low, middle)
+            if knots[middle] <= when:
+                low = middle + 1
+            else:
+                high = middle
         return np.asarray(table[low]).copy()
 
-    return numba_njit(lookup), f"Lookup_{TRACER_VERSION}"
+    return pytensor_njit(lookup), f"Lookup_{TRACER_VERSION}"
 
 
-def looked_up(tape: Tape, time: Cells, knots: np.ndarray, table: np.ndarray) -> Cells:
+def trace_lookup(tape: Tape, time: Cells, knots: np.ndarray, table: np.ndarray) -> Cells:
+    """Record a `Lookup` on a tape, and give the cells of its row."""
     if (known := tape.value_of(int(time))) is not None:
         return arrays.constant(tape, table[np.count_nonzero(knots <= known)])
     place = tape.record(Node("search", (tape.pack([int(time)]),), 1, tuple(knots.tolist())))
-    flat, cells = table.reshape(len(table), -1), []
+    flat = table.reshape(len(table), -1)
+    cells = []
     for part in arrays.rows(tape, table.shape[1:]):
-        cells += tape.cells(tape.record(Node("row", (place,), part.stop - part.start, tuple(flat[:, part].flat))))
+        row = Node("row", (place,), part.stop - part.start, tuple(flat[:, part].flat))
+        cells += tape.cells(tape.record(row))
     return np.array(cells, dtype=np.int64).reshape(table.shape[1:])
 
 
 def emit_lookup(builder: Any, node: Node, argument: Any) -> Any:
+    """Write the LLVM code of a `search` or a `row` node."""
     if node.op == "row":
         start = builder.mul(builder.fptosi(argument, _INDEX), _INDEX(node.width))
-        first = builder.gep(_stored(builder.module, node.data), [_INDEX(0), start], inbounds=True)
+        first = builder.gep(_global_table(builder.module, node.data), [_INDEX(0), start], inbounds=True)
         kind = _DOUBLE if node.width == 1 else ir.VectorType(_DOUBLE, node.width)
         return builder.load(builder.bitcast(first, kind.as_pointer()), align=8)
     # A binary search with no branch. No time is at or above the NaNs that pad the knots.
-    levels, count = len(node.data).bit_length(), _INDEX(0)
-    knots = _stored(builder.module, (np.nan, *node.data, *[np.nan] * (2**levels - 1 - len(node.data))))
+    levels = len(node.data).bit_length()
+    count = _INDEX(0)
+    padding = [np.nan] * (2**levels - 1 - len(node.data))
+    knots = _global_table(builder.module, (np.nan, *node.data, *padding))
     for level in reversed(range(levels)):
         further = builder.add(count, _INDEX(2**level))
         knot = builder.load(builder.gep(knots, [_INDEX(0), further], inbounds=True), align=8)
@@ -96,13 +109,15 @@ def emit_lookup(builder: Any, node: Node, argument: Any) -> Any:
     return builder.sitofp(count, _DOUBLE)
 
 
-def _stored(module: Any, values: tuple[float, ...]) -> Any:
-    """As bytes, which LLVM parses far faster than a list of numbers."""
+def _global_table(module: Any, values: tuple[float, ...]) -> Any:
+    """A pointer to these numbers in an LLVM module. They are written as bytes, which LLVM parses far faster."""
     content = np.array(values, dtype=np.float64).tobytes()
     name = f"table_{sha256(content).hexdigest()[:16]}"
     if name not in module.globals:
         kind = ir.ArrayType(ir.IntType(8), len(content))
         table: Any = ir.GlobalVariable(module, kind, name)
-        table.initializer, table.linkage, table.global_constant = kind(bytearray(content)), "internal", True
+        table.initializer = kind(bytearray(content))
+        table.linkage = "internal"
+        table.global_constant = True
         table.align = 8
     return module.globals[name].bitcast(ir.ArrayType(_DOUBLE, len(values)).as_pointer())

@@ -14,12 +14,14 @@ from scipy import special
 LANES = 2**20
 
 # What a node varies with, as bits. A node with neither is computed once for a whole solve.
-TIME, STATE = 1, 2
+TIME = 1
+STATE = 2
 
 COMPARISONS = {"lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal}
 FUNCTIONS = ("exp", "log", "log1p", "expm1", "sin", "cos", "tanh", "erfc", "pow")
 
-_FOLD: dict[str, Callable[..., Any]] = {
+# What each lane-by-lane operation computes. Constants are folded with these.
+NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -35,7 +37,10 @@ _FOLD: dict[str, Callable[..., Any]] = {
 
 
 class Node(NamedTuple):
-    """`data` is a constant's values, a load's buffer and offset, or the cells that a pack gathers."""
+    """An operation on earlier nodes, `args`, that gives `width` numbers.
+
+    `data` is a constant's values, a load's buffer and offset, or the cells that a pack gathers.
+    """
 
     op: str
     args: tuple[int, ...]
@@ -52,11 +57,12 @@ class Tape:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.varies: list[int] = []
-        self.spelt: dict[int, tuple[str, tuple[int, ...]]] = {}
-        """What a node means, where the tape has no one operation for that."""
+        self.composites: dict[int, tuple[str, tuple[int, ...]]] = {}
+        """The function and arguments of a node that took several operations to write, such as a sigmoid."""
         self._number: dict[Node, int] = {}
 
     def record(self, node: Node, varies: int = 0) -> int:
+        """The node's number. It is added to the tape unless an equal one is there."""
         if node not in self._number:
             for arg in node.args:
                 varies |= self.varies[arg]
@@ -66,10 +72,12 @@ class Tape:
         return self._number[node]
 
     def constant(self, values: Iterable[float]) -> int:
+        """The node that holds these numbers."""
         data = tuple(map(float, values))
         return self.record(Node("constant", (), len(data), data))
 
     def cell_of(self, value: float) -> int:
+        """The cell that holds this number."""
         return self.constant([value]) * LANES
 
     def value_of(self, cell: int) -> float | None:
@@ -78,6 +86,7 @@ class Tape:
         return node.data[cell % LANES] if node.op == "constant" else None
 
     def load(self, buffer: str, offset: int, width: int, varies: int) -> int:
+        """The node that reads `width` numbers from one of a kernel's buffers."""
         return self.record(Node("load", (), width, (buffer, offset)), varies)
 
     def cells(self, number: int) -> Sequence[int]:
@@ -110,7 +119,8 @@ class Tape:
         nodes = [self.nodes[arg] for arg in args]
         if all(node.op == "constant" for node in nodes):
             with np.errstate(all="ignore"):
-                return self.constant(_FOLD[op](*(np.array(node.data) for node in nodes)))
+                return self.constant(NUMPY_FUNCTIONS[op](*(np.array(node.data) for node in nodes)))
+        # For each argument, the one number that fills all its lanes, if there is one.
         uniform = [node.data[0] if node.op == "constant" and len(set(node.data)) == 1 else None for node in nodes]
         match op, *uniform:
             case ("add" | "sub", _, 0) | ("mul" | "div" | "pow", _, 1) | ("mul" | "div", 0, _):
@@ -134,7 +144,8 @@ class Tape:
             stack = [root]
             while stack:
                 number = stack[-1]
-                waiting = () if number in given else [arg for arg in self.nodes[number].args if arg not in order]
+                args = () if number in given else self.nodes[number].args
+                waiting = [arg for arg in args if arg not in order]
                 if waiting:
                     stack.extend(reversed(waiting))
                 else:
@@ -150,15 +161,17 @@ class Tape:
         """Record here what another tape computes, and give the roots' cells. `read` gives those of a buffer's part."""
         made: dict[int, int] = {}
         for number in other.needed_for(roots):
-            op, args, width, data = node = other.nodes[number]
+            node = other.nodes[number]
+            op, args, width, data = node
             if op == "load":
-                made[number] = self.pack(read(data[0], slice(data[1], data[1] + width)))
+                buffer, offset = data
+                made[number] = self.pack(read(buffer, slice(offset, offset + width)))
             elif op == "pack":
                 sources = {arg: self.cells(made[arg]) for arg in args}
                 made[number] = self.pack([sources[cell // LANES][cell % LANES] for cell in data])
             elif op == "total":
                 made[number] = self.total(made[args[0]])
-            elif op in _FOLD:
+            elif op in NUMPY_FUNCTIONS:
                 made[number] = self.apply(op, *(made[arg] for arg in args))
             else:
                 made[number] = self.record(node._replace(args=tuple(made[arg] for arg in args)))
@@ -174,3 +187,6 @@ class Tape:
                 data = tuple((place[cell // LANES], cell % LANES) for cell in data)
             lines.append((op, [place[arg] for arg in args], width, data))
         return repr((lines, [place[root] for root in roots]))
+
+
+_FOLD = NUMPY_FUNCTIONS  # FORWARD

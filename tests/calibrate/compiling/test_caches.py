@@ -17,6 +17,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.link.numba.dispatch.basic import numba_funcify, register_funcify_default_op_cache_key
 from toy import toy_study
 
+import prepcal.core
 import prepcal.models
 from prepcal.calibrate import build_model
 from prepcal.calibrate.compiling.fingerprint import fingerprint, foreign_operations
@@ -92,6 +93,7 @@ print(pytensor.function([x], pt.grad(fuse(lambda x: x**3, x), x), mode=pytensor.
 def test_a_fault_in_our_source_does_not_outlive_its_mend(tmp_path):
     copy = tmp_path / "prepcal" / "models"
     shutil.copytree(Path(prepcal.models.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(Path(prepcal.core.__file__).parent, copy.with_name("core"))
     environment = os.environ | {"PYTHONPATH": str(tmp_path), "PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
     sound, slopes = (copy / "tracing" / "tape.py").read_text(), []
     # The rule for squares, which x**3 meets only in its derivative.
@@ -154,3 +156,34 @@ assert not changed, changed
 
 def test_importing_and_using_prepcal_changes_nothing_for_other_code():
     subprocess.run([sys.executable, "-c", GLOBALS], check=True)
+
+
+# Prints a density, and how many functions had to be compiled.
+DENSITY = """
+import sys
+import numpy as np
+from prepcal.calibrate import build_model
+from prepcal.calibrate.compiling.log_density import LogDensity
+from prepcal.models.tracing import internals
+
+compiled, real = [], internals.light_optimisation
+internals.light_optimisation = lambda: compiled.append(1) or real()
+print(LogDensity(build_model(sys.argv[1]))(np.zeros(2))[0], len(compiled))
+"""
+
+
+def test_two_processes_at_once_compile_a_graph_once_and_get_one_answer(tmp_path):
+    cold = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
+    study = toy_study(tmp_path / "study", "measure,group,estimate,low,high\nprevalence,all,0.3,0.2,0.4\n")
+    both = [subprocess.Popen([sys.executable, "-c", DENSITY, study], env=cold, stdout=subprocess.PIPE) for _ in "ab"]
+    densities, compiled = zip(*(process.communicate()[0].split() for process in both), strict=True)
+    assert densities[0] == densities[1] and sorted(compiled) == [b"0", b"1"]
+
+
+def test_a_changed_library_changes_the_cache_key(monkeypatch):
+    before = fingerprint([X], [2 * X])
+    assert fingerprint([X], [2 * X]) == before != fingerprint([X], [3 * X])
+    module = sys.modules[fingerprint.__module__]
+    monkeypatch.setattr(module, "version", lambda name: "another")
+    monkeypatch.setattr(module, "toolchain", module.toolchain.__wrapped__)
+    assert fingerprint([X], [2 * X]) != before

@@ -7,7 +7,7 @@ from toy import toy_study
 
 from prepcal import calibrate
 from prepcal.calibrate.compiling.dependence import reads
-from prepcal.calibrate.inference.updating.unfitted import Change
+from prepcal.calibrate.inference.change import Change
 from prepcal.models import Parameters
 from prepcal.models.ode import solve
 from prepcal.models.steps import iterate
@@ -48,7 +48,12 @@ def test_a_graph_reads_just_the_parameters_that_can_reach_its_answer(graph, expe
 
 
 def objections(study, **changes):
-    return list(Change(study, calibrate.load_study(study, set=changes)).objections())
+    found = Change(study, calibrate.load_study(study, set=changes)).objections()
+    return [(notice.code, notice.figures) for notice in found]
+
+
+def fit_reads(parameter, parents=()):
+    return "sampling.change_is_fitted", {"parameter": parameter, "parents": list(parents)}
 
 
 def test_a_parameter_reaches_the_fit_through_the_priors_and_errors_that_depend_on_it(tmp_path):
@@ -56,13 +61,14 @@ def test_a_parameter_reaches_the_fit_through_the_priors_and_errors_that_depend_o
     targets = "measure,group,year,positive,tested,dispersion\nprevalence,all,2020,30,100,spread\n"
     study = calibrate.load_study(toy_study(tmp_path, targets, priors))
     assert objections(study, rate=0.2) == objections(study, shape=2) == []
-    assert objections(study, shape=3) == ["the fit to the targets reads share, whose prior depends on shape"]
+    assert objections(study, shape=3) == [fit_reads("share", ["shape"])]
     assert objections(study, spread=0.2)
 
 
 def test_a_simulator_has_no_graph_to_vouch_for_a_change(tmp_path):
     study = calibrate.load_study(calibrate.init("template-simulator", tmp_path / "study"))
-    assert objections(study) == [] and "no graph" in objections(study, prep_coverage=0.123)[0]
+    assert objections(study) == []
+    assert objections(study, prep_coverage=0.123)[0][0] == "sampling.change_to_simulator"
 
 
 @pytest.mark.slow
@@ -78,4 +84,4 @@ def test_a_simulator_has_no_graph_to_vouch_for_a_change(tmp_path):
 def test_prices_and_scenarios_of_built_in_models_leave_their_fits_alone(name, free, fitted):
     study = calibrate.load_study(name)
     assert objections(study, **free) == []
-    assert objections(study, **fitted) == [f"the fit to the targets reads {each}" for each in fitted]
+    assert objections(study, **fitted) == [fit_reads(each) for each in fitted]

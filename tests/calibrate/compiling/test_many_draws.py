@@ -1,8 +1,12 @@
 import numpy as np
+from threadpoolctl import threadpool_info
+from toy import toy_study
 
+from prepcal.calibrate import lhs
 from prepcal.calibrate.compiling import many_draws
-from prepcal.calibrate.compiling.many_draws import ParameterDraws
-from prepcal.models.reused import Reused
+from prepcal.calibrate.compiling.many_draws import BatchFunction, ParameterDraws
+from prepcal.calibrate.runtime.cores import as_finished, available_cores
+from prepcal.models.model import Reused
 
 VALUES = np.random.default_rng(1).normal(size=(40, 2))
 
@@ -37,3 +41,19 @@ def test_a_repeated_draw_is_run_once_unless_its_inputs_differ(monkeypatch):
     found = draws.evaluate(lambda p, shift: {"sum": p.a + p.b + shift}, shift=shift)
     np.testing.assert_allclose(found["sum"], VALUES[rows].sum(axis=1) + shift)
     assert sum(runs) == 80
+
+
+def test_work_on_all_cores_gets_one_core_and_one_blas_thread_each(tmp_path, monkeypatch):
+    monkeypatch.setenv("PREPCAL_CORES", "3")
+    assert available_cores() == 3 and dict(as_finished(lambda _: available_cores(), range(9))) == dict.fromkeys(
+        range(9), 1
+    )
+    real, seen = BatchFunction._run, set()
+
+    def run(*arguments):
+        seen.update(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
+        return real(*arguments)
+
+    monkeypatch.setattr(BatchFunction, "_run", run)
+    lhs(toy_study(tmp_path / "study"), tmp_path / "run", samples=10_000)
+    assert seen == {1}

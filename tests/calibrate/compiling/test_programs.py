@@ -1,6 +1,7 @@
 """Programs give PyTensor's answers, compile nothing for new targets or priors, and leave the rest to PyTensor."""
 
 import gc
+from collections import OrderedDict
 
 import numpy as np
 import pytensor
@@ -12,11 +13,11 @@ from random_expressions import assert_same, interpreted, with_gradient
 from scipy import special
 
 from prepcal.calibrate import build_model, init, load_study
-from prepcal.calibrate.compiling import c_functions, log_density
+from prepcal.calibrate.compiling import FallbackWarning, c_functions, log_density, program
 from prepcal.calibrate.compiling.log_density import LogDensity
 from prepcal.calibrate.compiling.many_draws import BatchFunction
-from prepcal.calibrate.compiling.programs.program import lowered
-from prepcal.calibrate.likelihood.surveys import soft_log_likelihood
+from prepcal.calibrate.compiling.program import lower
+from prepcal.calibrate.likelihood.surveys import penalised_log_likelihood
 from prepcal.models import ModelError
 from prepcal.models.ode import solve
 
@@ -94,7 +95,7 @@ def test_copies_of_a_graph_are_computed_once():
     def once():
         return solved_twice(pt.specify_shape(one_after_another(SPARSE.T @ (SPARSE @ X)), 6)).sum()
 
-    one, two = (lowered([X], outputs).schedule for outputs in ([once()], [once(), once()]))
+    one, two = (lower([X], outputs).schedule for outputs in ([once()], [once(), once()]))
     assert len(one.places) == len(two.places)
 
 
@@ -120,16 +121,31 @@ LEFT = {
 }
 
 
+@pytest.mark.filterwarnings("error::prepcal.calibrate.compiling.FallbackWarning")
 @pytest.mark.parametrize("name", LEFT)
 def test_what_a_program_cannot_do_is_left_to_pytensor(name):
-    assert lowered([X], [LEFT[name]()]) is None
+    assert lower([X], [LEFT[name]()]) is None
 
 
 def test_a_graph_that_is_left_still_gives_its_answer_or_its_fault():
     function = BatchFunction(lambda p: pytensor.raise_op.Assert()(pt.erf(p.a), p.a > 0), ["a"])
     assert function(np.array([[0.3]])) == pytest.approx(special.erf(0.3))
-    with pytest.raises(ModelError, match="failed while running"):
+    assert function.route == "pytensor"
+    with pytest.raises(ModelError) as raised:
         function(np.array([[-0.3]]))
+    assert raised.value.notices[0].code == "compiling.failed_running"
+
+
+@pytest.mark.parametrize("stage", ["lowering.lower_scan", "program.make_schedule"])
+def test_an_unexpected_error_falls_back_with_a_warning(stage, monkeypatch):
+    def broken(*_):
+        raise IndexError("a slip")
+
+    monkeypatch.setattr(f"prepcal.calibrate.compiling.{stage}", broken)
+    monkeypatch.setattr(program, "_recent", OrderedDict())
+    with pytest.warns(FallbackWarning, match="a slip") as caught:
+        assert lower([X], [one_after_another(X)]) is None
+    assert caught.pop(FallbackWarning).message.notice.code == "compiling.unexpected_fallback"
 
 
 @pytest.mark.parametrize(
@@ -141,7 +157,7 @@ def test_a_graph_that_is_left_still_gives_its_answer_or_its_fault():
 )
 def test_a_survey_at_a_new_date_compiles_nothing(name, row, tmp_path, monkeypatch):
     LogDensity(build_model(name)), load_study(name).predictor
-    monkeypatch.setattr(c_functions, "_compiled", lambda *_: pytest.fail("it compiled"))
+    monkeypatch.setattr(c_functions, "_compile", lambda *_: pytest.fail("it compiled"))
     (tmp_path / "new.csv").write_text(f"measure,group,year,estimate,low,high\n{row}\n")
     study = load_study(name, data=[tmp_path / "new.csv"])
     assert len(study.targets) == len(load_study(name).targets) + 1
@@ -187,7 +203,7 @@ def test_other_numbers_for_a_loops_options_compile_nothing_and_give_the_closed_f
     }.items():
         (tmp_path / name).write_text(text)
     LogDensity(build_model(tmp_path)), load_study(tmp_path).predictor
-    monkeypatch.setattr(c_functions, "_compiled", lambda *_: pytest.fail("it compiled"))
+    monkeypatch.setattr(c_functions, "_compile", lambda *_: pytest.fail("it compiled"))
     for cut, launch in ((0.3, 2), (0.55, 3.5), (0.9, 0.5)):
         study = load_study(tmp_path, set={"cut": cut, "launch": launch})
         exact = np.exp(-0.2 * (launch + (5 - launch) * (1 - cut)))
@@ -198,7 +214,7 @@ def test_other_numbers_for_a_loops_options_compile_nothing_and_give_the_closed_f
 def test_other_families_of_priors_compile_nothing(tmp_path, monkeypatch):
     folder = init("template-difference", tmp_path / "study")
     LogDensity(build_model(folder)), load_study(folder).predictor
-    monkeypatch.setattr(c_functions, "_compiled", lambda *_: pytest.fail("it compiled"))
+    monkeypatch.setattr(c_functions, "_compile", lambda *_: pytest.fail("it compiled"))
     (folder / "parameters.csv").write_text(
         "name,estimate,low,high,distribution\ncontact_rate,0.3,0.2,0.5,lognormal\nturnover,0.1,0.05,0.2,normal\n"
         "seed_prevalence,0.01,0.005,0.02,beta\nprep_effectiveness,0.7,0.5,0.8,triangular\n"
@@ -207,8 +223,8 @@ def test_other_families_of_priors_compile_nothing(tmp_path, monkeypatch):
 
 
 def test_a_density_that_is_left_to_pytensor_is_the_same(monkeypatch):
-    monkeypatch.setattr(log_density, "lowered", lambda *_, **__: None)
-    assert_density_is_numpys(load_study("template-bernoulli"))
+    monkeypatch.setattr(log_density, "lower", lambda *_, **__: None)
+    assert_density_is_numpys(load_study("template-bernoulli"), route="pytensor")
 
 
 def test_windows_and_surveys_share_one_solve(tmp_path):
@@ -219,14 +235,16 @@ def test_windows_and_surveys_share_one_solve(tmp_path):
     assert_density_is_numpys(study)
 
 
-def assert_density_is_numpys(study):
+def assert_density_is_numpys(study, route="program"):
     def by_numpy(normals):
         values = study.priors.from_normals(normals)
         prior = -0.5 * (normals**2 + np.log(2 * np.pi)).sum(axis=1)
-        return prior + soft_log_likelihood(study, values, study.predictor(values))
+        return prior + penalised_log_likelihood(study, values, study.predictor(values))
 
     point = 0.4 * np.random.default_rng(1).normal(size=len(study.priors.free))
-    value, slopes = LogDensity(build_model(study))(point)
+    density = LogDensity(build_model(study))
+    assert (density.route, study.predictor.route) == (route, "program")
+    value, slopes = density(point)
     nudges = 1e-6 * np.eye(len(point))
     assert value == pytest.approx(by_numpy(point[None])[0], rel=1e-10)
     differences = (by_numpy(point + nudges) - by_numpy(point - nudges)) / 2e-6

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from ode_helpers import run
+from ode_helpers import raises_fault, run
 from scipy.integrate import quad, solve_ivp
 
 from prepcal.models import POSITIVE, Measure, ModelError, Parameters, Query
@@ -140,5 +140,5 @@ def test_a_measure_needs_a_value_for_each_of_its_groups():
         def observe(self, p, t, y, flow):
             return {"in_bed": Number(y.ill)}
 
-    with pytest.raises(ModelError, match="one value for each group"):
+    with raises_fault("measure_shape", measure="in_bed"):
         _ = Ungrouped().measures

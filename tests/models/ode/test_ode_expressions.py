@@ -3,10 +3,11 @@
 import numpy as np
 import pytensor.tensor as pt
 import pytest
-from ode_helpers import finite_differences, run
+from ode_helpers import finite_differences, raises_fault, run
 from scipy.linalg import expm
 from scipy.special import erf
 
+from prepcal.core.errors import did_you_mean
 from prepcal.models import ModelError
 from prepcal.models.ode import Cumulative, Flow, ramp, solve
 
@@ -106,35 +107,65 @@ def test_any_function_of_the_parameters_alone_is_left_to_pytensor():
 
 
 @pytest.mark.parametrize(
-    ("flows", "message"),
+    ("flows", "code", "figures"),
     [
-        (lambda t, y: [Flow("well", "il", 1)], "no compartment named 'il'.*Did you mean 'ill'"),
-        (lambda t, y: [Flow("well", "ill", y.sick)], "no compartment named 'sick'"),
-        (lambda t, y: [Flow("well", "ill", [1, 2, 3], "infection")], r"rate of the flow 'infection'.*\(3,\).*\(2,\)"),
-        (lambda t, y: [Flow("well", "ill", np.ones((2, 2)))], r"rate of flow 1 has the shape \(2, 2\)"),
-        (lambda t, y: [Flow("well", "aged", 1)], r"from shape \(2,\) to shape \(3,\)"),
-        (lambda t, y: [Flow(2 * y.well, "ill", 1)], "not a compartment"),
-        (lambda t, y: [Flow(None, None, 1)], "neither a source nor a target"),
-        (lambda t, y: [("well", "ill", 1)], "Write it as Flow"),
-        (lambda t, y: [Flow("well", None, 1, "death"), Flow("aged", None, 1, "death")], "different names"),
-        (lambda t, y: [Flow("well", "ill", 1, "ill")], "both a compartment and a flow"),
-        (lambda t, y: [Flow("well", "ill", y.ill * y.aged)], "shapes"),
-        (lambda t, y: [Flow("well", "ill", y.aged[[0, 7]])], "shapes|bounds"),
-        (lambda t, y: [Flow("well", "ill", 1 if t > 3 else 2)], "pt.switch"),
-        (lambda t, y: [Flow("well", "ill", pt.floor(t))], "cannot apply Floor"),
-        (lambda t, y: [Flow("well", "ill", pt.dvector("rates"))], "shape of rates is not known"),
-        (lambda t, y: {"well": 0, "ill": 0}, "no derivative is given for 'aged'"),
+        (
+            lambda t, y: [Flow("well", "il", 1)],
+            "unknown_name",
+            {"name": "il", "suggestion": did_you_mean("ill", ["ill"])},
+        ),
+        (lambda t, y: [Flow("well", "ill", y.sick)], "unknown_name", {"kind": "compartment", "name": "sick"}),
+        (
+            lambda t, y: [Flow("well", "ill", [1, 2, 3], "infection")],
+            "does_not_broadcast",
+            {"shape": [3], "expected": [2]},
+        ),
+        (lambda t, y: [Flow("well", "ill", np.ones((2, 2)))], "does_not_broadcast", {"shape": [2, 2]}),
+        (lambda t, y: [Flow("well", "aged", 1)], "ends_differ", {"source": [2], "target": [3]}),
+        (lambda t, y: [Flow(2 * y.well, "ill", 1)], "end_not_a_compartment", {}),
+        (lambda t, y: [Flow(None, None, 1)], "no_ends", {}),
+        (lambda t, y: [("well", "ill", 1)], "not_a_flow", {"kind": "tuple"}),
+        (
+            lambda t, y: [Flow("well", None, 1, "death"), Flow("aged", None, 1, "death")],
+            "namesakes_differ",
+            {"name": "death"},
+        ),
+        (lambda t, y: [Flow("well", "ill", 1, "ill")], "compartment_and_flow", {"name": "ill"}),
+        (lambda t, y: [Flow("well", "ill", y.ill * y.aged)], "cannot_build", {"part": "flows"}),
+        (lambda t, y: [Flow("well", "ill", y.aged[[0, 7]])], "shapes_differ", {}),
+        (lambda t, y: [Flow("well", "ill", 1 if t > 3 else 2)], "cannot_build", {"part": "flows"}),
+        (lambda t, y: [Flow("well", "ill", pt.floor(t))], "unsupported_operation", {"operation": "Floor"}),
+        (lambda t, y: [Flow("well", "ill", pt.dvector("rates"))], "unknown_shape", {"variable": "rates"}),
+        (lambda t, y: {"well": 0, "ill": 0}, "no_derivative", {"name": "aged"}),
     ],
 )
-def test_a_faulty_declaration_is_explained_before_anything_is_compiled(flows, message):
-    with pytest.raises(ModelError, match=message):
+def test_a_faulty_declaration_is_explained_before_anything_is_compiled(flows, code, figures):
+    with raises_fault(code, **figures):
         solve({"well": [9, 9], "ill": [1, 1], "aged": [0, 0, 0]}, flows, [1], start=0, step=0.1)
 
 
 @pytest.mark.parametrize(
-    ("times", "step", "message"),
-    [([-1, 2], 1, "before the start"), ([2, 1], 1, "rising order"), ([1], 0, "positive"), ([1], 1e-7, "longer step")],
+    ("times", "step", "code"),
+    [
+        ([-1, 2], 1, "time_before_start"),
+        ([2, 1], 1, "times_not_rising"),
+        ([1], 0, "step_not_positive"),
+        ([1], 1e-7, "too_many_steps"),
+    ],
 )
-def test_impossible_times_are_explained(times, step, message):
-    with pytest.raises(ModelError, match=message):
+def test_impossible_times_are_explained(times, step, code):
+    with raises_fault(code):
         solve({"y": 1}, lambda t, y: [], times, start=0, step=step)
+
+
+@pytest.mark.parametrize(
+    ("flow", "message"),
+    [
+        (Flow("well", "wel", 1), r"no compartment named 'wel'\. The model has: well\. Did you mean 'well'\?$"),
+        (Flow("well", None, [1, 2, 3], "death"), r"^the rate of the flow 'death' has the shape \(3,\).* to \(2,\)\.$"),
+        (Flow("well", None, np.ones((2, 2))), r"^the rate of flow 1 has the shape \(2, 2\)"),
+    ],
+)
+def test_a_fault_names_its_flow_and_writes_shapes_as_python_does(flow, message):
+    with pytest.raises(ModelError, match=message):
+        solve({"well": [9, 9]}, lambda t, y: [flow], [1], start=0, step=0.1)

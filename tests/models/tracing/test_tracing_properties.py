@@ -7,13 +7,14 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import toposort
 from random_expressions import OPERATIONS, SHAPE, assert_same, expression, interpreted, uncompiled, with_gradient
 
-from prepcal.calibrate.compiling.programs import program
+from prepcal.calibrate.compiling import program
 from prepcal.models.ode import solve
 from prepcal.models.tracing import adjoint, fuse, fusion
-from prepcal.models.tracing.regions import fuse_regions
+from prepcal.models.tracing.fusion import fuse_regions
 
 X = pt.tensor("x", shape=SHAPE, dtype="float64")
 POINTS = np.random.default_rng(0).normal(size=(3, *SHAPE))
@@ -92,6 +93,21 @@ def test_a_fault_put_into_the_adjoint_is_caught(monkeypatch, route):
 
     monkeypatch.setattr(adjoint, "_chain_rule", faulty)
     monkeypatch.setattr(fusion, "TRACER_VERSION", "faulty")
-    monkeypatch.setattr(program, "_lowered", OrderedDict())
+    monkeypatch.setattr(program, "_recent", OrderedDict())
     with pytensor.config.change_flags(numba__cache=False), pytest.raises(AssertionError, match="Not equal to tol"):
         check(route, GROUPS[0])
+
+
+def test_fusing_regions_changes_neither_a_value_nor_its_gradient():
+    x = pt.tensor(shape=(6,), dtype="float64")
+    is_large, table = x > 0.1, pt.exp(x).reshape((2, 3))
+    unfusable = pt.gammaln(table[0] + table[1] ** 2)
+    mixed = pt.where(is_large[:3], unfusable, pt.erfc(x[3:])) * table.sum(axis=0)
+    score = pt.arctan(mixed).sum() * pt.log1p(x[np.array([0, 0, 5])] ** 2).sum() + (is_large * x).sum()
+    fused = fuse_regions(score, x)
+    assert len(list(toposort([fused]))) < len(list(toposort([score]))) / 2
+    outputs = [score, pt.grad(score, x), fused, pt.grad(fused, x)]
+    function = pytensor.function([x], outputs, mode=Mode("py", "None"))
+    for point in np.random.default_rng(0).normal(size=(20, 6)):
+        value, slopes, fused_value, fused_slopes = function(point)
+        np.testing.assert_allclose([fused_value, *fused_slopes], [value, *slopes], rtol=1e-10)

@@ -1,7 +1,7 @@
 """The one C function that runs every program. It is compiled once for all models.
 
 A program works on one vector of memory. Each step applies one operation to a run of rows, and a row holds the places
-of a result and of up to three arguments.
+of a result and of up to three arguments. The source is written from the table of operations, with a loop for each.
 """
 
 import math
@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ..c_functions import DOUBLES, c_routine
+from ...models.tracing import internals
+from .c_functions import DOUBLES, NOT_FINITE, c_routine
 
 _A, _B, _C = (f"memory[rows[row + {column}]]" for column in (1, 2, 3))
+# What each operation does to its result's place. `spread` passes a cotangent back along a derivative.
 _FORMULAS = {
     "copy": "= {a}",
     "add": "= {a} + {b}",
@@ -80,7 +81,9 @@ def entry(count, points, out, density, header):
     base = allocate(8 * memory_size)
     if base == 0:
         return 1
-    step_words, rows, memory = words_at(steps), places_at(places), doubles_at(base)
+    step_words = words_at(steps)
+    rows = places_at(places)
+    memory = doubles_at(base)
     for at in range(start_size):
         memory[given + at] = doubles_at(start)[at]
     total = 0.0
@@ -90,23 +93,26 @@ def entry(count, points, out, density, header):
         for at in range(cleared_from, cleared_to):
             memory[at] = 0.0
         for step in range(step_count):
-            code, first, last = step_words[5 * step], step_words[5 * step + 1], step_words[5 * step + 2]
+            code = step_words[5 * step]
+            first = step_words[5 * step + 1]
+            last = step_words[5 * step + 2]
             address = step_words[5 * step + 3]
             if code == {CODES["call"]}:
                 buffers = {", ".join(f"base + 8 * rows[4 * first + {at}]" for at in range(7))}, step_words[5 * step + 4]
                 call_routine(address, buffers){_BRANCHES}
         for at in range(width):
-            out[draw * width + at] = answer = memory[words_at(answers)[at]]
+            answer = memory[words_at(answers)[at]]
+            out[draw * width + at] = answer
             total += answer
     if value >= 0:
         density[0] = memory[value]
     release(base)
-    return 4 if value >= 0 and not math.isfinite(total + density[0]) else 0
+    return {NOT_FINITE} if value >= 0 and not math.isfinite(total + density[0]) else 0
 """
 
 
 def interpreter() -> Any:
-    """Takes a count of rows, the rows, where to put their answers and a log density, and the program's `Header`."""
+    """The C function of a count of rows, the rows, places for their answers and a log density, and a `Header`."""
 
     def names() -> dict[str, Any]:
         return {
@@ -121,13 +127,16 @@ def interpreter() -> Any:
             "product_or_zero": _product_or_zero,
         }
 
-    return c_routine(_SOURCE, numba.int64(numba.int64, DOUBLES, DOUBLES, DOUBLES, types.CPointer(types.int64)), names)
+    signature = numba.int64(numba.int64, DOUBLES, DOUBLES, DOUBLES, types.CPointer(types.int64))
+    return c_routine(_SOURCE, signature, names)
 
 
 def _pointer_to(kind: Any) -> Any:
+    """An intrinsic that turns an address into a pointer to this type."""
+
     def typer(_context: Any, address: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+            return builder.inttoptr(args[0], internals.llvm_type(context, signature.return_type))
 
         return types.CPointer(kind)(address), generate
 
@@ -137,31 +146,37 @@ def _pointer_to(kind: Any) -> Any:
 doubles_at = _pointer_to(types.float64)
 
 
-def _called(builder: Any, address: Any, returns: Any, args: list[Any]) -> Any:
+def _call_address(builder: Any, address: Any, returns: Any, args: list[Any]) -> Any:
     kind = ir.FunctionType(returns, [arg.type for arg in args])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), args)
 
 
 @intrinsic
 def _call_routine(_context: Any, address: Any, buffers: Any) -> Any:
+    """Calls a loop's machine code, on the addresses of its buffers."""
+
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        pointers = [builder.inttoptr(each, cgutils.voidptr_t) for each in cgutils.unpack_tuple(builder, args[1])]
-        _called(builder, args[0], ir.VoidType(), pointers)
+        untyped = ir.IntType(8).as_pointer()
+        pointers = [builder.inttoptr(each, untyped) for each in internals.unpack_tuple(builder, args[1])]
+        _call_address(builder, args[0], ir.VoidType(), pointers)
 
     return types.void(address, buffers), generate
 
 
 @intrinsic
 def _call_special(_context: Any, address: Any, arguments: Any) -> Any:
+    """Calls one of SciPy's special functions."""
+
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return _called(builder, args[0], ir.DoubleType(), [*cgutils.unpack_tuple(builder, args[1]), cgutils.int32_t(0)])
+        ignored = ir.IntType(32)(0)
+        return _call_address(builder, args[0], ir.DoubleType(), [*internals.unpack_tuple(builder, args[1]), ignored])
 
     return types.float64(address, arguments), generate
 
 
 @intrinsic
 def _product_or_zero(_context: Any, cotangent: Any, slope: Any) -> Any:
-    """Where either is 0 the other may be infinite, as in a branch not taken."""
+    """A product that is 0 where either factor is, though the other be infinite, as in a branch not taken."""
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         zero = args[0].type(0)

@@ -1,4 +1,4 @@
-"""The tape of a whole graph, and the nodes that it has beyond a kernel's."""
+"""The tape of a whole graph, and the nodes that it has beyond a kernel's: sums of products, and calls of loops."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....models import ModelError
-from ....models.tracing import arrays
-from ....models.tracing.arrays import Cells
-from ....models.tracing.tape import LANES, Node, Tape
+from ...models.tracing import arrays
+from ...models.tracing.arrays import Cells
+from ...models.tracing.tape import LANES, Node, Tape
 
 ROUTINE_BUFFERS = ("state", "constants", "out", "scratch", "out_bar", "state_bar", "constants_bar", "fixed")
 """The addresses that a routine is handed. Forward it fills `out`; backward it adds to the last two cotangents."""
@@ -19,12 +18,12 @@ ROUTINE_BUFFERS = ("state", "constants", "out", "scratch", "out_bar", "state_bar
 _COST = {"pack": 0.0, "copy": 0.05, "call": 0.05}
 
 
-class NotLowered(ModelError):
-    """The graph is left to PyTensor."""
+class CannotLower(Exception):
+    """A graph is of a kind that no program runs, and is left to PyTensor. The reason is for whoever debugs it."""
 
 
 class Routine(NamedTuple):
-    """The addresses of machine code; the words that both read as `fixed`; and how many numbers `scratch` holds."""
+    """A loop's machine code: two addresses, the words that both read as `fixed`, and the size of its `scratch`."""
 
     forward: int
     backward: int
@@ -33,8 +32,8 @@ class Routine(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Link:
-    """`routine` compiles one, with its backward half if that is asked for.
+class Loop:
+    """A scan's step or a solve, not yet compiled. `routine` compiles it, with its backward half if asked.
 
     Copies of a loop have one `digest`, so on equal inputs they make one call.
     """
@@ -45,7 +44,7 @@ class Link:
 
 @dataclass(frozen=True)
 class Products:
-    """Each lane is its cell of `start`, plus `left` times `right` wherever `lane` names it."""
+    """Sums of products: each lane is its cell of `start`, plus `left` times `right` wherever `lane` names it."""
 
     start: Cells = field(compare=False)
     lane: np.ndarray = field(compare=False)
@@ -56,11 +55,11 @@ class Products:
 
 
 class BoundedTape(Tape):
-    """Gives up once it computes more numbers than it has `room` for."""
+    """A tape that gives up once it computes more numbers than its `budget`."""
 
-    def __init__(self, room: float = inf) -> None:
+    def __init__(self, budget: float = inf) -> None:
         super().__init__()
-        self.room = room
+        self.budget = budget
 
     def record(self, node: Node, varies: int = 0) -> int:
         count = len(self.nodes)
@@ -70,12 +69,14 @@ class BoundedTape(Tape):
         return number
 
     def spend(self, numbers: float, width: int = 0) -> None:
-        self.room -= numbers
-        if self.room < 0 or width > LANES:
-            raise NotLowered("its arrays are large")
+        self.budget -= numbers
+        if self.budget < 0 or width > LANES:
+            raise CannotLower("its arrays are large")
 
 
 class WideTape(BoundedTape):
+    """A tape for the interpreter, on which a node holds a whole array."""
+
     is_wide = True
 
     def total(self, number: int) -> int:
@@ -83,14 +84,15 @@ class WideTape(BoundedTape):
         return self.pack(self._products(cells[:1], 0, cells[1:], np.array(self.cell_of(1))).tolist())
 
     def matrix_product(self, left: Cells, right: Cells) -> Cells:
-        """A matrix of weights is often mostly 0, and those terms are left out."""
-        is_zero = [cells == self.cell_of(0) for cells in (left, right)]
-        if is_zero[1].mean() > is_zero[0].mean():
+        """`left @ right`. A matrix of weights is often mostly 0, and those terms are left out."""
+        left_zeros = left == self.cell_of(0)
+        right_zeros = right == self.cell_of(0)
+        if right_zeros.mean() > left_zeros.mean():
             return self.matrix_product(right.swapaxes(-1, -2), left.swapaxes(-1, -2)).swapaxes(-1, -2)
         if left.shape[-1] != right.shape[-2] or np.broadcast(left[..., None], right[..., None, :, :]).size > 4 * LANES:
-            raise NotLowered("a product of matrices is large, or their shapes do not fit")
+            raise CannotLower("a product of matrices is large, or their shapes do not fit")
         start = arrays.constant(self, np.zeros((*right.shape[:-2], 1, right.shape[-1])))
-        if is_zero[0].any():  # 0 times NaN is still NaN, which is how a draw fails.
+        if left_zeros.any():  # 0 times NaN is still NaN, which is how a draw fails.
             start = self._products(start, _lanes(start), right, np.array(self.cell_of(0)))
         factors = np.broadcast_arrays(left[..., None], right[..., None, :, :])
         start = np.broadcast_to(start, factors[0][..., 0, :].shape)
@@ -98,12 +100,12 @@ class WideTape(BoundedTape):
         lanes = np.broadcast_to(_lanes(start)[..., None, :], kept.shape)
         return self._products(start, lanes[kept], factors[0][kept], factors[1][kept])
 
-    def call(self, link: Link, state: Cells, constants: int, width: int) -> Cells:
-        """What a routine gives. `constants` is a node from `side_by_side`."""
-        node = Node("call", (self.side_by_side("state", state), constants), width, (link,))
+    def call(self, loop: Loop, state: Cells, constants: int, width: int) -> Cells:
+        """What a routine gives. `constants` is a node from `contiguous_copy`."""
+        node = Node("call", (self.contiguous_copy("state", state), constants), width, (loop,))
         return self.record(node) * LANES + np.arange(width)
 
-    def side_by_side(self, buffer: str, cells: Cells) -> int:
+    def contiguous_copy(self, buffer: str, cells: Cells) -> int:
         """A copy that lies in one stretch of memory, apart from other buffers."""
         packed = self.pack(cells.ravel().tolist() or [self.cell_of(0)])
         return self.record(Node("copy", (packed,), self.nodes[packed].width, (buffer,)))
