@@ -10,9 +10,10 @@ import numpy as np
 from _stopwatch import GOAL
 
 from prepcal.calibrate import load_study
-from prepcal.calibrate.inference.nuts.starts_and_cuts import judged_sample, starting_points
+from prepcal.calibrate.inference.nuts import judge_chains
 from prepcal.calibrate.inference.prior_draws import draw_prior
-from prepcal.calibrate.likelihood.surveys import soft_log_likelihood
+from prepcal.calibrate.inference.search import starting_points
+from prepcal.calibrate.likelihood.surveys import penalised_log_likelihood
 from prepcal.calibrate.likelihood.windows import Windows, log_shoulders
 from prepcal.models.ode import CompartmentalModel
 
@@ -87,12 +88,12 @@ class Contest:
     def gap(self, log_likelihood: Any) -> float:
         """At prior draws near the windows, where the shoulders are steep."""
         values = self.study.priors.from_normals(self.starts[-8:])
-        ours = soft_log_likelihood(self.study, values, self.study.predictor(values))
+        ours = penalised_log_likelihood(self.study, values, self.study.predictor(values))
         return float(np.max(np.abs(log_likelihood(values) - ours) / (1 - ours)))
 
     def judged(self, values: np.ndarray, **figures: Any) -> Result:
         """Chains of parameter values, cut to the windows."""
-        sample = judged_sample(self.study, self.study.priors.to_normals(values), {}, {})
+        sample = judge_chains(self.study, self.study.priors.to_normals(values), {}, {})
         return Result(effective=sample.verdict.ess_min, values=sample.chains.values, **figures)
 
     def at_our_pace(self, **figures: Any) -> Result | None:

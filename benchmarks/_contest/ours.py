@@ -11,10 +11,10 @@ from _timing import seconds_per_call
 
 from prepcal.calibrate.inference import sampling
 from prepcal.calibrate.inference.hypercube import BATCH, filter_batch
-from prepcal.calibrate.inference.importance.sampler import Importance
+from prepcal.calibrate.inference.importance import Importance
 from prepcal.calibrate.inference.job import Job
 from prepcal.calibrate.inference.nuts import sampler as nuts
-from prepcal.calibrate.inference.smc.sampler import Smc
+from prepcal.calibrate.inference.smc import Smc
 from prepcal.calibrate.runtime import progress
 from prepcal.calibrate.studies.settings import Method, changed
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from prepcal.calibrate.likelihood.surveys import soft_log_likelihood
+from prepcal.calibrate.likelihood.surveys import penalised_log_likelihood
 
 from .contest import Contest, Result
 
@@ -39,7 +39,7 @@ def emcee_ensemble(contest: Contest) -> Result:
 
     def log_density(normals: np.ndarray) -> np.ndarray:
         values = study.priors.from_normals(normals)
-        return soft_log_likelihood(study, values, study.predictor(values)) - (normals**2).sum(axis=1) / 2
+        return penalised_log_likelihood(study, values, study.predictor(values)) - (normals**2).sum(axis=1) / 2
 
     walkers, moves = max(3 * dimension, 100), [(emcee.moves.DEMove(), 0.9), (emcee.moves.DEMove(gamma0=0.05), 0.1)]
     best = np.argsort(-log_density(contest.prior.normals) - (contest.prior.normals**2).sum(axis=1) / 2)[:walkers]

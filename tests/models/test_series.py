@@ -23,6 +23,12 @@ def series(dates=DATES, values=VALUES, **declared):
     return Series("art", by="sex", **declared).holding({"sex": ["women", "men"]}, dates, values)
 
 
+def assert_fault(refused, code, **figures):
+    [notice] = refused.value.notices
+    assert notice.code == code
+    assert {name: notice.figures[name] for name in figures} == figures
+
+
 def plainly(output, *inputs):
     return pytensor.function(inputs, output, mode=pytensor.compile.mode.Mode("py", "None"))
 
@@ -51,7 +57,7 @@ def test_the_solver_lands_on_each_date_so_a_long_step_is_exact_and_so_is_the_gra
         return {"linear": linear(t), "steps": steps(t), "late": steps(t - lag, sex="women")}
 
     y = solve({"linear": np.zeros(2), "steps": np.zeros(2), "late": 0}, flows, [2005], start=1999, step=10)
-    found = pytensor.function([lag], [y["linear"][0], y["steps"][0], y["late"][0], pt.grad(y["late"][0], lag)])(0.25)
+    found = plainly([y["linear"][0], y["steps"][0], y["late"][0], pt.grad(y["late"][0], lag)], lag)(0.25)
     held = np.diff([*DATES, 2005]) @ VALUES
     expected = [np.trapezoid(VALUES, DATES, axis=0) + 1, held, held[0] - 0.25 * 0.3, -0.3]
     np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-8)
@@ -85,16 +91,18 @@ def test_steps_need_a_table_only_as_far_as_they_are_read():
     assert plainly(stepped(Query("alive", "all", 3, 3), rate_at))() == pytest.approx((0.99 * 0.95 * 0.98) ** 12)
     assert plainly(stepped(Query("deaths", "all", 2, 3), rate_at))() == pytest.approx(0.02)
     for query in (Query("alive", "all", 3.1, 3.1), Query("deaths", "all", 3, 3)):
-        with pytest.raises(ModelError, match="ends just before 3"):
+        with pytest.raises(ModelError) as refused:
             stepped(query, rate_at)
+        assert_fault(refused, "models.series_ends_early", last=3, is_open=True)
 
 
 def test_an_array_that_is_too_short_for_the_steps_is_refused():
     def advance(t, y):
         return {"x": y["x"] * pt.constant(VALUES[:, 0])[t.astype("int64")]}
 
-    with pytest.raises(ModelError, match="4 entries is read at position 5"):
+    with pytest.raises(ModelError) as refused:
         iterate(advance, {"x": 1}, np.arange(6))
+    assert_fault(refused, "models.array_too_short", size=4, position=5)
 
 
 FLOWS = """

@@ -1,5 +1,7 @@
 """The Bangalore model against an independent reading of its paper, and against what must hold whatever the values."""
 
+from functools import cache
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -45,6 +47,19 @@ TYPICAL = changed(
 )
 
 
+REFERENCE = Reference(dict(zip(NAMES, TYPICAL, strict=True)))
+STOPS = [1986, 1996, 2004, 2006, 2011, 2014, 2017, 2027]
+
+
+@cache
+def typical_state(year):
+    """The reference's state in one of STOPS. It is slow, so each stretch is solved once for all the tests."""
+    if year == STOPS[0]:
+        return REFERENCE.initial()
+    before = STOPS[STOPS.index(year) - 1]
+    return REFERENCE.solve([before, year], typical_state(before))[0]
+
+
 @pytest.fixture(scope="module")
 def history():
     return function(Bangalore().solve(P, YEARS))
@@ -70,8 +85,7 @@ def test_every_state_agrees_with_the_printed_equations():
 
 
 def test_measures_agree_with_the_printed_equations():
-    reference = Reference(dict(zip(NAMES, TYPICAL, strict=True)))
-    state = reference.solve([1986, 2004, 2011, 2014])[-1]
+    state = typical_state(2014)
     negative, positive = state[:42].reshape(3, 14).sum(0), state[42:532].reshape(7, 5, 14)
     infected, on_art = positive.sum((0, 1)), positive[:, 3].sum(0)
     size, women = negative + infected, [3, 4, 9, 10, 13]
@@ -80,7 +94,7 @@ def test_measures_agree_with_the_printed_equations():
         ("prevalence", "high_risk_msm"): infected[1:3].sum() / size[1:3].sum(),
         ("prevalence", "former_clients"): infected[11] / size[11],
         ("prevalence", "women"): infected[women].sum() / size[women].sum(),
-        ("incidence", "msm"): reference.derivatives(2014, state)[532:535].sum() / negative[:3].sum(),
+        ("incidence", "msm"): REFERENCE.derivatives(2014, state)[532:535].sum() / negative[:3].sum(),
         ("art_coverage", "adults"): on_art.sum() / infected.sum(),
         ("on_art", "men"): np.delete(on_art, women).sum(),
         ("population", "clients"): size[5],
@@ -144,12 +158,13 @@ def test_the_high_condom_group_follows_its_trend_and_matches_the_papers_prose(hi
 def test_gradients_match_finite_differences_and_every_free_parameter_has_one():
     queries = [target.query for target in STUDY.targets] + [Query("on_art", "adults", 2012, 2014)]
     score = pt.log(Bangalore().predict(P, queries)) @ np.random.default_rng(1).normal(size=len(queries))
-    evaluate = function([score, pt.grad(score, X)])
+    value = function(score)
+    gradient = function(pt.grad(score, X))
     free = [NAMES.index(prior.name) for prior in STUDY.priors.free]
     shifts = 1e-5 * np.diag(PRIOR.std(axis=0))[free]
     for values in (TYPICAL, PRIOR[1]):
-        differences = np.array([evaluate(values + shift)[0] - evaluate(values - shift)[0] for shift in shifts]) / 2
-        predicted = shifts @ evaluate(values)[1]
+        differences = np.array([value(values + shift) - value(values - shift) for shift in shifts]) / 2
+        predicted = shifts @ gradient(values)
         np.testing.assert_allclose(predicted, differences, rtol=1e-4, atol=1e-12)
         assert (predicted != 0).all()
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from bangalore_reference import Reference
-from test_bangalore_model import NAMES, TYPICAL, changed
+from test_bangalore_model import NAMES, REFERENCE, TYPICAL, changed, typical_state
 
 from prepcal.calibrate.compiling.many_draws import ParameterDraws
 from prepcal.models.bangalore import Bangalore
@@ -34,7 +34,10 @@ def test_infections_averted_and_life_years_agree_with_the_printed_equations(resu
         results = results_of(condom_migration=0.3, condoms_frozen=True, art_for_all=True)
     rates = results["prep_start_rate"].values[0, 2, 1] * [0, 1, 1, 1, 1]
     baseline, years = Reference(VALUES, **options), np.arange(2017, 2038)
-    stored = np.r_[baseline.solve([1986, 2003, 2004, 2011, 2017])[-1, :532], np.zeros(14)]
+    at_start = (
+        baseline.solve([1996, 2003, 2004, 2011, 2017], typical_state(1996))[-1] if changes else typical_state(2017)
+    )
+    stored = np.r_[at_start[:532], np.zeros(14)]
     without, with_prep = (
         np.vstack([stored, reference.solve(years, stored)])
         for reference in (baseline, Reference(VALUES, start_rate=rates, adherence=0.5, **options))
@@ -56,8 +59,8 @@ def test_infections_averted_and_life_years_agree_with_the_printed_equations(resu
 @pytest.mark.parametrize("routes", [("commercial", "between_men"), ("regular",)])
 def test_attributable_fractions_agree_with_the_printed_equations(results, routes):
     reference = Reference(VALUES)
-    stored = np.r_[reference.solve([1986, 1996])[0, :532], np.zeros(14)]
-    usual = reference.solve([1996, 2006], stored)[0, 532:].sum()
+    stored = np.r_[typical_state(1996)[:532], np.zeros(14)]
+    usual = (typical_state(2006) - typical_state(1996))[532:].sum()
     reference.closed = routes
     left = reference.solve([1996, 2006], stored)[0, 532:].sum()
     found = cell(results["attributable_fraction"], route="_and_".join(routes), period="1996-2005", group="adults")
@@ -69,9 +72,8 @@ def test_each_programme_reaches_its_coverage(results):
 
 
 def test_the_chance_of_elimination_counts_incidence_below_one_in_a_thousand(results):
-    reference = Reference(VALUES)
-    state = reference.solve([1986, 2004, 2011, 2027])[-1]
-    infections, negative = reference.derivatives(2027, state)[532:], state[:42].reshape(3, 14).sum(axis=0)
+    state = typical_state(2027)
+    infections, negative = REFERENCE.derivatives(2027, state)[532:], state[:42].reshape(3, 14).sum(axis=0)
     members = {"fsw": slice(3, 5), "adults": slice(None)}
     expected = {group: infections[who].sum() / negative[who].sum() < 1e-3 for group, who in members.items()}
     assert set(expected.values()) == {True, False}

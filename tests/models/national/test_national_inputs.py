@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from prepcal.calibrate import InputError, Selection, init, load_study
-from prepcal.calibrate.studies.files import study_files
+from prepcal.calibrate.studies.loading import study_files
 from prepcal.calibrate.studies.settings import builtin_studies, find_study
-from prepcal.calibrate.surveillance.groups import people_in
+from prepcal.core.groups import Group
 from prepcal.models.national.programmes import cover_at
 
 STUDIES = [name for name in builtin_studies() if name.startswith("national-")]
@@ -42,7 +42,7 @@ def test_each_built_in_target_is_credited_and_no_survey_counts_a_person_twice(na
     table = pd.read_csv(find_study(name) / "targets.csv")
     assert table["source"].notna().all() and table["place"].nunique() == 1
     for _, survey in table.loc[table["weight"] != 0].groupby(["measure", "year"]):
-        people = [people_in(group) for group in survey["group"]]
+        people = [Group.parse(group).members for group in survey["group"]]
         assert sum(map(len, people)) == len(set().union(*people))
 
 
@@ -118,17 +118,19 @@ def test_with_no_surveys_one_modelled_series_is_thinned_and_fitted_with_the_numb
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "code", "figures"),
     [
-        (lambda table: table.query("year < 2040"), "must run from 1980 to 2050"),
-        (lambda table: table.query("age != '40-44'"), "has no age 40-44"),
-        (lambda table: table.replace("15-19", "15-24"), "Expected a five-year band"),
+        (lambda table: table.query("year < 2040"), "missing_years", {"first": 1980, "last": 2050}),
+        (lambda table: table.query("age != '40-44'"), "missing_ages", {"bands": ["40-44"]}),
+        (lambda table: table.replace("15-19", "15-24"), "bad_age", {"label": "15-24"}),
     ],
 )
-def test_a_population_that_will_not_do_is_refused_before_any_fit(folder, change, message):
+def test_a_population_that_will_not_do_is_refused_before_any_fit(folder, change, code, figures):
     table = change(pd.read_csv(folder / "series/population.csv"))
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError) as refused:
         with_file(folder, "series/population.csv", table.to_csv(index=False))
+    [notice] = refused.value.notices
+    assert (notice.code, notice.figures, notice.file) == (f"national.{code}", figures, "series/population.csv")
 
 
 def test_older_bands_are_summed_into_the_last(folder):
@@ -141,21 +143,23 @@ def test_older_bands_are_summed_into_the_last(folder):
 
 
 @pytest.mark.parametrize(
-    ("rows", "message"),
+    ("rows", "place", "words"),
     [
-        ("A,ring,fsw,2027,0.4,", "row 2: there is no product 'ring'"),
-        ("A,oral,women_18_24,2027,0.4,", "there is no group 'women_18_24'"),
-        ("A,oral,fsw,2027,40,", "such as 0.4 or 40%"),
-        ("A,oral,fsw,,0.4,", "start is blank"),
-        ("A,oral,fsw,2055,0.4,", "before the horizon"),
-        ("A,oral,fsw,2027,0.4,2027", "must be after the start"),
-        ("A,oral,fsw,2027,0.2,\nA,oral,fsw,2030,0.4,", "give the earlier row an end"),
-        ("A,oral,women,2027,0.6,\nA,lenacapavir,agyw,2030,0.6,", "cover 120% of some people in 2030"),
+        ("A,ring,fsw,2027,0.4,", (2, "product"), "there is no product 'ring'"),
+        ("A,oral,women_18_24,2027,0.4,", (2, "group"), "there is no group 'women_18_24'. Did you mean"),
+        ("A,oral,fsw,2027,40,", (2, "coverage"), "such as 0.4 or 40%"),
+        ("A,oral,fsw,,0.4,", (2, "start"), "start is blank"),
+        ("A,oral,fsw,2055,0.4,", (2, "start"), "before the horizon"),
+        ("A,oral,fsw,2027,0.4,2027", (2, "end"), "must be after the start"),
+        ("A,oral,fsw,2027,0.2,\nA,oral,fsw,2030,0.4,", (3, None), "give the earlier row an end"),
+        ("A,oral,women,2027,0.6,\nA,lenacapavir,agyw,2030,0.6,", (3, "coverage"), "cover 120% of some people in 2030"),
     ],
 )
-def test_a_faulty_programme_is_refused_with_its_row(folder, rows, message):
-    with pytest.raises(InputError, match=message):
+def test_a_faulty_programme_is_refused_with_its_row(folder, rows, place, words):
+    with pytest.raises(InputError, match=words) as refused:
         with_file(folder, "programmes.csv", HEADER + rows)
+    [notice] = refused.value.notices
+    assert notice.file.endswith("programmes.csv") and (notice.row, notice.column) == place
 
 
 def test_programmes_from_a_flag_are_read_as_typed_and_kept_with_the_run(folder, tmp_path):

@@ -82,13 +82,18 @@ def test_lamberts_w_is_exact_over_any_range_that_a_prior_could_ask_for():
 def test_the_gradient_agrees_with_finite_differences_in_every_free_parameter():
     study = study_of("population-nyanza")
     queries = [Query("prevalence", "women", 2003, 2003), Query("incidence", "clients", 2005, 2007)]
-    slopes = uncompiled(study, lambda p, values: pt.grad(study.model.predict(p, queries).sum(), values))
-    value = uncompiled(study, lambda p, _: study.model.predict(p, queries).sum())
+
+    def with_gradient(p, values):
+        total = study.model.predict(p, queries).sum()
+        return [total, pt.grad(total, values)]
+
+    evaluate = uncompiled(study, with_gradient)
     p = prior_draws(study, 1, spread=0.4)[1][0]
+    _, gradient = evaluate(p)
     for prior in study.priors.free:
         name, shift = prior.name, 1e-5 * min(p[prior.name], 10)
-        expected = (value(p | {name: p[name] + shift}) - value(p | {name: p[name] - shift})) / (2 * shift)
-        assert slopes(p)[study.priors.names.index(name)] == pytest.approx(expected, rel=1e-4), name
+        expected = (evaluate(p | {name: p[name] + shift})[0] - evaluate(p | {name: p[name] - shift})[0]) / (2 * shift)
+        assert gradient[study.priors.names.index(name)] == pytest.approx(expected, rel=1e-4), name
 
 
 def test_people_are_conserved_but_for_entry_and_death():
@@ -182,8 +187,9 @@ def test_later_surveys_of_any_group_are_targets_and_one_before_the_start_is_refu
     study = load_study("population-nyanza", data=pd.DataFrame(rows))
     predicted = uncompiled(study, lambda p, _: study.predict(p))({prior.name: prior.median for prior in study.priors})
     assert len(set(predicted[-10:])) == 10 and (predicted > 0).all()
-    with pytest.raises(InputError, match="outside the model's period"):
+    with pytest.raises(InputError) as refused:
         load_study("population-nyanza", data=pd.DataFrame([rows[0] | {"year": 1970}]))
+    assert refused.value.notices[0].figures["objection"].code == "models.outside_period"
 
 
 @pytest.mark.slow

@@ -65,5 +65,6 @@ def test_the_equilibrium_has_the_gradient_that_finite_differences_give(pimps):
 def test_a_survey_of_pimps_needs_a_scenario_that_has_them():
     survey = pd.DataFrame([{"measure": "incidence", "group": "pimps", "year": 2019, "events": 4, "person_years": 90}])
     assert len(load_study("sexwork", data=survey, set={"pimps": "s3"}).targets) == 2
-    with pytest.raises(InputError, match="Set the option pimps"):
+    with pytest.raises(InputError) as refused:
         load_study("sexwork", data=survey)
+    assert refused.value.notices[0].figures["objection"].code == "papers.no_pimps"
