@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -124,7 +124,7 @@ def readings(nodes: Iterable[Any], time: Tensor, times: np.ndarray, may_close: b
             size = node.inputs[0].type.shape[0]
             yield TableRead(asked, (asked >= -size) & (asked < size), _past_the_end(size), node.outputs[0])
         else:
-            coverage: Coverage = node.op.source
+            coverage = cast(Coverage, node.op.source)
             yield TableRead(asked, coverage.holds(asked, may_close), coverage.fault_at, node.outputs[0])
 
 

@@ -54,8 +54,8 @@ class Series:
         self.over = over
         self.column = column
         self.stepwise = stepwise
-        self.before = before
-        self.after = after
+        self.before: Extension = before
+        self.after: Extension = after
         if isinstance(by, str):
             by = [by]
         self.by = dict(by) if isinstance(by, Mapping) else dict.fromkeys(by)

@@ -9,11 +9,10 @@ import numpy as np
 from _stopwatch import GOAL, Call, calls_of, count_processor_time, gradients_of, seconds_drawing
 from _timing import seconds_per_call
 
-from prepcal.calibrate.inference import sampling
+from prepcal.calibrate.inference import nuts, sampling
 from prepcal.calibrate.inference.hypercube import BATCH, filter_batch
 from prepcal.calibrate.inference.importance import Importance
 from prepcal.calibrate.inference.job import Job
-from prepcal.calibrate.inference.nuts import sampler as nuts
 from prepcal.calibrate.inference.smc import Smc
 from prepcal.calibrate.runtime import progress
 from prepcal.calibrate.studies.settings import Method, changed
@@ -21,7 +20,7 @@ from prepcal.calibrate.studies.settings import Method, changed
 from .contest import CHAINS, Contest, Result
 
 _FEWEST_TO_SCALE = 50
-_DRAWING = {"nuts": (nuts, "run_chains"), "importance": (Importance, "_draw_enough"), "smc": (Smc, "_clouds")}
+_DRAWING = {"nuts": (nuts, "run_chains"), "importance": (Importance, "_draw_enough"), "smc": (Smc, "_run_populations")}
 
 
 class _OutOfTime(BaseException):
@@ -35,7 +34,7 @@ def prepcal_fit(contest: Contest, method: Method) -> Result:
     if contest.draws:  # They are too few for the gate, so nothing is tried again.
         sampling._Fitting.is_beyond_help = lambda _: True
     count_processor_time(progress)
-    job, pilots = Job(contest.rng), calls_of(sampling, "piloted")
+    job, pilots = Job(contest.rng), calls_of(sampling, "run_pilot")
     drawing = {name: calls_of(*where) for name, where in _DRAWING.items()}
     phases, works = job.progress.seconds, calls_of(progress._Work, "__init__")
 

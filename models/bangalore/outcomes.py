@@ -56,7 +56,7 @@ def policy_outcomes(model: CompartmentalModel, draws: Draws, settings: Scenario)
     """Every outcome, where `settings` hold in the baseline and in each scenario."""
     years = (*DECADES[:-1], PREP_BEGINS)
     by_draw = draws.evaluate(Reused(_states, (model, years)), **settings)
-    states = dict(zip(years, by_draw.swapaxes(0, 1), strict=True))
+    states: dict[int, np.ndarray] = dict(zip(years, by_draw.swapaxes(0, 1), strict=True))
     yield from prep_outcomes(model, draws, states[PREP_BEGINS], settings)
     yield attributable_fractions(model, draws, states, settings)
 

@@ -3,10 +3,13 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from prepcal.calibrate import build_model, fit, load_study
 from prepcal.calibrate.compiling.log_density import LogDensity
+from prepcal.calibrate.studies.settings import find_study
+from prepcal.models.parameters import entries_of
 
 STUDY = "national-zimbabwe"
 FREE = {"first_wave_size", "women_risk[2005]", "women_risk[2015]", "art_uptake[2014]", "art_cost"}
@@ -28,9 +31,11 @@ def test_the_gradient_agrees_with_finite_differences_in_every_free_parameter(stu
 
 @pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")
 def test_a_very_short_fit_is_stored_and_its_report_has_every_section(study, tmp_path):
-    """Most parameters are fixed, which keeps the search short. The equations and their compiled code are the same."""
-    fixed = {prior.name: prior.median for prior in study.priors.free if prior.name not in FREE}
-    run = fit(STUDY, tmp_path / "run", set=fixed, method="nuts", chains=2, draws=30, tune=20, rounds=1)
+    """One survey and a few free parameters keep it short. Its compiled equations are the whole study's."""
+    survey = pd.read_csv(find_study(STUDY) / "targets.csv").query("survey == 'ZIMPHIA 2020'")
+    fixed = {name: study.priors[name].median for name in entries_of(study.model.parameters) if name not in FREE}
+    small = load_study(STUDY, targets=survey, set=fixed)
+    run = fit(small, tmp_path / "run", method="nuts", chains=2, draws=30, tune=20, rounds=1)
     assert not run.converged  # 60 draws are too few.
     assert run.draws["posterior"]["first_wave_size"].values.std() > 0
     assert {"infections_averted", "highest_price", "prevalence"} <= set(run.outcomes["outcome"])
