@@ -244,7 +244,7 @@ def power_scaling(view: RunView) -> Iterator[Block]:
         "likelihood": "Likelihood",
         "pooling": "Pooling",
     }
-    defined = [column for column in headings if column in table and table[column].count()]
+    defined = [column for column in headings if column in table and len(table[column].dropna())]
     if not defined:
         yield Text(title, "heading")
         yield Text(remarks or "Power-scaling is undefined for these draws.")
