@@ -9,8 +9,9 @@ import sys
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.notices import fault
 from ...core.wording import remedies_spelt
-from .menu import app
+from .commands import app
 from .spelling import Flags
 
 _BAD_INPUT = 2
@@ -19,6 +20,7 @@ _MACHINE_FAULT = 1
 
 @remedies_spelt(Flags())
 def main() -> None:
+    """Run the command in `sys.argv`, and exit."""
     # Chains and batches fill the cores with threads of their own.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -38,9 +40,9 @@ def main() -> None:
     except BrokenPipeError:
         sys.exit(_MACHINE_FAULT)
     except MemoryError:
-        _stop(_MACHINE_FAULT, "the memory ran out. Close other programs, or use a smaller file or fewer draws.")
+        _stop(_MACHINE_FAULT, str(fault("cli.out_of_memory")))
     except OSError as error:
-        _stop(_MACHINE_FAULT, f"{error}. Nothing half-written was left, and earlier runs are unchanged.")
+        _stop(_MACHINE_FAULT, str(fault("cli.machine_fault", reason=error)))
 
 
 def _interrupt(*_: Any) -> None:

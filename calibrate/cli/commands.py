@@ -1,40 +1,56 @@
-"""Each command calls the function of the same name, and prints what it returns."""
+"""The commands. Each calls the verb of the same name, and prints what it returns.
 
+Whatever needs pandas is imported within a command, since `--help` and `list` do without it.
+"""
+
+import codecs
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import wraps
+from importlib.metadata import version
+from inspect import cleandoc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ... import calibrate
+from ...core.notices import note
+from ..runtime.progress import Progress
 from . import flags
-from .manual_command import TO_DO
-from .selection_flags import with_selection
-from .waits import waiting
 
 if TYPE_CHECKING:
     from ..runs.run import Run
 
-UNTRUSTED = 3
+_UNTRUSTED = 3
 
 
-def _exit(is_trusted: bool) -> None:
-    if not is_trusted:
-        print(TO_DO)
-        raise typer.Exit(UNTRUSTED)
+def manual(
+    page: Annotated[str, typer.Argument(help="A page's name. By default, the contents.", metavar="[PAGE]")] = "index",
+    out: Annotated[
+        Path | None, typer.Option(help="Copy the whole manual here, with its example files.", metavar="DIR")
+    ] = None,
+) -> None:
+    """Show a page of the manual, or copy it all with its example files."""
+    file = calibrate.manual(page, out=out)
+    if out:
+        print(f"Wrote {out}. Its example files are in {out / 'files'}. Start with {file}.")
+    elif sys.stdout.isatty():
+        from rich.console import Console
+        from rich.markdown import Markdown
 
-
-def _finish(run: "Run") -> None:
-    from .run_summary import print_run  # It needs pandas, which --help and list do without.
-
-    print_run(run)
-    raise typer.Exit(0 if run.converged else UNTRUSTED)
+        Console().print(Markdown(file.read_text(encoding="utf-8"), hyperlinks=False))
+    else:
+        print(file.read_text(encoding="utf-8"), end="")
 
 
 def list_studies() -> None:
     """List the built-in studies, and the templates for a model of your own."""
     studies = calibrate.list_studies()
+    width = max(map(len, studies))
     for name, title in studies.items():
-        print(f"{name:{max(map(len, studies))}}  {title}")
+        print(f"{name:{width}}  {title}")
 
 
 def init(
@@ -45,7 +61,7 @@ def init(
     print(f"Wrote {path}. Edit its files, then run: prepcal check {path}")
 
 
-@with_selection
+@flags.with_selection
 def check(
     study: flags.StudyArgument,
     data: flags.DataFlag = None,
@@ -56,14 +72,21 @@ def check(
     select: Any = None,
 ) -> None:
     """Find the faults of a study or its model, and show where its prior puts each target."""
-    common = {"data": data or (), "select": select, "seed": seed, "progress": not quiet}
-    checked = calibrate.check(study, set=flags.assignments(set), likelihood=likelihood, **common)
+    checked = calibrate.check(
+        study,
+        data=data or (),
+        select=select,
+        set=flags.assignments(set),
+        likelihood=likelihood,
+        seed=seed,
+        progress=not quiet,
+    )
     from .printing import print_check
 
     print_check(checked)
 
 
-@with_selection
+@flags.with_selection
 def fit(
     study: flags.StudyArgument,
     out: flags.OutFlag,
@@ -108,26 +131,25 @@ def fit(
     _finish(run)
 
 
-@with_selection
-def lhs(
-    study: flags.StudyArgument,
-    out: flags.OutFlag,
-    samples: Annotated[int | None, typer.Option(help="By default, enough for 1,000 fits, up to 2,000,000.")] = None,
-    data: flags.DataFlag = None,
-    set: flags.SetFlag = None,
-    seed: flags.SeedFlag = 1,
-    scheduler: flags.SchedulerFlag = None,
-    force: flags.ForceFlag = False,
-    quiet: flags.QuietFlag = False,
+@flags.with_selection
+def data(
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV or Excel file.", metavar="FILE")],
     select: Any = None,
 ) -> None:
-    """Keep the Latin hypercube samples that fit every target's interval, and write a run."""
-    changes = flags.assignments(set)
-    common = {"data": data or (), "select": select, "set": changes, "seed": seed, "force": force, "progress": not quiet}
-    _finish(calibrate.lhs(study, out, samples=samples, scheduler=scheduler, **common))
+    """Print a surveillance file's rows as targets.
+
+    What was assumed or skipped goes to standard error.
+    """
+    from ...diagnostics.text.csv_text import as_csv
+
+    with _waiting("read"):
+        reading = calibrate.data(file, select)
+    for sentence in reading.notes:
+        print(f"Note: {sentence}", file=sys.stderr)
+    sys.stdout.buffer.write(as_csv(reading.table).removeprefix(codecs.BOM_UTF8))
 
 
-@with_selection
+@flags.with_selection
 def update(
     run: flags.RunArgument,
     data: Annotated[list[Path], typer.Option(help="A file of new figures. May be repeated.", metavar="FILE")],
@@ -145,8 +167,124 @@ def update(
 
     Executes the run's model file, if any.
     """
-    common = {"data": data, "select": select, "seed": seed, "force": force, "progress": not quiet}
-    _finish(calibrate.update(run, out, replace_older=replace_older, refit=refit, **common))
+    updated = calibrate.update(
+        run,
+        out,
+        data=data,
+        select=select,
+        replace_older=replace_older,
+        refit=refit,
+        seed=seed,
+        force=force,
+        progress=not quiet,
+    )
+    _finish(updated)
+
+
+def batch(
+    plan: Annotated[Path, typer.Argument(help="A TOML file of studies, options and seeds.", metavar="PLAN")],
+    out: flags.OutFlag,
+    scheduler: flags.SchedulerFlag = None,
+    workers: Annotated[int | None, typer.Option(help="Local processes; by default, one for each core.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Repeat finished runs too.")] = False,
+    quiet: flags.QuietFlag = False,
+) -> None:
+    """Make all the runs of a plan, and set them side by side. Run it again to resume."""
+    done = calibrate.batch(plan, out, scheduler=scheduler, workers=workers, force=force, progress=not quiet)
+    for row in done.table.drop_duplicates("run").to_dict("records"):
+        if row["reason"]:
+            print(f"{row['status']}: {row['run']}. {row['reason']}")
+    print(done.verdict)
+    print(f"Page: {out / 'batch.html'}")
+    _exit_with_advice(done.passed)
+
+
+def report(
+    run: flags.RunArgument, budget: flags.BudgetFlag = None, willingness_to_pay: flags.WillingnessToPayFlag = None
+) -> None:
+    """Rebuild a run's report, and export a one-page brief, its figures and its tables."""
+    with _waiting("report"):
+        opened = calibrate.open_run(run)
+        path = calibrate.report(opened, budget=budget, willingness_to_pay=willingness_to_pay)
+    from .printing import print_report
+
+    print_report(opened, budget, path)
+
+
+def scenario(
+    run: flags.RunArgument,
+    out: flags.OutFlag,
+    set: flags.SetFlag = None,
+    programmes: flags.ProgrammesFlag = None,
+    force: flags.ForceFlag = False,
+    quiet: flags.QuietFlag = False,
+) -> None:
+    """What if? Work out a run's results for other options, prices or programmes, with no new fit."""
+    changes = flags.assignments(set)
+    _finish(calibrate.scenario(run, out, set=changes, programmes=programmes, force=force, progress=not quiet))
+
+
+def next_survey(
+    run: flags.RunArgument,
+    out: flags.OutFlag,
+    candidates: Annotated[
+        Path | None,
+        typer.Option(help="Surveys that might be run. By default, the model's measures and groups.", metavar="FILE"),
+    ] = None,
+    willingness_to_pay: flags.WillingnessToPayFlag = None,
+    budget: Annotated[
+        float | None,
+        typer.Option(help="The money that the decision spends, in the model's currency.", metavar="AMOUNT"),
+    ] = None,
+    seed: flags.SeedFlag = 1,
+    force: flags.ForceFlag = False,
+    quiet: flags.QuietFlag = False,
+) -> None:
+    """What should be measured next? Rank surveys by what each would teach, and by its value net of cost."""
+    found = calibrate.next_survey(
+        run,
+        out,
+        candidates=candidates,
+        willingness_to_pay=willingness_to_pay,
+        budget=budget,
+        seed=seed,
+        force=force,
+        progress=not quiet,
+    )
+    for sentence in found.verdict:
+        print(sentence if found.trusted else f"NOT TRUSTED: {sentence}")
+    _print_notes(found.notes)
+    print(f"Page: {out / 'surveys.html'}")
+    _exit(found.trusted)
+
+
+@flags.with_selection
+def lhs(
+    study: flags.StudyArgument,
+    out: flags.OutFlag,
+    samples: Annotated[int | None, typer.Option(help="By default, enough for 1,000 fits, up to 2,000,000.")] = None,
+    data: flags.DataFlag = None,
+    set: flags.SetFlag = None,
+    seed: flags.SeedFlag = 1,
+    scheduler: flags.SchedulerFlag = None,
+    force: flags.ForceFlag = False,
+    quiet: flags.QuietFlag = False,
+    select: Any = None,
+) -> None:
+    """Keep the Latin hypercube samples that fit every target's interval, and write a run."""
+    run = calibrate.lhs(
+        study,
+        out,
+        samples=samples,
+        data=data or (),
+        select=select,
+        set=flags.assignments(set),
+        seed=seed,
+        scheduler=scheduler,
+        force=force,
+        progress=not quiet,
+    )
+    _finish(run)
 
 
 def compare(
@@ -157,33 +295,59 @@ def compare(
     force: flags.ForceFlag = False,
 ) -> None:
     """Set runs side by side: do they agree, and what did each cost?"""
-    with waiting("compare"):
+    with _waiting("compare"):
         comparison = calibrate.compare(runs, out, force=force)
     print(*comparison.verdict, *comparison.differences, sep="\n")
     print(f"Page: {out / 'comparison.html'}")
-    _exit(comparison.trusted)
+    _exit_with_advice(comparison.trusted)
 
 
-def report(
-    run: flags.RunArgument, budget: flags.BudgetFlag = None, willingness_to_pay: flags.WillingnessToPayFlag = None
+@flags.with_selection
+def backtest(
+    study: flags.StudyArgument,
+    from_year: Annotated[
+        str, typer.Option("--from", help="Leave out the targets from this time or date on.", metavar="YEAR")
+    ],
+    out: flags.OutFlag,
+    keep: Annotated[
+        list[str] | None, typer.Option(help="Fit this measure's later targets too. May be repeated.", metavar="MEASURE")
+    ] = None,
+    data: flags.DataFlag = None,
+    set: flags.SetFlag = None,
+    method: flags.MethodFlag = None,
+    seed: flags.SeedFlag = 1,
+    draws: flags.DrawsFlag = None,
+    tune: flags.TuneFlag = None,
+    chains: flags.ChainsFlag = None,
+    force: flags.ForceFlag = False,
+    quiet: flags.QuietFlag = False,
+    select: Any = None,
 ) -> None:
-    """Rebuild a run's report, and export a one-page brief, its figures and its tables."""
-    # These need pandas, which --help and list do without.
-    from ...diagnostics.pages.run_page.choices import budget_in_words
-    from ...diagnostics.pages.run_page.subject import Subject
-    from .printing import print_verdict
+    """Would the model have seen it coming? Fit the earlier targets, and score its forecasts of the later."""
+    found = calibrate.backtest(
+        study,
+        out,
+        from_year=from_year,
+        keep=keep or (),
+        data=data or (),
+        select=select,
+        set=flags.assignments(set),
+        method=method,
+        seed=seed,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        force=force,
+        progress=not quiet,
+    )
+    from .printing import print_backtest
 
-    with waiting("report"):
-        opened = calibrate.open_run(run)
-        path = calibrate.report(opened, budget=budget, willingness_to_pay=willingness_to_pay)
-    print_verdict(opened)
-    for sentence in budget_in_words(Subject(opened, budget)):
-        print(sentence if opened.converged else f"NOT TRUSTED: {sentence}")
-    exports = path.with_name("exports")
-    print(f"Report: {path}\nOne-page brief: {exports / 'brief.html'}\nFigures and tables: {exports}")
+    print_backtest(found)
+    print(f"Page: {out / 'backtest.html'}")
+    _exit(found.run.converged)
 
 
-@with_selection
+@flags.with_selection
 def validate(
     study: flags.StudyArgument,
     out: flags.OutFlag,
@@ -200,25 +364,117 @@ def validate(
     select: Any = None,
 ) -> None:
     """Do the intervals mean what they say? Fit surveys simulated from known truths."""
-    sizes = {"replicates": replicates, "draws": draws, "tune": tune, "samples": samples}
-    common = {"data": data or (), "select": select, "seed": seed, "force": force, "progress": not quiet}
-    found = calibrate.validate(study, out, set=flags.assignments(set), scheduler=scheduler, **sizes, **common)
-    print(*found.verdict, *(f"Note: {note}" for note in found.notes), f"Page: {out / 'validation.html'}", sep="\n")
-    _exit(found.passed)
+    found = calibrate.validate(
+        study,
+        out,
+        replicates=replicates,
+        data=data or (),
+        select=select,
+        set=flags.assignments(set),
+        seed=seed,
+        draws=draws,
+        tune=tune,
+        samples=samples,
+        scheduler=scheduler,
+        force=force,
+        progress=not quiet,
+    )
+    print(*found.verdict, sep="\n")
+    _print_notes(found.notes)
+    print(f"Page: {out / 'validation.html'}")
+    _exit_with_advice(found.passed)
 
 
-def batch(
-    plan: Annotated[Path, typer.Argument(help="A TOML file of studies, options and seeds.", metavar="PLAN")],
-    out: flags.OutFlag,
-    scheduler: flags.SchedulerFlag = None,
-    workers: Annotated[int | None, typer.Option(help="Local processes; by default, one for each core.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Repeat finished runs too.")] = False,
-    quiet: flags.QuietFlag = False,
+def _waiting(phase: str, quiet: bool = False) -> AbstractContextManager[Any]:
+    """Show a wait that no verb shows for itself, if it is long. Print nothing meanwhile."""
+    return Progress(not quiet).phase(phase)
+
+
+def _print_notes(sentences: list[str]) -> None:
+    for sentence in sentences:
+        print(f"Note: {sentence}")
+
+
+def _finish(run: "Run") -> None:
+    from .printing import print_run
+
+    print_run(run)
+    _exit(run.converged)
+
+
+def _exit(is_trusted: bool) -> None:
+    raise typer.Exit(0 if is_trusted else _UNTRUSTED)
+
+
+def _exit_with_advice(is_trusted: bool) -> None:
+    if not is_trusted:
+        print(note("cli.what_to_do"))
+    _exit(is_trusted)
+
+
+# The commands by job, each under an example, as `--help` shows them.
+JOBS: dict[str, dict[str, Callable[..., Any]]] = {
+    "Start": {
+        "manual getting-started": manual,
+        "list": list_studies,
+        "init national-malawi my-study": init,
+        "check my-study": check,
+    },
+    "Fit, and add new data": {
+        "fit my-study --out run": fit,
+        "data survey.csv --place Malawi": data,
+        "update run --data survey.csv --out new": update,
+        "batch plan.toml --out runs": batch,
+    },
+    "Report and decide": {
+        "report run": report,
+        "scenario run --set art_cost=110 --out what-if": scenario,
+        "next-survey run --out surveys": next_survey,
+    },
+    "Compare and test": {
+        "lhs hillbrow --out filtered": lhs,
+        "compare run new --out both": compare,
+        "backtest my-study --from 2017 --out past": backtest,
+        "validate scaleup-kenya --out checked": validate,
+    },
+}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"prepcal {version('prepcal')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
-    """Make all the runs of a plan, and set them side by side. Run it again to resume."""
-    done = calibrate.batch(plan, out, scheduler=scheduler, workers=workers, force=force, progress=not quiet)
-    for row in done.table.drop_duplicates("run").to_dict("records"):
-        if row["reason"]:
-            print(f"{row['status']}: {row['run']}. {row['reason']}")
-    print(done.verdict, f"Page: {out / 'batch.html'}", sep="\n")
-    _exit(done.passed)
+    """Bayesian calibration of HIV and PrEP models.
+
+    Exit codes: 0 done; 2 bad input; 3 ran, but the draws cannot be trusted.
+    """
+
+
+def _add(job: str, example: str, command: Callable[..., Any]) -> None:
+    @wraps(command)
+    def run(**given: Any) -> Any:
+        # Importing the verb takes many seconds on a slow disk.
+        with _waiting("start", given.get("quiet", False)):
+            getattr(calibrate, command.__name__)
+        return command(**given)
+
+    name = example.split()[0]
+    summary = cleandoc(command.__doc__ or "").partition("\n")[0]
+    # A paragraph that opens with a backspace keeps its line breaks.
+    listed = f"\b\n{summary}\n[dim]prepcal {example}[/]"
+    app.command(name, short_help=listed, epilog=f"Example: prepcal {example}", rich_help_panel=job)(run)
+
+
+for _job, _examples in JOBS.items():
+    for _example, _command in _examples.items():
+        _add(_job, _example, _command)

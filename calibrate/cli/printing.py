@@ -1,93 +1,257 @@
-"""Tables, verdicts and notes, as commands print them."""
+"""What the commands print about a study or a run. It shows analyses, and works none out."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from math import inf
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from rich.console import Console
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from ...core.words import interval_in_words, share_accepted, shown_unit
-from ...diagnostics.render.banner import clouds_agree, run_banner
+from ...core.names import plain_unit
+from ...core.notices import note
+from ...core.wording import sentence, sentences
+from ...core.words import counted, estimate, interval_in_words, share_accepted, shown_unit
+from ...diagnostics.comparing.verdict import evidence_in_words
+from ...diagnostics.criticism.warnings import run_warnings
+from ...diagnostics.pages.run_page.advice import advice_in_words, budget_in_words
+from ...diagnostics.pages.run_page.scenario import changed_inputs, scenario_in_words
+from ...diagnostics.pages.run_page.subject import Subject
+from ...diagnostics.pages.run_page.changes import headlines_before, how_updated, news_in_words
+from ...diagnostics.render.page import populations_agree, run_banner
 from ...diagnostics.stored.names import Names
+from ...diagnostics.stored.posterior import Headline
+from ...diagnostics.stored.summary import as_judged, furthest_first, missed_targets
 from ..runs.run import Run
-from .manual_command import TO_DO
 
 if TYPE_CHECKING:
+    from ..verbs.backtest import Backtest
     from ..verbs.check import Check
 
+type _Parts = Iterator[Text | Table]
 
 _LOG_WIDTH = 160
+# What a summary must fit if it goes to a file: the size at which Windows opens a terminal.
+_LOG_SCREEN = (120, 30)
+_MOST_ROWS = 40
+_MOST_NOTES = 2
 
 
-def console() -> Console:
-    found = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
-    if not found.is_terminal:
-        found.width = _LOG_WIDTH
-    return found
+def print_run(run: Run) -> None:
+    """Print a run's summary, on one screen.
+
+    The verdict, advice and warnings are never cut. The room that is left goes to as many rows as fit, with two of the
+    main results for each of the targets.
+    """
+    view = Subject(run)
+    notes = sentences(run.record.notes, view.words)
+    if len(notes) > _MOST_NOTES:
+        print(*(f"Note: {each}" for each in notes), sep="\n", file=sys.stderr, flush=True)
+        notes = [str(note("cli.notes_above", count=len(notes)))]
+    opening = list(_opening(run, view))
+    closing = list(_closing(run, view, notes))
+    targets = as_judged(run.targets)
+    parts = []
+    for rows in range(_MOST_ROWS, 0, -1):
+        parts = [*opening, *_targets(view, targets, rows // 2), *_results(view, rows), *closing]
+        if _fits_screen(parts):
+            break
+    _show(parts)
 
 
-def table_of(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(*headers, box=None, pad_edge=False, show_header=any(headers))
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return table
+def print_check(check: "Check") -> None:
+    """Print where the prior puts each target, and what `check` found."""
+    from ..inference.prior_draws import PRIOR_DRAWS  # It needs PyTensor, which `report` does without.
+
+    study = check.study
+    names = study.glossary
+    counts = f"{len(study.priors.free)} free parameters, {len(study.priors.fixed)} fixed, {len(study.targets)} targets"
+    print(f"{study.name} is valid: {counts}.")
+    _show([Text(), _targets_table(check.targets, names, "prior", PRIOR_DRAWS), Text()])
+    _show(_lines("Note", sentences(study.notices, names)))
+    _show(_lines("Warning", sentences(check.notices, names), "yellow"))
+    if check.notices:
+        _show([Text(str(note("cli.what_to_do")))])
+    _show([Text(check.advice)])
 
 
-def show(parts: Iterable[Text | Table]) -> None:
-    for part in parts:
-        console().print(part, soft_wrap=isinstance(part, Text))
+def print_report(run: Run, budget: float | None, path: Path) -> None:
+    """Print the run's verdict, the best use of the budget, and where the report's files are."""
+    _print_verdict(run)
+    for line in budget_in_words(Subject(run, budget)):
+        print(line if run.converged else f"NOT TRUSTED: {line}")
+    exports = path.with_name("exports")
+    print(f"Report: {path}")
+    print(f"One-page brief: {exports / 'brief.html'}")
+    print(f"Figures and tables: {exports}")
 
 
-def lines(heading: str, sentences: Iterable[str], style: str = "") -> list[Text]:
-    return [Text(f"{heading}: {sentence}", style) for sentence in sentences]
+def print_backtest(backtest: "Backtest") -> None:
+    """Print the fit's verdict and notes, and then the scores of its forecasts."""
+    run = backtest.run
+    _print_verdict(run)
+    for line in sentences([*run.record.notes, *backtest.notices], Names.of(run)):
+        print(f"Note: {line}")
+    print(*backtest.verdict, sep="\n")
 
 
-def targets_table(targets: pd.DataFrame, words: Names, prefix: str, effective: float, samples: float = np.inf) -> Table:
-    """`prefix` is `prior` or `fit`."""
+def _print_verdict(run: Run) -> None:
+    _show(_verdict(run))
+    if not run.converged:
+        _show([Text(str(note("cli.what_to_do")))])
+
+
+def _verdict(run: Run) -> list[Text]:
+    record = run.record
+    if not run.converged:
+        title = "NOT TRUSTED: this run failed its checks. It is saved and marked; do not use its numbers."
+        return [Text(title, "bold red"), *_lines("Failed", run_banner(run).sentences, "red")]
+    if record.method == "lhs":
+        return [Text(f"Passed: {record.accepted:,} of {record.samples:,} samples fit every window.", "bold green")]
+    if record.method == "smc":
+        passed = populations_agree(record)
+    elif record.pareto_k is not None:
+        passed = f"the weights are reliable (Pareto k {record.pareto_k:.2f})"
+    else:
+        passed = f"the chains agree (R-hat at most {record.rhat_max:.3f}), no divergences"
+    return [Text(f"Converged: {passed}, at least {record.ess_min:,.0f} effective draws.", "bold green")]
+
+
+def _opening(run: Run, view: Subject) -> _Parts:
+    """What an update or a scenario changed, the verdict, and how the run was sampled."""
+    record = run.record
+    yield Text()
+    if record.update:
+        yield from _lines("New data", news_in_words(view, 2))
+        is_in_verdict = record.update.method == "reweighted"
+        yield Text(how_updated(view, with_reason=not is_in_verdict))
+    if record.scenario:
+        for line, is_warning in scenario_in_words(view):
+            yield Text(line, "yellow" if is_warning else "")
+        yield from _lines("Changed", (f"{name}, from {old} to {new}." for name, old, new in changed_inputs(view)))
+    yield from _verdict(run)
+    how = [sentence(record.method_reason)] if record.method_reason else []
+    if run.converged and (evidence := evidence_in_words(record)):
+        how.append(f"Log evidence: {evidence}.")
+    if any(how):
+        yield Text(" ".join(filter(None, how)))
+
+
+def _targets(view: Subject, targets: pd.DataFrame, most: int) -> _Parts:
+    """Every target, or if there are more than `most`, those that the fit is furthest from."""
+    record = view.run.record
+    yield Text()
+    if len(targets) > most:
+        fitted = furthest_first(targets)
+        met = len(fitted) - len(missed_targets(targets))
+        targets = fitted.iloc[:most]
+        ending = "; these are the furthest:" if len(targets) else "."
+        yield Text(f"The fit meets {met:,} of {counted(len(fitted), 'fitted target')}. The report has each{ending}")
+    if len(targets):
+        yield _targets_table(targets, view.words, "fit", record.ess_min or 1, record.samples or inf)
+    yield Text()
+
+
+def _targets_table(targets: pd.DataFrame, names: Names, prefix: str, effective: float, samples: float = inf) -> Table:
+    """Each survey beside the model's value. `prefix` is `prior` or `fit`."""
 
     def cells(target: Any) -> list[str]:
         factor, unit = shown_unit(target["unit"])
         survey = interval_in_words(target["estimate"], target["low"], target["high"], factor)
         middle, low, high = (target[f"{prefix}_{end}"] for end in ("median", "low", "high"))
         model = interval_in_words(middle, low, high, factor, effective)
-        remarks = [*([] if target["weight"] else ["not fitted"]), *([] if target["reachable"] else ["OUT OF REACH"])]
+        remarks = [unit]
+        if not target["weight"]:
+            remarks.append("not fitted")
+        if not target["reachable"]:
+            remarks.append("OUT OF REACH")
         if "acceptance" in target and target["weight"]:
             remarks.append(f"window accepts {share_accepted(target['acceptance'], samples)}")
-        return [words.target(target["target"]), survey, model, "; ".join([unit, *remarks])]
+        return [names.target(target["target"]), survey, model, "; ".join(remarks)]
 
-    return table_of(["Target", "Survey", f"{prefix.title()} (95%)", "Unit"], map(cells, targets.to_dict("records")))
-
-
-def print_check(check: "Check") -> None:
-    from ..inference.prior_draws import PRIOR_DRAWS  # It needs PyTensor, which `report` does without.
-
-    study = check.study
-    counts = f"{len(study.priors.free)} free parameters, {len(study.priors.fixed)} fixed, {len(study.targets)} targets"
-    print(f"{study.name} is valid: {counts}.")
-    show([Text(), targets_table(check.targets, study.words, "prior", PRIOR_DRAWS), Text()])
-    show(lines("Note", map(study.words.reworded, study.notes)))
-    show(lines("Warning", map(study.words.reworded, check.warnings), "yellow"))
-    show([*[Text(TO_DO)] * bool(check.warnings), Text(check.advice)])
+    return _table(["Target", "Survey", f"{prefix.title()} (95%)", "Unit"], map(cells, targets.to_dict("records")))
 
 
-def verdict_of(run: Run) -> list[Text]:
-    info = run.info
-    if not run.converged:
-        title = "NOT TRUSTED: this run failed its checks. It is saved and marked; do not use its numbers."
-        return [Text(title, "bold red"), *lines("Failed", run_banner(run).sentences, "red")]
-    if info["method"] == "lhs":
-        return [Text(f"Passed: {info['accepted']:,} of {info['samples']:,} samples fit every window.", "bold green")]
-    if info["method"] == "smc":
-        passed = clouds_agree(info)
-    elif info.get("pareto_k") is not None:
-        passed = f"the weights are reliable (Pareto k {info['pareto_k']:.2f})"
-    else:
-        passed = f"the chains agree (R-hat at most {info['rhat_max']:.3f}), no divergences"
-    return [Text(f"Converged: {passed}, at least {info['ess_min']:,.0f} effective draws.", "bold green")]
+def _results(view: Subject, most: int) -> _Parts:
+    """The main results, by outcome. Part of an outcome's list would pass for all of it, so only the first is cut."""
+    if not view.headlines:
+        return
+    before = headlines_before(view)
+    mark = "" if view.run.converged else "NOT TRUSTED: "
+    shown = 0
+    for _, of_outcome in groupby(view.headlines, lambda headline: headline.outcome):
+        headlines = list(of_outcome)
+        if shown and shown + len(headlines) > most:
+            break
+        headlines = headlines[:most]
+        shown += len(headlines)
+        first = headlines[0]
+        title = f"{first.label} ({plain_unit(first.unit)})" if first.unit else first.label
+        _, shared = view.own_and_shared(first)
+        yield Text(". ".join(filter(None, [mark + title, shared])))
+        yield _table(["", ""], (_result_row(view, each, before.get(each.key)) for each in headlines))
+    if left := len(view.headlines) - shown:
+        yield Text(f"The report has {counted(left, 'more main result')}.")
+    yield Text()
 
 
-def print_verdict(run: Run) -> None:
-    show([*verdict_of(run), *[Text(TO_DO)] * (not run.converged)])
+def _result_row(view: Subject, headline: Headline, before: Sequence[float | None] | None) -> list[str]:
+    effective = view.run.record.ess_min or 1
+    text = interval_in_words(*headline.summary, effective=effective, draws=headline.draws)
+    if headline.undefined:
+        text += f", undefined in {view.percent(headline.undefined)} of draws"
+    if before:
+        middle, low, high = before
+        text += f", from {estimate(middle, low, high, effective=effective)}"
+    own, _ = view.own_and_shared(headline)
+    return [f"  {own}", text]
+
+
+def _closing(run: Run, view: Subject, notes: list[str]) -> _Parts:
+    """Advice, notes and warnings, and where to read on."""
+    yield from _lines("Advice" if run.converged else "NOT TRUSTED", advice_in_words(view))
+    yield from _lines("Note", notes)
+    warnings = _lines("Warning", sentences(run_warnings(run), view.words), "yellow")
+    if run.record.update and (conflicts := run.record.update.conflicts):
+        first = sentence(conflicts[0], view.words)
+        if len(conflicts) > 1:
+            first += f" The report has {counted(len(conflicts) - 1, 'more conflict')}."
+        warnings += _lines("Conflict", [first], "yellow")
+    yield from warnings
+    terms = note("cli.terms")
+    yield Text(f"{note('cli.what_to_do')}. {terms}" if warnings or not run.converged else str(terms))
+    yield Text(f"Report: {run.path / 'report.html'}")
+
+
+def _lines(heading: str, lines: Iterable[str], style: str = "") -> list[Text]:
+    return [Text(f"{heading}: {line}", style) for line in lines]
+
+
+def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(*headers, box=None, pad_edge=False, show_header=any(headers))
+    for row in rows:
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _console() -> Console:
+    console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
+    if not console.is_terminal:
+        console.width = _LOG_WIDTH
+    return console
+
+
+def _fits_screen(parts: Sequence[Text | Table]) -> bool:
+    console = _console()
+    width, height = console.size if console.is_terminal else _LOG_SCREEN
+    return len(console.render_lines(Group(*parts), console.options.update_width(width))) < height
+
+
+def _show(parts: Iterable[Text | Table]) -> None:
+    console = _console()
+    for part in parts:
+        console.print(part, soft_wrap=isinstance(part, Text))

@@ -1,30 +1,35 @@
-"""Remedies as the terminal takes them: the one place where an option becomes a flag."""
+"""Remedies as the terminal takes them: the one place where an argument of a verb becomes its flag."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from ...core.wording import Spelling
+from ...core.wording import CommandLine
+
+# Where the terminal's name is not Python's.
+_COMMANDS = {"list_studies": "list"}
+_FLAGS = {"from_year": "from"}
+_NEGATIVE_FLAGS = {"progress": "quiet"}
 
 
-class Flags(Spelling):
-    """Writes `place="Homa Bay"` as `--place "Homa Bay"`."""
+class Flags(CommandLine):
+    """A command line with the terminal's own names, in which each field of a `select` is a flag of its own."""
 
     def option(self, name: str, value: Any = None) -> str:
-        flag = f"--{name.replace('_', '-')}"
-        if value is None or value is True:
-            return flag
-        if isinstance(value, Mapping):
-            value = [f"{key}={each}" for key, each in value.items()]
-        values = value if isinstance(value, list) else [value]
-        return " ".join(f"{flag} {_as_typed(each)}" for each in values)
+        if name == "select" and isinstance(value, Mapping):
+            return self._flags(value)
+        name, value = _in_terminal(name, value)
+        return f"no {super().option(name)}" if value is False else super().option(name, value)
 
     def command(self, verb: str, *arguments: Any, **options: Any) -> str:
-        flags = [self.option(name, value) for name, value in options.items() if value is not False]
-        return " ".join(["prepcal", verb.replace("_", "-"), *map(_as_typed, arguments), *flags])
+        spread = [each for argument in arguments for each in (argument if isinstance(argument, list) else [argument])]
+        return f"{super().command(_COMMANDS.get(verb, verb), *spread)} {self._flags(options)}".strip()
+
+    def _flags(self, options: Mapping[str, Any]) -> str:
+        given = {name: value for name, value in options.items() if _in_terminal(name, value)[1] is not False}
+        return " ".join(filter(None, (self.option(name, value) for name, value in given.items())))
 
 
-def _as_typed(value: Any) -> str:
-    """In double quotes where it needs any, since every shell takes those."""
-    text = str(value)
-    return text if re.fullmatch(r"[\w.:/=+-]+", text) else f'"{text}"'
+def _in_terminal(name: str, value: Any) -> tuple[str, Any]:
+    if name in _NEGATIVE_FLAGS:
+        return _NEGATIVE_FLAGS[name], not value
+    return _FLAGS.get(name, name), value

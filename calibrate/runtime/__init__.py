@@ -1,1 +1,1 @@
-"""What every job needs: errors, cores, safe writing and progress."""
+"""What every job needs: cores, safe writing and progress."""

@@ -19,6 +19,7 @@ _WAITING_FOR = {
     "sample": "Sampling",
     "diagnose": "Checking the draws",
     "compare": "Comparing the runs",
+    "batch": "Making the runs",
     "store": "Storing the run",
     "report": "Writing the report",
 }

@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-_LISTS = (".written.json", "exports/.written.json")
+# Lists of the files that were added to a folder after it was written.
+_LIST = ".written.json"
+_LIST_IN_A_RUN = "exports/.written.json"
 
 # By marker: a key that ours has, and the files that came with it when markers held no `file_hashes`.
 _WRITTEN_WITH = {
@@ -19,10 +21,12 @@ _SECONDS_TO_WRITE = 2
 
 
 def digest(content: bytes) -> str:
+    """The SHA-256 by which a file is known to be unchanged."""
     return hashlib.sha256(content).hexdigest()
 
 
 def hashes_of(files: Mapping[str, bytes]) -> dict[str, str]:
+    """The digest of each file, by its name."""
     return {name: digest(content) for name, content in files.items()}
 
 
@@ -36,22 +40,30 @@ def with_hashes(files: Mapping[str, bytes], marker: str) -> Mapping[str, bytes]:
 
 def listed_too(folder: Path, files: Mapping[str, bytes]) -> tuple[Path, bytes]:
     """The place and content of the list of files that were added to a folder, with these among them."""
-    place = folder / _LISTS[(folder / "run.json").is_file()]
+    place = folder / (_LIST_IN_A_RUN if (folder / "run.json").is_file() else _LIST)
     return place, json.dumps(_mapping_in(place) | hashes_of(files), indent=2).encode()
 
 
 def own_files(folder: Path) -> set[Path]:
     """The files that are still as prepcal wrote them. Any doubt makes a file the user's."""
-    lists = {folder / name: _mapping_in(folder / name) for name in _LISTS}
-    own, hashes = {place for place in lists if lists[place]}, [pair for each in lists.values() for pair in each.items()]
+    own: set[Path] = set()
+    hashes: list[tuple[str, Any]] = []
+    for place in (folder / _LIST, folder / _LIST_IN_A_RUN):
+        if listed := _mapping_in(place):
+            own.add(place)
+            hashes += listed.items()
     for marker, (key, names) in _WRITTEN_WITH.items():
-        if key in (info := _mapping_in(folder / marker)):
-            own |= {folder / marker, *([folder / "job.json"] if "hashes" in _mapping_in(folder / "job.json") else [])}
-            hashes += [(f"inputs/{name}", each) for name, each in _mapping(info.get("input_hashes")).items()]
-            hashes += _mapping(info.get("file_hashes")).items()
-            if "file_hashes" not in info:
-                written = (folder / marker).stat().st_mtime + _SECONDS_TO_WRITE
-                own |= {file for name in names if (file := folder / name).is_file() and file.stat().st_mtime <= written}
+        info = _mapping_in(folder / marker)
+        if key not in info:
+            continue
+        own.add(folder / marker)
+        if "hashes" in _mapping_in(folder / "job.json"):
+            own.add(folder / "job.json")
+        hashes += [(f"inputs/{name}", each) for name, each in _mapping(info.get("input_hashes")).items()]
+        hashes += _mapping(info.get("file_hashes")).items()
+        if "file_hashes" not in info:
+            written = (folder / marker).stat().st_mtime + _SECONDS_TO_WRITE
+            own |= {file for name in names if (file := folder / name).is_file() and file.stat().st_mtime <= written}
     own |= {folder / name for name, each in hashes if _has_digest(folder / name, each)}
     # No link is ours, nor is anything that one leads to, or that a list names outside the folder.
     return {file for file in own if _lies_in(file, folder)}
@@ -59,10 +71,14 @@ def own_files(folder: Path) -> set[Path]:
 
 def unlisted_exports(folder: Path) -> set[Path]:
     """What looks like a run's exports, and is on no list. They may have been edited, so are never deleted."""
-    exports, listed = folder / "exports", _mapping_in(folder / _LISTS[1])
+    exports = folder / "exports"
+    workbook = exports / "tables.xlsx"
+    if not workbook.is_file():
+        return set()
+    listed = _mapping_in(folder / _LIST_IN_A_RUN)
     drawn = [file for file in exports.glob("*.svg") if file.with_suffix(".png").is_file()]
-    found = [exports / "tables.xlsx", *drawn, *(file.with_suffix(".png") for file in drawn)]
-    return {file for file in found if f"exports/{file.name}" not in listed} if found[0].is_file() else set()
+    found = [workbook, *drawn, *(file.with_suffix(".png") for file in drawn)]
+    return {file for file in found if f"exports/{file.name}" not in listed}
 
 
 def _lies_in(file: Path, folder: Path) -> bool:

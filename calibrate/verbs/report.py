@@ -5,9 +5,10 @@ from numbers import Real
 from pathlib import Path
 
 from ...core.errors import Faults
+from ...core.notices import fault
 from ...diagnostics.decision.stored_decisions import decisions_in
 from ...diagnostics.pages.run_page import report_files
-from ...diagnostics.stored.pooled import FEWEST_DRAWS, Pooled
+from ...diagnostics.stored.posterior import FEWEST_DRAWS, Posterior
 from ..runs.run import Run, open_run
 from ..runtime.folders import update_folder
 
@@ -23,42 +24,57 @@ _LIKELIHOOD_GROUPS = ("observed_data", "log_likelihood", "posterior_predictive",
 
 
 def report(run: str | Path | Run, *, budget: float | None = None, willingness_to_pay: float | None = None) -> Path:
-    """Rebuild `report.html`, write every figure and a workbook of every table into `exports/`, and return its path.
+    """Rebuild a run's `report.html`, and write a brief, every figure and a workbook of every table into `exports/`.
 
-    For a model with a decision, `budget` adds its use with the greatest expected effect, and `willingness_to_pay`, for
-    one unit of effect, is where options are judged and information is valued. Both are in the model's currency.
+    Args:
+        run: A run, or its folder.
+        budget: For a model with a decision, a sum in its currency. The report adds the use of it that has the greatest
+            expected effect.
+        willingness_to_pay: The price of one unit of effect, at which options are judged and information is valued.
+
+    Returns:
+        The report's file.
+
+    Examples:
+        >>> calibrate.report("run").name
+        'report.html'
     """
-    run, faults = open_run(run), Faults()
+    run = open_run(run)
+    faults = Faults()
     _check_whole(run, faults)
-    check_amounts(run, {"--budget": budget, "--willingness-to-pay": willingness_to_pay}, faults)
-    if (exports := run.path / "exports").exists() and not exports.is_dir():
-        faults.add(f"{exports} is a file, where the exports need a folder. Move it away.")
+    check_amounts(run, faults, budget=budget, willingness_to_pay=willingness_to_pay)
+    exports = run.path / "exports"
+    if exports.exists() and not exports.is_dir():
+        faults.add(fault("reporting.exports_is_a_file", path=exports))
     faults.raise_any()
     update_folder(run.path, report_files(run, budget=budget, willingness_to_pay=willingness_to_pay))
     return run.path / "report.html"
 
 
 def _check_whole(run: Run, faults: Faults) -> None:
-    def damaged(file: str, lack: str) -> None:
-        faults.add(f"{run.path / file}: the file is damaged (it lacks {lack}). Restore it, or repeat the run.")
-
     for table, columns in _COLUMNS.items():
         if missing := [column for column in columns if column not in getattr(run, table)]:
-            damaged(f"{table}.csv", f"the column {missing[0]}")
+            faults.add(fault("reporting.lacks_column").at(run.path / f"{table}.csv", column=missing[0]))
     missing = [group for group in _LIKELIHOOD_GROUPS if group not in run.draws.children]
     if 0 < len(missing) < len(_LIKELIHOOD_GROUPS):
-        damaged("posterior.nc", f"the group {missing[0]}")
+        faults.add(fault("reporting.lacks_group", group=missing[0]).at(run.path / "posterior.nc"))
 
 
-def check_amounts(run: Run, amounts: dict[str, float | None], faults: Faults) -> None:
-    decisions = list(decisions_in(Pooled(run)))
-    for flag, amount in amounts.items():
+def check_amounts(run: Run, faults: Faults, **amounts: float | None) -> None:
+    """Add a fault for each argument that is no amount of money, or that the run has no decision to use in."""
+    decisions = list(decisions_in(Posterior(run)))
+    for name, amount in amounts.items():
         if amount is None:
             continue
         if not (isinstance(amount, Real) and isfinite(amount) and amount > 0):
-            faults.add(f"{flag} got {amount!r}, but expects an amount of money above 0, such as 2000000.")
+            faults.add(fault("reporting.not_an_amount", name=name, given=repr(amount)))
         elif not decisions:
-            faults.add(f"{flag} needs options with costs and effects, and {run.info['model']} declares none. Drop it.")
+            faults.add(fault("reporting.no_decision", name=name, model=run.record.model))
         for decision in decisions:
-            if (count := decision.defined.sum()) < FEWEST_DRAWS:
-                faults.add(f"{flag} needs {FEWEST_DRAWS} draws of {decision.name}, and the run has {count}. Draw more.")
+            draws = decision.defined.sum()
+            if draws < FEWEST_DRAWS:
+                faults.add(
+                    fault(
+                        "reporting.too_few_draws", name=name, needed=FEWEST_DRAWS, decision=decision.name, draws=draws
+                    )
+                )

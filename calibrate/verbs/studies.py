@@ -4,21 +4,44 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.notices import fault
 from ..runtime.folders import Destination, replace_file
 from ..studies.settings import find_study, read_settings, shipped_studies
 
 
 def list_studies() -> dict[str, str]:
-    """The title of each built-in study and template, by name."""
+    """List the built-in studies, and the templates for a model of your own.
+
+    Returns:
+        The title of each, by its name.
+
+    Examples:
+        >>> "template-bernoulli" in calibrate.list_studies()
+        True
+    """
     return {name: read_settings(folder).title for name, folder in shipped_studies().items()}
 
 
 def init(study: str | Path, folder: str | Path) -> Path:
-    """Copy a study or a template into a new folder, to edit."""
-    source, path = find_study(study), Path(folder).expanduser()
+    """Copy a study or a template into a folder, to edit. No file that is there already is replaced.
+
+    Args:
+        study: A name from `list_studies`, or a study's folder.
+        folder: Where to put the copy.
+
+    Returns:
+        That folder.
+
+    Examples:
+        >>> folder = calibrate.init("template-bernoulli", "my-study")
+        >>> (folder / "targets.csv").is_file()
+        True
+    """
+    source = find_study(study)
+    path = Path(folder).expanduser()
     files = {file.relative_to(source).as_posix(): file.read_bytes() for file in _files_in(source)}
     if clashes := [name for name in files if (path / name).exists()]:
-        raise InputError(f"{path / clashes[0]} exists already, and is left alone. Name a new folder.")
+        raise InputError(fault("folders.would_overwrite", path=path / clashes[0]))
     if path.is_dir():
         for name, content in files.items():
             replace_file(path / name, content)
@@ -28,7 +51,7 @@ def init(study: str | Path, folder: str | Path) -> Path:
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
-    """At any depth, but for runs, environments and other studies that lie in the study's folder."""
+    """A study's files at any depth, but for runs, environments and other studies that lie in its folder."""
     for entry in sorted(folder.iterdir()):
         if entry.is_file():
             yield entry

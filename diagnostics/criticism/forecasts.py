@@ -37,10 +37,11 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (measure, kind), part in table.assign(groups=kinds).groupby(["measure", "groups"], sort=False):  # pyright: ignore
         both = part.loc[part["plain_crps"].notna()]
+        only_group = part["group"].iloc[0] if len(set(part["group"])) == 1 else None
         rows.append(
             {
                 "measure": measure,
-                "groups": kind or (part["group"].iloc[0] if len(set(part["group"])) == 1 else "several groups"),
+                "groups": kind or only_group or "several groups",
                 "unit": part["unit"].iloc[0],
                 "targets": len(part),
                 "inside": int(np.count_nonzero(part["inside"])),

@@ -37,6 +37,7 @@ _LEGEND = (
 
 
 def verdict_sentences(summary: pd.DataFrame, labels: Mapping[str, str]) -> Iterator[str]:
+    """For each measure, how many surveys lay inside their forecasts, and the score beside the plain forecast's."""
     for row in summary.to_dict("records"):
         factor, unit = shown_unit(row["unit"])
         unit = {"percent": " percentage points", "number": ""}.get(unit, f" {unit}")
@@ -45,7 +46,8 @@ def verdict_sentences(summary: pd.DataFrame, labels: Mapping[str, str]) -> Itera
             f"{capital(plain_name(row['measure'], labels))} ({who}): {row['inside']} of "
             f"{row['targets']} inside their 95% forecasts; mean CRPS {rounded(factor * row['crps'])}{unit}"
         )
-        ours, plain = (rounded(factor * row[column]) for column in ("crps_compared", "plain_crps"))
+        ours = rounded(factor * row["crps_compared"])
+        plain = rounded(factor * row["plain_crps"])
         if not row["compared"]:
             yield f"{sentence}. No earlier survey gives a plain forecast."
         elif row["compared"] == row["targets"]:
@@ -57,35 +59,36 @@ def verdict_sentences(summary: pd.DataFrame, labels: Mapping[str, str]) -> Itera
 def render_backtest(
     run: StoredRun, table: pd.DataFrame, verdict: Sequence[str], start: str, notes: Sequence[str]
 ) -> str:
-    words = Names.of(run)
-    labels = words.labels
-    scores: list[Block] = [Bullets("", verdict), Text(_HOW_TO_READ, "note"), Bullets("Notes", notes)]
-    rows = [_row(words, row) for row in table.to_dict("records")]
-    sections = [
-        Section("scores", "Scores", scores if notes else scores[:-1]),
-        Section("forecasts", "Forecasts", [*_figures(run, table, labels), Table("", "Each target", rows, unfolded=30)]),
-    ]
-    lead = f"{run.info['title']}, with the targets from {start} on left out. The fit itself is in report.html."
+    """`backtest.html`. `start` is the time from which targets were left out."""
+    names = Names.of(run)
+    scores: list[Block] = [Bullets("", verdict), Text(_HOW_TO_READ, "note")]
+    if notes:
+        scores.append(Bullets("Notes", notes))
+    rows = [_row(names, row) for row in table.to_dict("records")]
+    forecasts = [*_figures(run, table, names.labels), Table("", "Each target", rows, unfolded=30)]
+    sections = [Section("scores", "Scores", scores), Section("forecasts", "Forecasts", forecasts)]
+    lead = f"{run.record.title}, with the targets from {start} on left out. The fit itself is in report.html."
     return render_page(
         "base.html", title="Would the model have seen it coming?", lead=lead, verdict=run_banner(run), sections=sections
     )
 
 
-def _row(words: Names, row: dict[Any, Any]) -> dict[str, str | Cell]:
+def _row(names: Names, row: dict[Any, Any]) -> dict[str, str | Cell]:
     factor, unit = shown_unit(row["unit"])
     forecast = estimate(row["forecast_median"], row["forecast_low"], row["forecast_high"], factor)
-    has_plain = np.isfinite(row["plain_crps"])
+    plain: str | Cell = "none"
+    if np.isfinite(row["plain_crps"]):
+        plain = Cell(rounded(factor * row["plain_median"]), f"CRPS {rounded(factor * row['plain_crps'])}")
     return {
-        "Target": Cell(words.target(row["target"]), unit),
+        "Target": Cell(names.target(row["target"]), unit),
         "Survey": Cell(rounded(factor * row["estimate"]), "" if row["inside"] else "outside", not row["inside"]),
         "Forecast": Cell(forecast, f"CRPS {rounded(factor * row['crps'])}"),
-        "Plain forecast": Cell(rounded(factor * row["plain_median"]), f"CRPS {rounded(factor * row['plain_crps'])}")
-        if has_plain
-        else "none",
+        "Plain forecast": plain,
     }
 
 
 def _figures(run: StoredRun, table: pd.DataFrame, labels: Mapping[str, str]) -> Iterator[Figure]:
+    """A figure for each measure: a panel for each survey by age, and one through time for each other group."""
     profiles = list(age_profiles(table))
     others = table.drop(table.index[[row["row"] for rows in profiles for row in rows]])
     fitted = run.targets.loc[(run.targets["weight"] > 0) & run.targets["start"].notna()]
@@ -99,8 +102,8 @@ def _figures(run: StoredRun, table: pd.DataFrame, labels: Mapping[str, str]) -> 
             earlier = fitted.loc[(fitted["measure"] == measure) & (fitted["group"] == group)].to_dict("records")
             rows = part.to_dict("records")
             times = [_middle(row) for row in (*rows, *earlier)]
-            dates = DateAxis.of(run.info, min(times), max(times))
-            x_label = dates.title(min(times), max(times)) if dates else capital(run.info.get("time_unit", "year"))
+            dates = DateAxis.for_times(run.record.time_unit, run.record.time_origin, min(times), max(times))
+            x_label = dates.title(min(times), max(times)) if dates else capital(run.record.time_unit)
             panels.append(_panel(capital(plain_name(group, labels)), rows, times[: len(rows)], earlier, x_label, dates))
         is_timed = (others["measure"] == measure).any()
         caption = "Grey dots are the earlier surveys, which were fitted." if is_timed else ""
@@ -121,7 +124,8 @@ def _draw(rows: Rows, x: np.ndarray, earlier: Rows, factor: float, axes: "Axes")
     def column(name: str, of: Rows = rows) -> np.ndarray:
         return factor * np.array([row[name] for row in of], dtype=float)
 
-    inside, width = np.array([row["inside"] for row in rows]), float(np.clip(120 / len(rows), 1.5, 8))
+    inside = np.array([row["inside"] for row in rows])
+    width = float(np.clip(120 / len(rows), 1.5, 8))
     axes.vlines(x, column("forecast_low"), column("forecast_high"), color=BLUE, alpha=0.35, linewidth=width)
     axes.plot(x, column("forecast_median"), "_", color=BLUE, markersize=width)
     axes.plot([_middle(row) for row in earlier], column("estimate", earlier), "o", color=GREY, markersize=2.5)

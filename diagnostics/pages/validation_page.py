@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.words import counted, listed
+from ...core.words import counted
 from ..render import panels
 from ..render.banner import Banner
 from ..render.blocks import Block, Bullets, Cell, Section, Table, Text
@@ -33,38 +33,36 @@ _HOW_TO_READ_RANKS = (
 )
 
 
-def miscalibration(table: pd.DataFrame, words: Names) -> list[str]:
-    """A sentence that names the quantities which left the band, if any did."""
-    failed = table.loc[~table["calibrated"].astype(bool)]
-    if failed.empty:
-        return []
-    names = listed(list(dict.fromkeys(map(words.quantity, failed["kind"], failed["name"]))), 6)
-    sentences = [f"The ranks are not uniform for {len(failed)} of {len(table)} quantities: {names}."]
-    if set(failed["kind"]) == {"likelihood"}:
-        sentences.append("Only the log likelihood fails, as it does when a fit learns too little from the data.")
-    else:
-        sentences.append(f"Their 95% intervals held the truth in {failed['coverage_95'].mean():.0f}% of replicates.")
-    return sentences
+def validation_banner(failures: Sequence[str], quantities: int, replicates: int) -> Banner:
+    """The verdict, with the sentences of its failures, if there are any."""
+    if failures:
+        return Banner(False, "NOT CALIBRATED: do not trust this study's intervals.", failures)
+    detail = f"All {quantities} quantities have uniform ranks, over {replicates} replicates."
+    return Banner(True, "The intervals are calibrated.", [detail])
 
 
 def coverage_sentences(ranks: pd.DataFrame, lhs_ranks: pd.DataFrame) -> Iterator[str]:
+    """For each kind of quantity, how often its intervals held the truth."""
+
+    def both_levels(coverage: Mapping[Any, Any]) -> str:
+        return " and ".join(_figure(coverage, level) for level in LEVELS)
+
     lhs = coverage_by_kind(lhs_ranks)
     for kind, ours in coverage_by_kind(ranks).items():
-        beside = (
-            f"; by LHS filtering, {' and '.join(_figure(lhs[kind], level) for level in LEVELS)}" if kind in lhs else ""
-        )
-        yield f"{KINDS[kind]}: 50% and 95% intervals cover {' and '.join(_figure(ours, n) for n in LEVELS)}{beside}."
+        beside = f"; by LHS filtering, {both_levels(lhs[kind])}" if kind in lhs else ""
+        yield f"{KINDS[kind]}: 50% and 95% intervals cover {both_levels(ours)}{beside}."
 
 
 def render_validation(
     title: str,
-    words: Names,
+    names: Names,
     banner: Banner,
     table: pd.DataFrame,
     ranks: pd.DataFrame,
     lhs_ranks: pd.DataFrame,
     notes: Sequence[str],
 ) -> str:
+    """`validation.html`."""
     lhs = coverage_by_kind(lhs_ranks)
     overall = [
         {"Quantities": KINDS[kind], **_coverage_cells(ours, lhs.get(kind, {}))}
@@ -76,7 +74,7 @@ def render_validation(
     for kind, heading in KINDS.items():
         chosen = table.loc[table["kind"] == kind].sort_values("calibrated", kind="stable").to_dict("records")
         details.append(
-            Table(f"ranks_{kind}", heading, [_row(words, row, ranks) for row in chosen], legend=legend, unfolded=12)
+            Table(f"ranks_{kind}", heading, [_row(names, row, ranks) for row in chosen], legend=legend, unfolded=12)
         )
     sections = [Section("coverage", "Coverage", blocks), Section("ranks", "Ranks, by quantity", details)]
     return render_page(
@@ -93,24 +91,32 @@ def _coverage_cells(ours: Mapping[Any, Any], lhs: Mapping[Any, Any]) -> dict[str
     return {f"{level}% intervals cover": Cell(_figure(ours, level), f"LHS: {_figure(lhs, level)}") for level in LEVELS}
 
 
-def _row(words: Names, row: dict[Any, Any], ranks: pd.DataFrame) -> dict[str, Any]:
+def _row(names: Names, row: dict[Any, Any], ranks: pd.DataFrame) -> dict[str, Any]:
     lhs = {name.removeprefix("lhs_"): figure for name, figure in row.items() if name.startswith("lhs_")}
-    counts = ecdf_counts(ranks[row["kind"], row["name"], row["cell"]].to_numpy())
-    low, high, found = (np.r_[0, each / len(ranks) - GRID, 0] for each in (*band_for(ranks), counts))
-    x, height = np.r_[0, GRID, 1], 2 * np.abs([low, high, found]).max()
+    name_of = {"parameter": names.beside_name, "target": names.target}.get(row["kind"], names.outcome)
+    fails = not row["calibrated"]
+    detail = f"{names.cell(row['name'], row['cell'])} {'FAILS' if fails else ''}"
+    return {
+        "Quantity": Cell(name_of(row["name"]), detail, fails),
+        **_coverage_cells(row, lhs),
+        "Rank ECDF minus uniform": _ecdf_strip(row, ranks),
+    }
+
+
+def _ecdf_strip(row: dict[Any, Any], ranks: pd.DataFrame) -> Strip:
+    """The ranks' cumulative share less the uniform's, in the band that it should keep to."""
+
+    def excess(counts: np.ndarray) -> np.ndarray:
+        return np.r_[0, counts / len(ranks) - GRID, 0]
+
+    low, high = map(excess, band_for(ranks))
+    found = excess(ecdf_counts(ranks[row["kind"], row["name"], row["cell"]].to_numpy()))
+    x = np.r_[0, GRID, 1]
+    height = 2 * np.abs([low, high, found]).max()
     shapes = [
         Mark("area", np.r_[x, x[::-1]], 0.5 + np.r_[low, high[::-1]] / height, panels.PALE),
         Mark("line", x, 0.5 + found / height, panels.BLUE if row["calibrated"] else panels.VERMILION),
     ]
     verdict = "stays inside" if row["calibrated"] else "leaves"
     alt = f"The ECDF of {counted(len(ranks), 'rank')} {verdict} its band"
-    name = {"parameter": words.beside_name, "target": words.target}.get(row["kind"], words.outcome)(row["name"])
-    return {
-        "Quantity": Cell(
-            name,
-            f"{words.cell(row['name'], row['cell'])} {'' if row['calibrated'] else 'FAILS'}",
-            not row["calibrated"],
-        ),
-        **_coverage_cells(row, lhs),
-        "Rank ECDF minus uniform": Strip(shapes, alt, ("low rank", "high rank"), 56),
-    }
+    return Strip(shapes, alt, ("low rank", "high rank"), 56)

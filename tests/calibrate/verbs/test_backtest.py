@@ -84,20 +84,35 @@ def test_the_folder_is_a_run_with_the_table_and_the_page(found):
     assert "Cases by age, in each survey" in render_report(calibrate.open_run(found.run.path))
 
 
+def test_what_was_kept_is_noted(found):
+    assert [each.code for each in found.notices] == ["backtest.kept"]
+    assert found.notes == ['The targets of "Tests" were all kept, so the forecast knew how they went.']
+
+
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("arguments", "code"),
     [
-        (["--from", 2020], "no target to forecast from 2020 on. The targets run from 2000 to 2012"),
-        (["--from", 2000], "no target is left to fit"),
-        (["--from", "soon"], "Give a time such as 2017"),
-        (["--from", 2010, "--keep", "case"], "Did you mean 'cases'"),
+        ({"from_year": 2020}, "backtest.nothing_to_forecast"),
+        ({"from_year": 2000}, "backtest.nothing_to_fit"),
+        ({"from_year": "soon"}, "backtest.not_a_time"),
+        ({"from_year": "inf"}, "backtest.not_a_time"),
+        ({"from_year": 2010, "keep": "case"}, "backtest.unknown_measure"),
     ],
 )
-def test_a_backtest_that_cannot_be_made_is_refused(prepcal, study, tmp_path, flags, message):
-    finished = prepcal("backtest", study, "--out", tmp_path / "out", *flags)
-    assert finished.code == 2 and message in finished.err
+def test_a_backtest_that_cannot_be_made_is_refused(study, tmp_path, arguments, code):
+    with pytest.raises(calibrate.InputError) as refused:
+        calibrate.backtest(study, tmp_path / "out", **arguments)
+    assert [each.code for each in refused.value.notices] == [code]
+
+
+def test_the_terminal_gives_the_span_the_nearest_measure_and_its_own_flag(prepcal, study, tmp_path):
+    late = prepcal("backtest", study, "--out", tmp_path / "out", "--from", 2020)
+    assert late.code == 2 and "from 2020 on. The targets run from 2000 to 2012. Give an earlier --from." in late.err
+    misspelt = prepcal("backtest", study, "--out", tmp_path / "out", "--from", 2010, "--keep", "case")
+    assert misspelt.code == 2 and "Did you mean 'cases'" in misspelt.err
 
 
 def test_a_model_with_no_time_is_refused(tmp_path):
-    with pytest.raises(calibrate.InputError, match="has no time"):
+    with pytest.raises(calibrate.InputError) as refused:
         calibrate.backtest("scaleup-kenya", tmp_path / "out", from_year=2010)
+    assert refused.value.notices[0].code == "backtest.no_time"

@@ -16,8 +16,9 @@ from toy import MODEL, toy_study
 
 from prepcal.calibrate import batch, fit, lhs, open_run, validate
 from prepcal.calibrate.cluster import client, code_version
-from prepcal.calibrate.verbs.batching.job import receipt_in
-from prepcal.calibrate.verbs.batching.plan import read_plan
+from prepcal.calibrate.runtime.progress import Cancelled, Observer
+from prepcal.calibrate.verbs.batch import receipt_in
+from prepcal.calibrate.verbs.batch_plan import read_plan
 
 PLAN = """
 [[runs]]
@@ -133,6 +134,30 @@ def test_one_failed_run_stops_no_other_and_the_exit_code_tells(prepcal, schedule
     assert list(pd.read_csv(tmp_path / "out" / "batch.csv")["status"]) == ["FAILED", "passed", "NOT TRUSTED"]
     assert (tmp_path / "out" / "runs" / "toy_rate-0.02_lhs_seed-1-unfinished" / "draws.csv").is_file()
     assert "<b>" not in (tmp_path / "out" / "batch.html").read_text(encoding="utf-8")
+
+
+def test_workers_spell_a_remedy_as_their_parent_does(prepcal, scheduler, tmp_path):
+    plan = plan_in(tmp_path, '[[runs]]\nstudy = "toy"\nmethod = "lhs"\nsamples = 20')
+    (found, *_) = batch(plan, tmp_path / "python", scheduler=scheduler).notices
+    assert (found.severity, found.subject) == ("failure", "toy_lhs_seed-1")
+    assert prepcal("batch", plan, "--out", tmp_path / "terminal", "--scheduler", scheduler).code == 3
+    python, terminal = (
+        open_run(tmp_path / out / "runs" / "toy_lhs_seed-1").info["failures"][0] for out in ("python", "terminal")
+    )
+    assert "--samples" in terminal and "samples" in python and "--samples" not in python
+
+
+def test_a_cancelled_batch_keeps_its_finished_runs_and_resumes(scheduler, tmp_path):
+    class AfterOneRun(Observer):
+        def notify(self, event):
+            if event.notice and event.notice.code == "progress.run_finished":
+                self.cancel()
+
+    plan = plan_in(tmp_path, '[[runs]]\nstudy = "toy"\nmethod = "lhs"\nseeds = [1, 2]')
+    with pytest.raises(Cancelled):
+        batch(plan, tmp_path / "out", scheduler=scheduler, progress=AfterOneRun())
+    assert len(stamps(tmp_path / "out")) == 1 and not (tmp_path / "out" / "batch.csv").exists()
+    assert batch(plan, tmp_path / "out", scheduler=scheduler).kept == 1
 
 
 def test_the_whole_plan_is_checked_before_any_fit(prepcal, tmp_path):

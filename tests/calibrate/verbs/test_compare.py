@@ -8,7 +8,7 @@ from toy import COUNTS, MODEL, toy_study
 
 from prepcal.calibrate import compare, fit, lhs
 from prepcal.diagnostics.comparing.comparison import Quantity, differences
-from prepcal.diagnostics.comparing.evidence import bayes_factors
+from prepcal.diagnostics.comparing.verdict import bayes_factors
 
 
 def test_lhs_and_window_nuts_agree_on_the_scaleup_model_and_the_interval_fit_differs(kenya_run, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 from prepcal import calibrate
-from prepcal.calibrate.planning.candidate_table import read_candidates
+from prepcal.calibrate.planning import read_candidates
 
 CANDIDATES = """measure,group,year,tested,design_effect,se,shared_sd,cost,colour
 prevalence,all,2025,100,2,,,200,red
@@ -63,6 +63,7 @@ def test_surveys_are_ranked_net_of_cost_with_the_size_that_pays_best(ranked):
     assert nets[best // 2 - 1] > 0.98 * max(nets) and rows["best_size_treat"].tolist()[1:] == [0, 0]
     assert "The best survey is: Prevalence, 2025 (100 tested)" in found.verdict[0]
     assert any("'colour'" in note for note in found.notes)
+    assert "surveys.costs_assumed" in [each.code for each in found.notices]
 
 
 def test_with_no_candidates_the_models_measures_are_offered(priced_run, tmp_path, prepcal):
@@ -91,20 +92,34 @@ def test_a_candidate_takes_the_errors_of_the_last_such_survey_unless_it_states_i
 
 
 @pytest.mark.parametrize(
-    ("cells", "message"),
+    ("cells", "code", "column"),
     [
-        ({"tested": None}, "tested is blank"),
-        ({"tested": 0}, "must be a number above 0"),
-        ({"person_years": 5}, "cannot size a survey of a proportion"),
-        ({"measure": "prevalance"}, "Did you mean 'prevalence'"),
-        ({"measure": "score"}, "is a number"),
-        ({"cost": -1}, "an amount of money"),
-        ({"fixed_cost": 5}, "part of cost"),
-        ({"extra_sd": "wobble"}, "no parameter 'wobble'"),
-        ({"se": 2}, "its unit"),
+        ({"tested": None}, "surveys.no_size", "tested"),
+        ({"tested": 0}, "surveys.not_positive", "tested"),
+        ({"person_years": 5}, "surveys.wrong_size_column", "person_years"),
+        ({"measure": "prevalance"}, "targets.unknown_name", "measure"),
+        ({"measure": "score"}, "surveys.number_with_size", None),
+        ({"cost": -1}, "surveys.not_money", "cost"),
+        ({"fixed_cost": 5}, "surveys.fixed_above_cost", "fixed_cost"),
+        ({"se": 2}, "surveys.impossible_error", "se"),
     ],
 )
-def test_a_faulty_candidate_is_named(priced_run, cells, message):
+def test_a_faulty_candidate_is_named(priced_run, cells, code, column):
+    found = first_fault(priced_run, cells)
+    assert (found.code, found.row, found.column) == (code, 2, column)
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [({"measure": "prevalance"}, "Did you mean 'prevalence'"), ({"extra_sd": "wobble"}, "no parameter 'wobble'")],
+)
+def test_an_unknown_name_is_given_back(priced_run, cells, words):
+    found = first_fault(priced_run, cells)
+    assert found.row == 2 and words in str(found)
+
+
+def first_fault(run, cells):
     table = pd.DataFrame([{"measure": "prevalence", "group": "all", "year": 2025, "tested": 100} | cells])
-    with pytest.raises(calibrate.InputError, match=f"row 2.*{message}"):
-        read_candidates(table, calibrate.load_study(priced_run.path / "inputs"), [])
+    with pytest.raises(calibrate.InputError) as refused:
+        read_candidates(table, calibrate.load_study(run.path / "inputs"), [])
+    return refused.value.notices[0]

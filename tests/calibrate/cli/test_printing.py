@@ -7,7 +7,7 @@ from textwrap import wrap
 import pandas as pd
 import pytest
 
-from prepcal.calibrate.cli.run_summary import print_run
+from prepcal.calibrate.cli.printing import print_run
 
 
 def crowded(run, targets, notes):

@@ -6,10 +6,9 @@ import pytest
 from scipy import stats
 from toy import toy_study
 
-from prepcal.calibrate import load_study, validate
+from prepcal.calibrate import load_study, validate, validation
 from prepcal.calibrate.likelihood.bounds import reported_bounds
-from prepcal.calibrate.validation import fitting
-from prepcal.calibrate.validation.simulation import simulate_trials
+from prepcal.calibrate.validation import simulate_replicates
 from prepcal.diagnostics.sampling.sbc import RANKED_DRAWS, calibration_table, covers, ecdf_band, ecdf_counts, ranks_of
 
 SURVEYS = """measure,group,year,estimate,low,high,events,person_years,weight
@@ -50,11 +49,12 @@ def test_ignoring_the_data_fails_on_the_log_likelihood_alone(prepcal, tmp_path):
 @pytest.mark.parametrize("fault", ["unconverged", "no draws"])
 def test_failed_fits_are_counted_and_too_many_fail_the_verdict(tmp_path, monkeypatch, fault):
     if fault == "unconverged":
-        monkeypatch.setattr(fitting, "MAX_RHAT", 0.5)
+        monkeypatch.setattr(validation, "MAX_RHAT", 0.5)
     study = toy_study(tmp_path / "study", SURVEYS.format(1))
-    monkeypatch.setattr(fitting, "stricter", lambda settings, *_: settings)
+    monkeypatch.setattr(validation, "stricter", lambda settings, *_: settings)
     found = validate(study, tmp_path / "out", replicates=3, draws=10 if fault == "no draws" else 50, tune=30, samples=0)
     assert found.failed_fits == 3 and not found.passed
+    assert {"validate.too_many_failed", "validate.few_replicates"} <= {each.code for each in found.notices}
     assert pd.read_csv(tmp_path / "out" / "ranks.csv")["failure"].notna().sum() == 3
     assert len(json.loads((tmp_path / "out" / "validation.json").read_text())["failed_fits"]) == 3
 
@@ -62,8 +62,8 @@ def test_failed_fits_are_counted_and_too_many_fail_the_verdict(tmp_path, monkeyp
 def test_hard_limits_bound_the_truths_and_the_real_surveys_give_back_their_own_windows(tmp_path):
     limit = pd.DataFrame([{"measure": "prevalence", "group": "all", "low": 0.1, "high": 0.2, "likelihood": "window"}])
     study = load_study(toy_study(tmp_path, SURVEYS.format(1)), data=limit)
-    trials, _ = simulate_trials(study, 3000, np.random.default_rng(0))
-    assert stats.kstest([trial.values[0] for trial in trials], stats.uniform(0.1, 0.1).cdf).pvalue > 0.01
+    replicates, _ = simulate_replicates(study, 3000, np.random.default_rng(0))
+    assert stats.kstest([each.values[0] for each in replicates], stats.uniform(0.1, 0.1).cdf).pvalue > 0.01
     windows = reported_bounds(study, np.array([0.3, 12, np.nan]))
     np.testing.assert_allclose(np.transpose(windows), [target.bounds for target in study.targets])
 

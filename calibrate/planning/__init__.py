@@ -1,1 +1,0 @@
-"""Surveys that might be run, and what each is expected to teach."""
