@@ -15,18 +15,18 @@ from ..diagnostics.stored.posterior import FEWEST_DRAWS
 from ..diagnostics.stored.stored_run import StoredRun
 from ..diagnostics.stored.summary import results_in
 from ..models import Measure, Model, Query
-from .likelihood.forms import FORMS
+from .likelihood.families import FAMILIES
 from .studies.simulating.simulation import in_order
 from .studies.study import Study
 from .studies.surveyed_inputs import input_of
 from .studies.target import Target
-from .studies.target_rows.columns import COUNTED, NOT_USED, TargetRow, read_rows
-from .studies.target_rows.dates import Dates
-from .studies.target_rows.errors import error_form, parameter_named, read_adjustments
-from .studies.target_rows.notes import remarks_as_notes
-from .studies.target_table import measures_of, read_subject
-from .studies.units import unit_divisor
+from .studies.target_columns import COUNTED, NOT_USED, TargetRow, read_rows
+from .studies.target_dates import Dates
+from .studies.target_figures import error_form, parameter_named
+from .studies.target_notes import remarks_as_notes
+from .studies.target_table import measures_of, read_adjustments, read_subject
 from .tables import Source
+from .tables.units import unit_divisor
 
 _ERROR_FIELDS = ("dispersion", "extra_sd", "shared_sd", "sd")
 _COSTS = ("cost", "fixed_cost")
@@ -94,11 +94,11 @@ class Candidate:
                 sd = np.minimum(np.hypot(se / np.maximum(seen, 1e-300), figure(design.sd)), _WIDEST_LOGNORMAL)
             else:
                 sd = np.hypot(se, figure(design.sd))
-            results = FORMS[design.form, False].simulate(rng, seen, sd)
+            results = FAMILIES[design.form, False].simulate(rng, seen, sd)
         else:
             size = multiple * (design.size or 1) / design.design_effect
             spread = [figure(design.dispersion)] if design.dispersion else []
-            results = FORMS[design.form, bool(spread)].simulate(rng, seen, size, *spread)
+            results = FAMILIES[design.form, bool(spread)].simulate(rng, seen, size, *spread)
         return np.where(is_known, results, np.nan)
 
 

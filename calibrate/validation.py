@@ -19,18 +19,15 @@ from ..diagnostics.sampling.sbc import RANKED_DRAWS, ranks_of
 from .cluster.workers import Workers
 from .compiling.log_density import LogDensity
 from .inference.hypercube import BATCH, hypercube_batch
-from .inference.nuts.chains import run_chains
-from .inference.nuts.coordinates import Coordinates
-from .inference.nuts.sampler import stricter
-from .inference.nuts.starts_and_cuts import starting_points
+from .inference.nuts import Coordinates, run_chains, stricter
 from .inference.prior_draws import PRIOR_DRAWS
 from .inference.sample import ChainDraws, statistics_of
-from .likelihood.bounds import reported_bounds
+from .inference.search import starting_points
 from .likelihood.centring import centring_at
-from .likelihood.forms import Interval
+from .likelihood.families import Interval
 from .likelihood.surveys import log_likelihood, surveys_of
-from .likelihood.windows import Windows
-from .runs.stored_results import headline_draws
+from .likelihood.windows import Windows, reported_bounds
+from .runs.results import headline_draws
 from .runtime.cores import in_order, stop_if_cancelled
 from .runtime.progress import Advance
 from .studies.settings import changed
@@ -140,7 +137,9 @@ def fit_replicate(study: Study, replicate: Replicate) -> ReplicateFit:
         chains = ChainDraws.of(study, study.priors.from_normals(normals))
         inside = windows.inside(chains.predicted).all(axis=-1)
         divergences = int(stats["diverging"].sum())
-        verdict = judge(statistics_of(study, chains), divergences, inside.mean(), MAX_RHAT, MIN_ESS, targets=study.labels)
+        verdict = judge(
+            statistics_of(study, chains), divergences, inside.mean(), MAX_RHAT, MIN_ESS, targets=study.labels
+        )
         fit = ReplicateFit(_thinned(chains.values[inside]), verdict.failures)
         if not verdict.failures:
             break

@@ -140,7 +140,7 @@ def data(
 
     What was assumed or skipped goes to standard error.
     """
-    from ...diagnostics.text.csv_text import as_csv
+    from ...diagnostics.text.files import as_csv
 
     with _waiting("read"):
         reading = calibrate.data(file, select)

@@ -19,9 +19,14 @@ from ...core.words import counted, estimate, interval_in_words, share_accepted, 
 from ...diagnostics.comparing.verdict import evidence_in_words
 from ...diagnostics.criticism.warnings import run_warnings
 from ...diagnostics.pages.run_page.advice import advice_in_words, budget_in_words
-from ...diagnostics.pages.run_page.scenario import changed_inputs, scenario_in_words
-from ...diagnostics.pages.run_page.subject import Subject
-from ...diagnostics.pages.run_page.changes import headlines_before, how_updated, news_in_words
+from ...diagnostics.pages.run_page.changes import (
+    changed_inputs,
+    headlines_before,
+    how_updated,
+    news_in_words,
+    scenario_in_words,
+)
+from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.render.page import populations_agree, run_banner
 from ...diagnostics.stored.names import Names
 from ...diagnostics.stored.posterior import Headline
@@ -47,7 +52,7 @@ def print_run(run: Run) -> None:
     The verdict, advice and warnings are never cut. The room that is left goes to as many rows as fit, with two of the
     main results for each of the targets.
     """
-    view = Subject(run)
+    view = RunView(run)
     notes = sentences(run.record.notes, view.words)
     if len(notes) > _MOST_NOTES:
         print(*(f"Note: {each}" for each in notes), sep="\n", file=sys.stderr, flush=True)
@@ -82,7 +87,7 @@ def print_check(check: "Check") -> None:
 def print_report(run: Run, budget: float | None, path: Path) -> None:
     """Print the run's verdict, the best use of the budget, and where the report's files are."""
     _print_verdict(run)
-    for line in budget_in_words(Subject(run, budget)):
+    for line in budget_in_words(RunView(run, budget)):
         print(line if run.converged else f"NOT TRUSTED: {line}")
     exports = path.with_name("exports")
     print(f"Report: {path}")
@@ -121,7 +126,7 @@ def _verdict(run: Run) -> list[Text]:
     return [Text(f"Converged: {passed}, at least {record.ess_min:,.0f} effective draws.", "bold green")]
 
 
-def _opening(run: Run, view: Subject) -> _Parts:
+def _opening(run: Run, view: RunView) -> _Parts:
     """What an update or a scenario changed, the verdict, and how the run was sampled."""
     record = run.record
     yield Text()
@@ -141,7 +146,7 @@ def _opening(run: Run, view: Subject) -> _Parts:
         yield Text(" ".join(filter(None, how)))
 
 
-def _targets(view: Subject, targets: pd.DataFrame, most: int) -> _Parts:
+def _targets(view: RunView, targets: pd.DataFrame, most: int) -> _Parts:
     """Every target, or if there are more than `most`, those that the fit is furthest from."""
     record = view.run.record
     yield Text()
@@ -176,7 +181,7 @@ def _targets_table(targets: pd.DataFrame, names: Names, prefix: str, effective: 
     return _table(["Target", "Survey", f"{prefix.title()} (95%)", "Unit"], map(cells, targets.to_dict("records")))
 
 
-def _results(view: Subject, most: int) -> _Parts:
+def _results(view: RunView, most: int) -> _Parts:
     """The main results, by outcome. Part of an outcome's list would pass for all of it, so only the first is cut."""
     if not view.headlines:
         return
@@ -199,7 +204,7 @@ def _results(view: Subject, most: int) -> _Parts:
     yield Text()
 
 
-def _result_row(view: Subject, headline: Headline, before: Sequence[float | None] | None) -> list[str]:
+def _result_row(view: RunView, headline: Headline, before: Sequence[float | None] | None) -> list[str]:
     effective = view.run.record.ess_min or 1
     text = interval_in_words(*headline.summary, effective=effective, draws=headline.draws)
     if headline.undefined:
@@ -211,7 +216,7 @@ def _result_row(view: Subject, headline: Headline, before: Sequence[float | None
     return [f"  {own}", text]
 
 
-def _closing(run: Run, view: Subject, notes: list[str]) -> _Parts:
+def _closing(run: Run, view: RunView, notes: list[str]) -> _Parts:
     """Advice, notes and warnings, and where to read on."""
     yield from _lines("Advice" if run.converged else "NOT TRUSTED", advice_in_words(view))
     yield from _lines("Note", notes)

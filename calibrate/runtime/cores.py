@@ -94,9 +94,6 @@ def stop_if_cancelled() -> None:
         raise Cancelled
 
 
-stop_if_abandoned = stop_if_cancelled  # FORWARD
-
-
 def in_order[Answer](finished: Iterable[tuple[int, Answer]], first: int = 0) -> Iterator[Answer]:
     """The answers to consecutive numbers, from pairs that come in any order."""
     early: dict[int, Answer] = {}

@@ -239,7 +239,3 @@ def stop_if_observer_cancelled() -> None:
 def _stop_if_any_cancelled(running: tuple[Progress, ...]) -> None:
     if any(progress._observer is not None and progress._observer._cancelled for progress in running):
         raise Cancelled
-
-
-def compile_seconds() -> float:  # TEMPORARY: use `with Progress() as progress:` and `progress.compile_seconds`
-    return sum(progress.compile_seconds for progress in _running.get()[:1])

@@ -14,17 +14,17 @@ from ...core.notices import Notice, fault, note
 from ...core.wording import sentences
 from ...diagnostics.criticism.forecasts import scores, summary
 from ...diagnostics.pages.backtest_page import render_backtest, verdict_sentences
-from ...diagnostics.text.csv_text import as_csv
+from ...diagnostics.text.files import as_csv
 from ...models import Model
-from ..inference.updating.reweighting import stored_values
+from ..inference.updating import stored_values
 from ..likelihood.surveys import surveys_of
 from ..runs.run import Run, run_destination
 from ..runtime.folders import update_folder
 from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
-from ..studies.parameter_table import as_name
 from ..studies.settings import Method
 from ..studies.study import Study
+from ..studies.study_parameters import as_name
 from ..studies.target import Target
 from ..studies.user_model import model_faults
 from ..surveillance import Selection

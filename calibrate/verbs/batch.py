@@ -27,11 +27,10 @@ from ...diagnostics.pages.batch_page import (
     render_batch,
 )
 from ...diagnostics.stored.names import Names
-from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.json_text import as_json
+from ...diagnostics.text.files import as_csv, as_json
 from ..cluster.client import completed, connected
 from ..inference.methods import METHODS
-from ..runs.rescue import UNFINISHED, with_files_kept
+from ..runs.finishing import UNFINISHED, with_files_kept
 from ..runs.run import Run, run_destination
 from ..runtime.cores import available_cores, limited_to, stop_if_cancelled
 from ..runtime.folders import update_folder

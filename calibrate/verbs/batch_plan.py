@@ -13,11 +13,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeI
 
 from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, fault, note
-from ..cluster.parcel import Parcel
+from ..cluster.packed_study import PackedStudy
 from ..inference.methods import METHODS, method_for
 from ..runtime.own_files import digest
 from ..studies.loading import load_study
-from ..studies.settings import Likelihood, changed, describe_faults, read_toml, shipped_studies
+from ..studies.settings import Likelihood, changed, read_toml, setting_faults, shipped_studies
 from ..studies.study import Study
 from ..surveillance import Selection
 from .common import one_of
@@ -38,7 +38,7 @@ class Job:
 
     name: str
     labels: Mapping[str, Any]
-    study: Parcel
+    study: PackedStudy
     method: str
     seed: int
     samples: int | None
@@ -108,7 +108,7 @@ def _validate[Kind: BaseModel](kind: type[Kind], content: Mapping[str, Any]) -> 
     try:
         return kind(**content)
     except ValidationError as error:
-        raise InputError(*describe_faults(error, kind)) from None
+        raise InputError(*setting_faults(error, kind)) from None
 
 
 def _combinations(grids: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
@@ -131,7 +131,7 @@ def _jobs(runs: _Runs, folder: Path, faults: Faults) -> Iterator[Job]:
                 labels = selected | chosen
                 if likelihood:
                     labels["likelihood"] = likelihood
-                packed = Parcel.of(loaded)
+                packed = PackedStudy.of(loaded)
                 for seed in runs.seeds:
                     name = _folder_name([runs.name, loaded.name], labels, method, seed)
                     yield Job(name, {"study": loaded.name, **labels}, packed, method, seed, samples)
@@ -167,7 +167,7 @@ def _selection(selected: dict[str, Any]) -> Selection:
         # A year or a sheet may be typed as a number.
         return TypeAdapter(Selection).validate_python({name: str(value) for name, value in selected.items()})
     except ValidationError as error:
-        raise InputError(*describe_faults(error, _Runs)) from None
+        raise InputError(*setting_faults(error, _Runs)) from None
 
 
 def _folder_name(words: list[str], labels: Mapping[str, Any], method: str, seed: int) -> str:

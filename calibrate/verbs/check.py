@@ -12,11 +12,11 @@ from ...core.errors import InputError
 from ...core.notices import Notice, fault, note, warning
 from ...core.wording import sentences
 from ...models import Decision
-from ...models.vectors import entries_of
-from ..inference.importance.advice import cheaper_method
+from ...models.parameters import entries_of
+from ..inference.advice import cheaper_method
 from ..inference.prior_draws import PriorDraws, draw_prior
 from ..runs.recording import target_summary
-from ..runs.rehearsal import faults_in_saving
+from ..runs.results import faults_in_saving
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
@@ -192,7 +192,7 @@ def _gradient_faults(study: Study, prior: PriorDraws) -> Iterator[Notice]:
     """Hold the gradient against central differences. A kink or a wall can spoil one point, so most must disagree."""
     # These need PyMC, which is slow to import.
     from ..compiling.log_density import LogDensity
-    from ..inference.nuts.starts_and_cuts import starting_points
+    from ..inference.search import starting_points
     from ..likelihood.pymc_model import pymc_model
 
     density = LogDensity(pymc_model(study))

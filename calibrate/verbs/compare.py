@@ -17,8 +17,7 @@ from ...diagnostics.comparing.verdict import bayes_factors, comparison_verdict, 
 from ...diagnostics.pages.comparison_page import render_comparison
 from ...diagnostics.stored.names import Names
 from ...diagnostics.stored.summary import quantity_name
-from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.json_text import as_json
+from ...diagnostics.text.files import as_csv, as_json
 from ..runs.run import Run, open_run
 from ..runtime.folders import Destination
 

@@ -14,11 +14,10 @@ from ...core.notices import Notice, Notices, fault, note
 from ...core.wording import sentences
 from ...diagnostics.decision.sample_information import BLOCKS, SimulatedSurvey
 from ...diagnostics.decision.survey_value import Question, Ranking, Worth, questions_in
-from ...diagnostics.pages.run_page.subject import Subject
+from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.pages.surveys_page import Surveys, render_surveys, verdict
 from ...diagnostics.stored.posterior import FEWEST_DRAWS, Posterior
-from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.json_text import as_json
+from ...diagnostics.text.files import as_csv, as_json
 from ..planning import Candidate, read_candidates, true_values, usual_candidates
 from ..runs.recording import versions
 from ..runs.reopening import at_step_of_outcomes, check_apart, check_still_fits, lineage, study_of, values_of
@@ -106,7 +105,7 @@ def next_survey(
             assert isinstance(run, Run)
             if run.path.resolve().is_relative_to(destination.path):
                 check_apart(run, destination, "next_survey")
-            view = Subject(run)
+            view = RunView(run)
             study = study_of(run, "next_survey", steps)
             values = values_of(run, study)
             notices = list(study.notices)

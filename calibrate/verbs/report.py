@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...core.errors import Faults
 from ...core.notices import fault
-from ...diagnostics.decision.stored_decisions import decisions_in
+from ...diagnostics.decision.advice import decisions_in
 from ...diagnostics.pages.run_page import report_files
 from ...diagnostics.stored.posterior import FEWEST_DRAWS, Posterior
 from ..runs.run import Run, open_run

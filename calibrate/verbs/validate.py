@@ -14,11 +14,10 @@ from ...core.notices import Notice, failure, fault, note
 from ...core.wording import sentences
 from ...diagnostics.pages.validation_page import coverage_sentences, render_validation, validation_banner
 from ...diagnostics.sampling.sbc import RANKED_DRAWS, calibration_table, coverage_by_kind
-from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.json_text import as_json
+from ...diagnostics.text.files import as_csv, as_json
 from ..cluster.workers import Workers, workers_at
 from ..likelihood.surveys import surveys_of
-from ..runs.stored_results import headline_outcomes
+from ..runs.results import headline_outcomes
 from ..runtime.cores import one_blas_thread
 from ..runtime.folders import Destination
 from ..runtime.progress import Progress, ProgressArgument
@@ -117,7 +116,7 @@ def validate(
         lambda: Destination(out, force, "validation.json"),
         lambda: load_study(study, data=data, select=select, set=set, likelihood="interval"),
     )
-    loaded.need_graph("`validate`, which fits by NUTS,")
+    loaded.need_graph(note("validate.fits_by_nuts"))
     if not any(surveys_of(loaded)):
         raise InputError(fault("validate.only_windows"))
     sampler = changed(loaded.settings.sampler, chains=2, draws=draws, tune=tune, rounds=3)

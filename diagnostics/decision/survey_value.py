@@ -11,8 +11,8 @@ from scipy.interpolate import PchipInterpolator
 
 from ...core.notices import Notice, note
 from ..stored.posterior import FEWEST_DRAWS, Headline, Posterior
-from .stake import Stake
-from .stored_decisions import StoredDecision, decisions_in
+from .advice import Decision, decisions_in
+from .choice import Stake
 
 # A gain counts as real if it is this many Monte Carlo errors above 0.
 CLEAR = 2
@@ -24,7 +24,7 @@ _LEADING = ("measure", "group", "year", "tested", "outcome", "variance_removed",
 class Question:
     """A decision at one willingness to pay. `why` says how that was chosen."""
 
-    decision: StoredDecision
+    decision: Decision
     price: float
     why: str
     budget: float | None

@@ -9,15 +9,14 @@ import pandas as pd
 
 from ...core.names import capital, plain_name, within_sentence
 from ...core.words import estimate, rounded, shown_unit
-from ..render.banner import run_banner
 from ..render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
 from ..render.dates import DateAxis
-from ..render.html import render_page
+from ..render.page import render_page, run_banner
 from ..render.panels import BLUE, GREY, INK, VERMILION, LegendEntry, Panel
 from ..stored.age_bands import Rows, age_profiles
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
-from .run_page.ages import survey_title
+from .run_page.fit import survey_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

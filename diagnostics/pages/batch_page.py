@@ -10,9 +10,8 @@ import pandas as pd
 
 from ...core.names import plain_name, plain_unit
 from ...core.words import counted, estimate, number
-from ..render.banner import Banner
 from ..render.blocks import MOST_ROWS, Cell, Section, Table
-from ..render.html import render_page
+from ..render.page import Banner, render_page
 from ..render.panels import BLUE, VERMILION
 from ..render.strips import interval_strip, span_of
 

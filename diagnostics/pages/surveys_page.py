@@ -11,12 +11,11 @@ from ...core.names import capital, priced, quantity_in_words, time_in_words
 from ...core.wording import sentences
 from ...core.words import number, with_error
 from ..decision.survey_value import CLEAR, BestSize, Ranking, Worth
-from ..render.banner import run_banner
 from ..render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
-from ..render.html import render_page
+from ..render.page import render_page, run_banner
 from ..render.panels import BLUE, GREY, VERMILION, LegendEntry, Panel, draw_band, series_keys
 from ..render.strips import bar_strip
-from .run_page.subject import Subject
+from .run_page.view import RunView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +42,7 @@ _DASH = "\u2013"
 class Surveys:
     """The ranking, and how to name and draw each survey in it. Its methods take a candidate's position."""
 
-    view: Subject
+    view: RunView
     ranking: Ranking
 
     def name(self, at: int) -> str:

@@ -8,9 +8,8 @@ import pandas as pd
 
 from ...core.words import counted
 from ..render import panels
-from ..render.banner import Banner
 from ..render.blocks import Block, Bullets, Cell, Section, Table, Text
-from ..render.html import render_page
+from ..render.page import Banner, render_page
 from ..render.strips import Mark, Strip
 from ..sampling.sbc import FALSE_ALARM, GRID, LEVELS, RANKED_DRAWS, band_for, coverage_by_kind, ecdf_counts
 from ..stored.names import Names

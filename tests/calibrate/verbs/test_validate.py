@@ -7,7 +7,7 @@ from scipy import stats
 from toy import toy_study
 
 from prepcal.calibrate import load_study, validate, validation
-from prepcal.calibrate.likelihood.bounds import reported_bounds
+from prepcal.calibrate.likelihood.windows import reported_bounds
 from prepcal.calibrate.validation import simulate_replicates
 from prepcal.diagnostics.sampling.sbc import RANKED_DRAWS, calibration_table, covers, ecdf_band, ecdf_counts, ranks_of
 
