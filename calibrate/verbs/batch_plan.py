@@ -98,10 +98,8 @@ def read_plan(plan: str | Path) -> tuple[str, list[Job]]:
 
 def _placed(found: Notice, plan: Path, position: int) -> Notice:
     """A fault, under the `[[runs]]` table that led to it. One in a study's own file keeps that as its place."""
-    table = note("batch.runs", position=position)
-    if found.file or found.subject:
-        return replace(found, subject=note("batch.reached_from", plan=plan, table=table, subject=found.subject))
-    return found.at(plan, subject=table)
+    table = note("batch.runs", position=position, plan=plan if found.file else None, subject=found.subject)
+    return replace(found, subject=table).at(plan)
 
 
 def _validate[Kind: BaseModel](kind: type[Kind], content: Mapping[str, Any]) -> Kind:
