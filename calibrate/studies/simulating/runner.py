@@ -232,8 +232,6 @@ class Tally:
             notes.append(note("simulator.crashes", runs=kind.count, draw=shown, has_more=has_more, reason=kind.reason))
         return notes
 
-    crashes_in_words = crash_notices  # TEMPORARY: use crash_notices
-
     def _commonest(self) -> list[_CrashKind]:
         return sorted(self._kinds.values(), key=lambda kind: -kind.count)
 
