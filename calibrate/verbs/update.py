@@ -10,8 +10,7 @@ import numpy as np
 
 from ...core.errors import Faults, InputError
 from ...core.notices import fault, note
-from ...diagnostics.comparing.changes import changes_between, newly_missed
-from ...diagnostics.comparing.news import surprise_in_words
+from ...diagnostics.comparing.changes import changes_between, newly_missed, surprise_notice
 from ...diagnostics.stored.record import NewTarget
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
@@ -111,7 +110,7 @@ def update(
             story = {"method": carried.how, "reason": carried.reason, "new_targets": new_targets}
         except RefitNeeded as need:
             for notice in (
-                *(surprise_in_words(dict(each)) for each in new_targets),
+                *map(surprise_notice, new_targets),
                 note("update.fitting_again", reason=need.reason),
             ):
                 watch.say(notice, new.glossary)
@@ -174,7 +173,7 @@ def _results(
 def _with_history(run: StoredRun, parent: Run, story: dict[str, Any], new: Study, stored: ChainDraws) -> StoredRun:
     """The run, with a record of its parent and of what the new data changed."""
     foreseen = dict(zip((target.name for target in new.targets), median_and_interval(stored.predicted).T, strict=True))
-    conflicts = [surprise_in_words(dict(each)) for each in story["new_targets"] if each.verdict == "in conflict"]
+    conflicts = [surprise_notice(each) for each in story["new_targets"] if each.verdict == "in conflict"]
     story = story | {
         "conflicts": conflicts + newly_missed(parent, run),
         "changes": changes_between(parent, run, foreseen),

@@ -147,5 +147,5 @@ def test_draws_that_cannot_be_solved_are_counted_and_never_kept(tmp_path):
 def test_one_divergence_fails_the_gate():
     table = chain_statistics(np.random.default_rng(0).normal(size=(4, 1000, 1)), ["x"])
     assert not judge(table, 0).failures
-    assert "diverged" in judge(table, 1).failures[0]
-    assert "Too few" in judge(table, 0, share_kept=0.05).failures[0]
+    assert judge(table, 1).failures[0].code == "gate.divergences"
+    assert "Too few" in str(judge(table, 0, share_kept=0.05).failures[0])

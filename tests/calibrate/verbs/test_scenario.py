@@ -102,8 +102,10 @@ def test_draws_of_a_model_that_now_predicts_otherwise_are_refused(priced_run, tm
     model.write_text(model.read_text().replace("p.share * (1 -", "p.share * (0.9 -"))
     info["input_hashes"]["model.py"] = digest(model.read_bytes())
     (stale / "run.json").write_text(json.dumps(info))
-    with pytest.raises(calibrate.InputError, match=r"no longer gives the run's values.*prepcal fit"):
+    with pytest.raises(calibrate.InputError) as refusal:
         calibrate.scenario(stale, tmp_path / "no")
+    (notice,) = refusal.value.notices
+    assert (notice.code, notice.figures["refit"].figures["study"]) == ("run.model_changed", str(stale / "inputs"))
 
 
 def test_a_failed_parent_gives_a_failed_scenario(priced_run, tmp_path, prepcal):
