@@ -263,6 +263,3 @@ def _defensive_mixture(fits: list[tuple[float, Normal]], found: Findings, prior_
             (prior_share, Normal.prior(dimension)),
         ]
     )
-
-
-__path__ = [__file__.removesuffix(".py")]  # TEMPORARY: delete with the forwards in that folder

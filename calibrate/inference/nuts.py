@@ -22,9 +22,9 @@ from ...diagnostics.sampling.convergence import MIN_ESS, Verdict
 from ...models.tracing.internals import nutpie_tables
 from ...priors.centring import Centring
 from ..cluster.workers import on_this_machine
-from ..compiling.bends import Bends
 from ..compiling.c_functions import compiling
 from ..compiling.log_density import LogDensity
+from ..compiling.transport import TransportMap
 from ..likelihood.centring import centring_at
 from ..likelihood.pymc_model import pymc_model
 from ..likelihood.windows import Windows, once_a_study
@@ -151,7 +151,7 @@ class Coordinates:
     """
 
     centring: Centring | None = None
-    transport: Bends | None = None
+    transport: TransportMap | None = None
 
     def density(self, study: Study) -> LogDensity:
         """The study's compiled log density in these coordinates."""
@@ -167,10 +167,10 @@ class Coordinates:
 
     def to_points(self, normals: np.ndarray) -> np.ndarray:
         points = self.centring.to_points(normals) if self.centring else normals
-        return self.transport.straight(points) if self.transport else points
+        return self.transport.inverse(points) if self.transport else points
 
     def to_normals(self, points: np.ndarray) -> np.ndarray:
-        points = self.transport.bent(points) if self.transport else points
+        points = self.transport.forward(points) if self.transport else points
         return self.centring.to_normals(points) if self.centring else points
 
 
@@ -307,6 +307,3 @@ def _read(trace: Any, settings: SamplerSettings) -> Piece:
         # nutpie names the error code of a density that could not be evaluated.
         "unsolved": np.sum(["code" in str(message) for message in messages]),
     }
-
-
-__path__ = [__file__.removesuffix(".py")]  # TEMPORARY: delete with the forwards in that folder

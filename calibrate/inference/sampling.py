@@ -198,6 +198,3 @@ class _Fitting:
     def _explain(self, reason: Notice) -> None:
         self.reasons.append(reason)
         self.job.progress.say(reason)
-
-
-searched = find_optima  # FORWARD

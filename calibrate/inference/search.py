@@ -269,6 +269,3 @@ class _WindowsAlone(LogPosterior):
 
     def _residuals(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         return self._window_residuals(predicted)
-
-
-__path__ = [__file__.removesuffix(".py")]  # TEMPORARY: delete with the forwards in that folder

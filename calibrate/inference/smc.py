@@ -18,7 +18,7 @@ from ...core.notices import Notice, failure, note
 from ...diagnostics.sampling.convergence import MIN_ESS, ess_between
 from ...diagnostics.sampling.psis import effective_count, resample
 from ..cluster.workers import on_this_machine
-from ..compiling.bends import Bends
+from ..compiling.transport import TransportMap
 from ..runtime.progress import Advance
 from ..studies.study import Study
 from .job import Job, Piece
@@ -181,10 +181,10 @@ class _Plan:
     correlation: float
     found: Findings
     laplace: _LaplaceSamples
-    transport: Bends | None
+    transport: TransportMap | None
 
 
-def _transport_map(posterior: LogPosterior, found: Findings) -> Bends | None:
+def _transport_map(posterior: LogPosterior, found: Findings) -> TransportMap | None:
     """A map for one mode on a curved ridge. It keeps the prior's scale, since the ridge narrows as the power rises."""
     if len(found.candidates) > 1 or not posterior.study.has_gradients:
         return None
@@ -309,7 +309,7 @@ class _Kernel:
 
     posterior: LogPosterior
     found: Findings
-    transport: Bends | None
+    transport: TransportMap | None
     rng: np.random.Generator
     between_moves: Callable[[], None]
 
@@ -369,13 +369,13 @@ class _Kernel:
         size = np.minimum(step * np.exp(self.rng.uniform(-1.2, 0.6, (count, 1))), 1)
         standard = np.sqrt(1 - size**2) * mixture.whiten(points, part) + size * self.rng.standard_normal(normals.shape)
         new_points = mixture.colour(standard, new_part)
-        new_normals = self.transport.bent(new_points) if self.transport else new_points
+        new_normals = self.transport.forward(new_points) if self.transport else new_points
         before = log_prior(normals) - np.logaddexp.reduce(parts, axis=0)
         after = log_prior(new_normals) - mixture.log_density(new_points)
         return new_normals, after - before, new_part == part
 
     def _straight(self, normals: np.ndarray) -> np.ndarray:
-        return self.transport.straight(normals) if self.transport else normals
+        return self.transport.inverse(normals) if self.transport else normals
 
     def _mixture(self, normals: np.ndarray, power: float) -> Mixture:
         """Normals fitted to each mode's particles, and the search's own, which can bring particles to an empty one."""
@@ -406,6 +406,3 @@ def _highest_correlation(before: np.ndarray, after: np.ndarray) -> float:
     """The highest correlation between two centred arrays, over the columns that vary."""
     scale = np.sqrt((before**2).mean(axis=0) * (after**2).mean(axis=0))
     return float(((before * after).mean(axis=0) / np.where(scale > 1e-20, scale, np.inf)).max())
-
-
-__path__ = [__file__.removesuffix(".py")]  # TEMPORARY: delete with the forwards in that folder

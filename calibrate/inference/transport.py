@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..compiling.bends import Bend, Bends, squashed
+from ..compiling.transport import Shear, TransportMap, squash
 from ..studies.study import Study
 from .optimiser import jacobian_at
 from .posterior import LogPosterior
@@ -33,7 +33,7 @@ def draws_wanted(dimension: int) -> int:
     return max(500, _DRAWS_FOR_A_TERM * (dimension + watched * (watched + 5) // 2))
 
 
-def fit_transport_map(gradient_at: Callable[[np.ndarray], np.ndarray], draws: np.ndarray) -> Bends | None:
+def fit_transport_map(gradient_at: Callable[[np.ndarray], np.ndarray], draws: np.ndarray) -> TransportMap | None:
     """A map with a layer for each stiff direction. None if nothing is stiff, or the draws are too few to tell."""
     dimension = draws.shape[1]
     if len(draws) < draws_wanted(dimension) / 3:
@@ -56,13 +56,13 @@ def fit_transport_map(gradient_at: Callable[[np.ndarray], np.ndarray], draws: np
     for direction, places in zip(stiff.T, along.T, strict=True):  # The thinnest comes last, and follows all others.
         layers.append(_fit_layer(direction, places, offsets, watched))
         offsets = offsets + places[:, None] * direction
-    return Bends(centre, watched, layers) if all(layer.spread > 1e-12 for layer in layers) else None
+    return TransportMap(centre, watched, layers) if all(layer.spread > 1e-12 for layer in layers) else None
 
 
-def _fit_layer(direction: np.ndarray, places: np.ndarray, offsets: np.ndarray, watched: np.ndarray) -> Bend:
+def _fit_layer(direction: np.ndarray, places: np.ndarray, offsets: np.ndarray, watched: np.ndarray) -> Shear:
     """Regress the draws' places along a direction on their other offsets, by a curve if that is worth its terms."""
     count = len(watched)
-    seen = squashed(offsets[:, watched])
+    seen = squash(offsets[:, watched])
     pairs = np.triu_indices(count)
     linear = np.column_stack([np.ones(len(places)), offsets])
     terms = np.column_stack([linear, seen, seen**3, seen[:, pairs[0]] * seen[:, pairs[1]]])
@@ -70,12 +70,12 @@ def _fit_layer(direction: np.ndarray, places: np.ndarray, offsets: np.ndarray, w
     weights, error = _ridge_regression(terms, places)
     curves = np.zeros((2 + count, count))
     if error > _WORTH_A_CURVE * line_error:
-        return Bend(direction, line_error, line[0], line[1:], curves)
+        return Shear(direction, line_error, line[0], line[1:], curves)
     line, powers, products = np.split(weights, [len(line), len(line) + 2 * count])
     curves[:2] = powers.reshape(2, count)
     curves[2:][pairs] = products / 2
     curves[2:] = curves[2:] + curves[2:].T
-    return Bend(direction, error, line[0], line[1:], curves)
+    return Shear(direction, error, line[0], line[1:], curves)
 
 
 def _ridge_regression(terms: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, float]:

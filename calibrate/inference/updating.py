@@ -209,6 +209,3 @@ def _verdict_on(target: Target, chance: float) -> str:
     if chance < IN_CONFLICT:
         return "in conflict"
     return "surprising" if chance < SURPRISING else "expected"
-
-
-__path__ = [__file__.removesuffix(".py")]  # TEMPORARY: delete with the forwards in that folder

@@ -24,10 +24,6 @@ class Surveys(NamedTuple):
     numbers: np.ndarray
     dispersions: Sequence[float | str]
 
-    @property
-    def form(self) -> Family:  # TEMPORARY: use family
-        return self.family
-
     def log_densities(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         """Each survey's log likelihood, times its weight."""
         with np.errstate(all="ignore"):
@@ -110,6 +106,3 @@ def penalised_log_likelihood(
     shoulders = log_shoulders(np, predicted[..., windows.rows], *windows.numbers).sum(axis=-1)
     score = shoulders + log_likelihood(study, values, predicted, observed)
     return np.where(np.isfinite(predicted).all(axis=-1) & ~np.isnan(score), score, -np.inf)
-
-
-soft_log_likelihood = penalised_log_likelihood  # FORWARD

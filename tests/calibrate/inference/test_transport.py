@@ -4,7 +4,7 @@ from hard_posteriors import MOST_ERROR, Hard, sampled
 from scipy.differentiate import jacobian
 
 from prepcal.calibrate import load_study
-from prepcal.calibrate.compiling.bends import Bend, Bends
+from prepcal.calibrate.compiling.transport import Shear, TransportMap
 from prepcal.calibrate.inference import nuts, smc
 from prepcal.calibrate.inference.nuts import Coordinates
 
@@ -16,35 +16,39 @@ def ridge(tmp_path_factory):
     return load_study(RIDGE.write(tmp_path_factory.mktemp("ridge")))
 
 
-def random_bends(rng, dimension, layers):
-    watched, bends = np.sort(rng.permutation(dimension)[: max(2, dimension - 1)]), []
+def random_map(rng, dimension, layers):
+    watched, shears = np.sort(rng.permutation(dimension)[: max(2, dimension - 1)]), []
     for direction in np.linalg.qr(rng.normal(size=(dimension, layers)))[0].T:
         curves = rng.normal(size=(2 + len(watched), len(watched)))
         curves[2:] += curves[2:].T.copy()
-        bends.append(Bend(direction, rng.uniform(0.1, 2), rng.normal(), 0.3 * rng.normal(size=dimension), curves))
-    return Bends(rng.normal(size=dimension), watched, bends)
+        shears.append(Shear(direction, rng.uniform(0.1, 2), rng.normal(), 0.3 * rng.normal(size=dimension), curves))
+    return TransportMap(rng.normal(size=dimension), watched, shears)
 
 
-def slopes(function, point):
+def differences(function, point):
     return jacobian(lambda x: np.apply_along_axis(function, 0, x), point, initial_step=0.01, maxiter=2).df
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_any_bends_are_one_to_one_with_a_constant_jacobian(seed):
+def test_any_transport_map_is_one_to_one_with_a_constant_jacobian(seed):
     rng = np.random.default_rng(seed)
-    bends, points = random_bends(rng, 5, 1 + seed), 2 * rng.normal(size=(3, 5))
-    np.testing.assert_allclose(bends.straight(bends.bent(points)), points, atol=1e-9)
+    transport, points = random_map(rng, 5, 1 + seed), 2 * rng.normal(size=(3, 5))
+    np.testing.assert_allclose(transport.inverse(transport.forward(points)), points, atol=1e-9)
     for point in points:
-        assert np.linalg.det(slopes(bends.bent, point)) == pytest.approx(np.prod([b.spread for b in bends.layers]))
+        assert np.linalg.det(differences(transport.forward, point)) == pytest.approx(
+            np.prod([b.spread for b in transport.layers])
+        )
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_compiled_density_is_that_of_the_bent_point_and_its_gradient_matches_differences(ridge, seed):
+def test_the_compiled_density_is_that_of_the_mapped_point_and_its_gradient_matches_differences(ridge, seed):
     rng, plain = np.random.default_rng(seed), Coordinates().density(ridge)
-    bends, point = random_bends(rng, 2, 1 + seed % 2), rng.normal(size=2)
-    density, gradient = plain.through(bends)(point)
-    assert density == pytest.approx(plain(bends.bent(point))[0], rel=1e-10)
-    np.testing.assert_allclose(gradient, slopes(lambda x: np.r_[plain(bends.bent(x))[0]], point)[0], rtol=1e-5)
+    transport, point = random_map(rng, 2, 1 + seed % 2), rng.normal(size=2)
+    density, gradient = plain.through(transport)(point)
+    assert density == pytest.approx(plain(transport.forward(point))[0], rel=1e-10)
+    np.testing.assert_allclose(
+        gradient, differences(lambda x: np.r_[plain(transport.forward(x))[0]], point)[0], rtol=1e-5
+    )
 
 
 def test_a_straightened_ridge_gives_the_same_posterior_in_far_fewer_gradients(ridge, monkeypatch):

@@ -1,1 +1,0 @@
-from .job import Checkpoints  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .solver import finer  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..advice import cheaper_method  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..importance import Importance  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..nuts import run_chains  # noqa: F401  # FORWARD

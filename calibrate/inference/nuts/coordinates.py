@@ -1,1 +1,0 @@
-from ..nuts import Coordinates  # noqa: F401  # FORWARD

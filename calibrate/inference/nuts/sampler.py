@@ -1,1 +1,0 @@
-from ..nuts import stricter  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..smc import Smc  # noqa: F401  # FORWARD

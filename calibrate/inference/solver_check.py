@@ -1,1 +1,0 @@
-from .solver import TOLERANCE  # noqa: F401  # FORWARD

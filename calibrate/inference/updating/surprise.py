@@ -1,1 +1,0 @@
-from ..updating import surprise  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..change import Change  # noqa: F401  # FORWARD
