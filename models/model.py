@@ -53,7 +53,7 @@ class Model:
         convert_period(cls)
 
     def __init__(self, **chosen: Any) -> None:
-        from .tracing.chosen import Chosen  # The tracer imports this module.
+        from .tracing.trace import Chosen  # The tracer imports this module.
 
         given = {name: option.default for name, option in self.options.items()} | chosen
         self.chosen: dict[str, Any] = {

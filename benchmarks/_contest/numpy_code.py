@@ -8,7 +8,7 @@ import numpy as np
 from pytensor.graph import clone_replace
 
 from prepcal.models.tracing import arrays
-from prepcal.models.tracing.tape import _FOLD, LANES, STATE, Tape
+from prepcal.models.tracing.tape import LANES, NUMPY_FUNCTIONS, STATE, Tape
 from prepcal.models.tracing.trace import Tracer
 
 
@@ -43,6 +43,6 @@ def as_numpy(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., lis
         lines.append(f"    v{number} = {f'1.0 * {value}' if op in ('lt', 'le', 'eq', 'ne') else value}")
         lines += [f"    del v{arg}" for arg in set(args) if last_use[arg] == number]  # Keeps arrays in the cache.
     lines.append(f"    return [{', '.join(str([f'v{root}' for root in part]) for part in roots)}]".replace("'", ""))
-    names: dict[str, Any] = {**_FOLD, "inf": np.inf}
+    names: dict[str, Any] = {**NUMPY_FUNCTIONS, "inf": np.inf}
     exec("\n".join(lines), names)
     return names["graph"]
