@@ -195,10 +195,7 @@ def _bayes_factor_notice(runs: Runs, reference: str, name: str) -> Notice:
     found = _log_bayes_factor(runs, reference, name)
     if isinstance(found, Notice):
         return note("comparison.no_bayes_factor", reference=reference, run=name, reason=found)
-    return _favoured(reference, name, *found)
-
-
-def _favoured(reference: str, name: str, log_factor: float, error: float) -> Notice:
+    log_factor, error = found
     return note(
         "comparison.bayes_factor",
         better=name if log_factor >= 0 else reference,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, Self
+from typing import Self
 
 # Months and years are taken at their mean lengths, which no axis can tell from the true ones.
 _DAYS = {
@@ -31,11 +31,6 @@ class DateAxis:
         if not origin and time_unit == "year" and 1800 < start < end < min(start + 3, 2200):
             return cls(date(int(start), 1, 1), _DAYS["year"], int(start))
         return cls(date.fromisoformat(origin), _DAYS[time_unit]) if origin and time_unit in _DAYS else None
-
-    @classmethod
-    def of(cls, record: Any, start: float, end: float) -> Self | None:  # TEMPORARY: use for_times
-        info = record if isinstance(record, dict) else vars(record)
-        return cls.for_times(info.get("time_unit", "year"), info.get("time_origin"), start, end)
 
     def day(self, time: float) -> date:
         return self.origin + timedelta(round((time - self.zero) * self.days_a_unit))

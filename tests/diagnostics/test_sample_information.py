@@ -6,7 +6,7 @@ from scipy import signal, special, stats
 
 from prepcal.diagnostics.decision.choice import Choice
 from prepcal.diagnostics.decision.sample_information import SimulatedSurvey
-from prepcal.diagnostics.decision.survey_worth import Worth
+from prepcal.diagnostics.decision.survey_value import Worth
 
 DRAWS, REPEATS = 4000, 8
 

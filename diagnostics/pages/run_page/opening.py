@@ -71,7 +71,3 @@ def caveats(view: RunView) -> Iterator[Block]:
     yield Bullets("", [view.say(notice) for notice in notices] or [STRUCTURE])
     if warnings:
         yield view.paragraph(note("report.see_troubleshooting"))
-
-
-def warnings_of(view: RunView) -> list[str]:  # TEMPORARY: use criticism.warnings.run_warnings(run)
-    return [view.say(notice) for notice in run_warnings(view.run)]
