@@ -8,6 +8,7 @@ import pytest
 from ode_helpers import raises_fault, run
 from scipy.integrate import quad, solve_ivp
 
+from prepcal.core.errors import did_you_mean
 from prepcal.models import POSITIVE, Measure, ModelError, Parameters, Query
 from prepcal.models.ode import CompartmentalModel, Cumulative, Events, Flow, Number, Rate, Share
 
@@ -119,20 +120,30 @@ def test_default_trajectories_label_every_measure_and_group():
 
 
 @pytest.mark.parametrize(
-    ("request_of", "message"),
+    ("query", "reason"),
     [
-        (lambda model: model.predict(P, [Query("cases", "adults", -1, 5)]), "outside the model's period"),
-        (lambda model: model.predict(P, [Query("cases", "adults")]), "no year"),
-        (lambda model: model.predict(P, [Query("cases", "elders", 1, 5)]), "its groups are children, adults"),
-        (lambda model: model.solve(P, [5], vacination=1), "Did you mean 'vaccination'"),
-        (lambda model: model.solve(P, [5], vaccination=1), r"Expected \(2,\)"),
-        (lambda model: model.solve(P, [5], start=2), "both `start` and the `state`"),
-        (lambda model: model.solve(P, [5], start=2, state=np.ones(5)), r"Expected \(6,\)"),
+        (Query("cases", "adults", -1, 5), "outside the model's period"),
+        (Query("cases", "adults"), "no year"),
+        (Query("cases", "elders", 1, 5), "its groups are children, adults"),
     ],
 )
-def test_a_request_that_cannot_be_answered_is_explained(request_of, message):
-    with pytest.raises(ModelError, match=message):
-        request_of(Outbreak())
+def test_a_query_that_cannot_be_answered_is_given_its_reason(query, reason):
+    with pytest.raises(ModelError, match=reason):
+        Outbreak().predict(P, [query])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "figures"),
+    [
+        ({"vacination": 1}, "unknown_name", {"suggestion": did_you_mean("vaccination", ["vaccination"])}),
+        ({"vaccination": 1}, "setting_shape", {"expected": [2]}),
+        ({"start": 2}, "start_without_state", {}),
+        ({"start": 2, "state": np.ones(5)}, "state_shape", {"size": 6}),
+    ],
+)
+def test_a_solve_that_cannot_be_made_is_explained(arguments, code, figures):
+    with raises_fault(code, **figures):
+        Outbreak().solve(P, [5], **arguments)
 
 
 def test_a_measure_needs_a_value_for_each_of_its_groups():
