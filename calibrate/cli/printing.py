@@ -42,15 +42,16 @@ type _Parts = Iterator[Text | Table]
 _LOG_WIDTH = 160
 # What a summary must fit if it goes to a file: the size at which Windows opens a terminal.
 _LOG_SCREEN = (120, 30)
-_MOST_ROWS = 40
+_MOST_ROWS = 25
+_RESULTS_BEFORE_TARGETS = 5
 _MOST_NOTES = 2
 
 
 def print_run(run: Run) -> None:
     """Print a run's summary, on one screen.
 
-    The verdict, advice and warnings are never cut. The room that is left goes to as many rows as fit, with two of the
-    main results for each of the targets.
+    The verdict, advice and warnings are never cut. The room that is left goes to as many rows as fit: first five main
+    results, and then a target with each further one.
     """
     view = RunView(run)
     notes = sentences(run.record.notes, view.words)
@@ -62,7 +63,8 @@ def print_run(run: Run) -> None:
     targets = as_judged(run.targets)
     parts = []
     for rows in range(_MOST_ROWS, 0, -1):
-        parts = [*opening, *_targets(view, targets, rows // 2), *_results(view, rows), *closing]
+        most_targets = max(rows - _RESULTS_BEFORE_TARGETS, 0)
+        parts = [*opening, *_targets(view, targets, most_targets), *_results(view, rows), *closing]
         if _fits_screen(parts):
             break
     _show(parts)

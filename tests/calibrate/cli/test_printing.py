@@ -6,8 +6,17 @@ from textwrap import wrap
 
 import pandas as pd
 import pytest
+from rich.text import Text
 
 from prepcal.calibrate.cli.printing import print_run
+from prepcal.calibrate.cli.spelling import Flags
+from prepcal.core.wording import remedies_spelt
+
+
+@pytest.fixture(autouse=True)
+def in_the_terminal():
+    with remedies_spelt(Flags()):
+        yield
 
 
 def crowded(run, targets, notes):
@@ -33,4 +42,5 @@ def test_it_fits_a_small_terminal_too(kenya_run, capsys, monkeypatch):
     for name, value in {"COLUMNS": "80", "LINES": "24", "NO_COLOR": "1", "TERM": "xterm"}.items():
         monkeypatch.setenv(name, value)
     print_run(crowded(kenya_run, 40, notes=0))
-    assert sum(len(wrap(line, 80)) or 1 for line in capsys.readouterr().out.splitlines()) <= 24
+    shown = Text.from_ansi(capsys.readouterr().out).plain  # The codes for bold take no room.
+    assert sum(len(wrap(line, 80)) or 1 for line in shown.splitlines()) <= 24

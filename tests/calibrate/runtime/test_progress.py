@@ -8,7 +8,7 @@ from toy import toy_study
 
 from prepcal import calibrate
 from prepcal.calibrate.cli.spelling import Flags
-from prepcal.calibrate.inference import checkpoints
+from prepcal.calibrate.inference import job
 from prepcal.calibrate.runtime.cores import as_finished, limited_to, stop_if_cancelled
 from prepcal.calibrate.runtime.folders import update_folder
 from prepcal.calibrate.runtime.progress import Cancelled, Observer, Progress, count_runs, counted_as_compiling
@@ -70,7 +70,7 @@ def test_a_cancelled_fit_leaves_no_folder_and_blames_nobody(study, tmp_path, whe
 
 def test_another_thread_can_cancel_chains_that_are_running(study, tmp_path):
     is_sampling = threading.Event()
-    watcher = Watcher(lambda event: event.phase == "sample" and event.share and is_sampling.set())
+    watcher = Watcher(lambda event: at("advance", "sample")(event) and event.share and is_sampling.set())
     with ThreadPoolExecutor(1) as pool:
         fitting = pool.submit(calibrate.fit, study, tmp_path / "run", draws=1_000_000, progress=watcher)
         was_sampling = is_sampling.wait(300)
@@ -81,7 +81,7 @@ def test_another_thread_can_cancel_chains_that_are_running(study, tmp_path):
 
 
 def test_a_cancelled_fit_resumes_from_its_finished_chains(study, watched, tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoints, "SECONDS_WORTH_KEEPING", 0)
+    monkeypatch.setattr(job, "SECONDS_WORTH_KEEPING", 0)
     with pytest.raises(Cancelled):
         calibrate.fit(study, tmp_path / "run", progress=Watcher(at("start", "outcomes")))
     assert names_in(tmp_path) == [".run.chains"]

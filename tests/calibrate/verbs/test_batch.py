@@ -144,7 +144,7 @@ def test_workers_spell_a_remedy_as_their_parent_does(prepcal, scheduler, tmp_pat
     python, terminal = (
         open_run(tmp_path / out / "runs" / "toy_lhs_seed-1").info["failures"][0] for out in ("python", "terminal")
     )
-    assert "--samples" in terminal and "samples" in python and "--samples" not in python
+    assert "--likelihood window" in terminal and "likelihood='window'" in python
 
 
 def test_a_cancelled_batch_keeps_its_finished_runs_and_resumes(scheduler, tmp_path):
