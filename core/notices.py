@@ -115,13 +115,31 @@ def note(code: str, /, **figures: Any) -> Notice:
     return Notice(code, "note", _as_data(figures))
 
 
+class Worded(str):
+    """A notice's sentence that still knows its notice, for a public member whose answer has to be text."""
+
+    notice: Notice
+
+    def __new__(cls, notice: Notice) -> Self:
+        worded = super().__new__(cls, notice)
+        worded.notice = notice
+        return worded
+
+    def __getnewargs__(self) -> tuple[Notice]:  # pyright: ignore[reportIncompatibleMethodOverride]
+        return (self.notice,)
+
+
 def as_notice(item: Notice | str, severity: Severity = "fault") -> Notice:
     """A notice as it is, or else one that holds a sentence from outside the catalogue."""
+    if isinstance(item, Worded):
+        return item.notice
     return item if isinstance(item, Notice) else Notice(TEXT, severity, {"text": str(item)})
 
 
 def _as_data(item: Any) -> Any:
     """Only what JSON and pickle can both carry, so that a notice can be stored and sent between processes."""
+    if isinstance(item, Worded):
+        return item.notice
     if hasattr(item, "tolist"):
         item = item.tolist()
     if item is None or isinstance(item, bool | int | float | str | Notice | Location):

@@ -66,7 +66,7 @@ class Model:
         raise NotImplementedError
 
     @property
-    def unused(self) -> Mapping[str, Notice | str]:
+    def unused(self) -> Mapping[str, str]:
         """Rows that a parameter table may hold though the equations ignore them, each with the reason."""
         return {}
 
@@ -109,14 +109,14 @@ class Model:
         """
         return ()
 
-    def objection(self, query: "Query") -> Notice | str | None:
+    def objection(self, query: "Query") -> str | None:
         """Why the model cannot answer a query. By default, it objects to a date that is missing or outside `period`.
 
         Args:
             query: A query whose measure and group are known to be valid.
 
         Returns:
-            The reason, as a sentence or a `Notice`, or None if the model can answer.
+            The reason, as a sentence, or None if the model can answer.
         """
         if self.period is None:
             return None
@@ -124,9 +124,9 @@ class Model:
             return None
         first, last = self.period
         if query.start is None or query.end is None:
-            return fault("models.no_year", first=first, last=last)
+            return Worded(fault("models.no_year", first=first, last=last))
         if query.start < first or query.end > last:
-            return fault("models.outside_period", first=first, last=last)
+            return Worded(fault("models.outside_period", first=first, last=last))
         return None
 
     def usual_errors(self, query: "Query") -> "UsualErrors | None":

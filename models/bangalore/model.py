@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ...core.notices import Notice, note
+from ...core.notices import Worded, note
 from .. import POSITIVE, PROPORTION, Draws, Option, Parameters, Result, Tensor
 from ..ode import CompartmentalModel, Flow, Named, Number, Rate, Share
 from .epidemic import STAGE_DURATIONS, all_flows, initial_state, uncapped_msm
@@ -146,12 +146,12 @@ class Bangalore(CompartmentalModel):
         return supports | {"condom_rise_year": (START + 1, 2007)}
 
     @property
-    def unused(self) -> Mapping[str, Notice]:
+    def unused(self) -> Mapping[str, str]:
         answers = _for("condom_use_msm_reporting", ["always", "sometimes", "never"])
         uptake = [*_for("prep_start_rate_msm_coverage", ["20", "60"]), *_for("prep_uptake_fsw_coverage", ["20", "60"])]
         return {
-            **dict.fromkeys(answers, note("papers.share_of_acts_given")),
-            **dict.fromkeys(uptake, note("papers.start_rate_found")),
+            **dict.fromkeys(answers, Worded(note("papers.share_of_acts_given"))),
+            **dict.fromkeys(uptake, Worded(note("papers.start_rate_found"))),
         }
 
     def initial(self, p: Parameters) -> Mapping[str, Tensor]:

@@ -6,7 +6,7 @@ from types import MappingProxyType
 import numpy as np
 import pytensor.tensor as pt
 
-from ...core.notices import Notice, note
+from ...core.notices import Worded, note
 from .. import POSITIVE, PROPORTION, Draws, Measure, Model, Option, Parameters, Query, Result, Steps, Tensor, Trajectory
 from ..tracing import fuse
 from .epidemic import START, Transmission, prevalence, quarterly_risk, run, starting_state
@@ -84,12 +84,12 @@ class Hillbrow(Model):
         return common | _FULL_STRUCTURE if self.chosen["structure"] == "full" else common
 
     @property
-    def unused(self) -> Mapping[str, Notice]:
+    def unused(self) -> Mapping[str, str]:
         guides = ("condom_use_clients_2014", "condom_use_nonpaying_partners_2014")
         return {
-            **dict.fromkeys(_FULL_STRUCTURE, note("papers.reduced_structure")),
-            **dict.fromkeys(guides, note("papers.condom_use_chosen")),
-            "time_step": note("papers.quarterly_step"),
+            **dict.fromkeys(_FULL_STRUCTURE, Worded(note("papers.reduced_structure"))),
+            **dict.fromkeys(guides, Worded(note("papers.condom_use_chosen"))),
+            "time_step": Worded(note("papers.quarterly_step")),
         }
 
     @property

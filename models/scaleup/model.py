@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from ...core.notices import Notice, note
+from ...core.notices import Worded, note
 from .. import POSITIVE, PROPORTION, Draws, Measure, Model, Option, Parameters, Query, Result, Tensor
 from ..tracing import fuse
 from .outcomes import policy_outcomes
@@ -74,13 +74,13 @@ class Scaleup(Model):
         return dict.fromkeys(proportions, PROPORTION) | dict.fromkeys(positives, POSITIVE)
 
     @property
-    def unused(self) -> Mapping[str, Notice]:
+    def unused(self) -> Mapping[str, str]:
         """The rows of the paper's tables that the equations do not need, each with the reason."""
         parts_of_cost = ["prep_drug_cost", *_each(["prep_service_cost"], GROUPS)]
         return {
-            **dict.fromkeys(parts_of_cost, note("papers.part_of_unit_cost")),
-            "prep_adherence_fsw": note("papers.adherence_in_risk_reduction"),
-            OLDER_PARTNER_RATIO: note("papers.needs_option", name="older_partners"),
+            **dict.fromkeys(parts_of_cost, Worded(note("papers.part_of_unit_cost"))),
+            "prep_adherence_fsw": Worded(note("papers.adherence_in_risk_reduction")),
+            OLDER_PARTNER_RATIO: Worded(note("papers.needs_option", name="older_partners")),
         }
 
     @property

@@ -5,7 +5,7 @@ from types import MappingProxyType
 
 import pytensor.tensor as pt
 
-from ...core.notices import Notice, fault, note
+from ...core.notices import Worded, fault, note
 from .. import POSITIVE, PROPORTION, Draws, Measure, Model, Option, Parameters, Query, Result, Tensor
 from .epidemic import GROUPS, PIMP_SCENARIOS, Epidemic
 from .matching import HORIZONS, Comparison
@@ -66,10 +66,10 @@ class Sexwork(Model):
         return {name: support for name, support in supports.items() if name not in self.unused}
 
     @property
-    def unused(self) -> Mapping[str, Notice]:
+    def unused(self) -> Mapping[str, str]:
         if "pimps" in self.groups:
             return {}
-        return dict.fromkeys(_PIMPS_ONLY, note("papers.needs_option", name="pimps"))
+        return dict.fromkeys(_PIMPS_ONLY, Worded(note("papers.needs_option", name="pimps")))
 
     @property
     def groups(self) -> Sequence[str]:
@@ -79,9 +79,9 @@ class Sexwork(Model):
     def measures(self) -> Mapping[str, Measure]:
         return {"prevalence": Measure("proportion", GROUPS), "incidence": Measure("rate", GROUPS)}
 
-    def objection(self, query: Query) -> Notice | None:
+    def objection(self, query: Query) -> str | None:
         if query.group not in self.groups:
-            return fault("papers.no_pimps")
+            return Worded(fault("papers.no_pimps"))
         return None
 
     def predict(self, p: Parameters, queries: Sequence[Query]) -> Tensor:
