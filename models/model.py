@@ -8,9 +8,8 @@ from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
-from ..core.notices import Location, Notice, fault
+from ..core.notices import Location, Worded, fault
 from .dates import Calendar, Day, convert_period
-from .errors import ModelError  # noqa: F401  # FORWARD
 from .parameters import REAL, Parameters, Support, Tensor, Vector
 from .results import Result
 

@@ -11,7 +11,7 @@ from installing import installed
 from typer.main import get_command
 
 from prepcal import calibrate
-from prepcal.calibrate.cli.menu import JOBS, app
+from prepcal.calibrate.cli.commands import JOBS, app
 
 ROOT = Path(__file__).parents[1]
 FIRST = ROOT / "docs/guides/getting-started.md"

@@ -20,8 +20,7 @@ from ...models import Parameters
 from ..compiling.c_functions import compiling
 from ..compiling.many_draws import ParameterDraws
 from ..runtime.code_version import code_version, is_this_code
-from ..studies.files import study_files
-from ..studies.loading import load_study
+from ..studies.loading import load_study, study_files
 from ..studies.model_files import notes_on
 from ..studies.study import Study
 
@@ -54,8 +53,6 @@ class PackedStudy:
         """The study. Its files lie in `scratch` for as long as it lives, since a model may open one at any time."""
         with compiling:
             return _unpack(self, scratch)
-
-    unpacked = unpack  # TEMPORARY: use unpack
 
 
 @lru_cache(maxsize=4)

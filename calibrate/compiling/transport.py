@@ -73,9 +73,6 @@ class TransportMap:
             offsets = offsets + shift[..., None] * shear.direction
         return points
 
-    bent = forward  # TEMPORARY: use forward
-    straight = inverse  # TEMPORARY: use inverse
-
     @property
     def numbers(self) -> np.ndarray:
         """The map as the C function reads it: two counts, the centre, the watched axes, and a row for each layer."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...diagnostics.criticism.whole_fit import Residuals, patterns, prior_conflicts
+from ...diagnostics.criticism.goodness_of_fit import Residuals, patterns, prior_conflicts
 from ...diagnostics.stored.posterior import FEWEST_DRAWS
 from ..inference.sample import ChainDraws
 from ..likelihood.surveys import Surveys, surveys_of

@@ -18,14 +18,13 @@ from ...core.errors import InputError
 from ...core.notices import Notice, fault, note
 from ...diagnostics.pages.run_page import render_report
 from ...diagnostics.stored.stored_run import StoredRun
-from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.json_text import as_json
+from ...diagnostics.text.files import as_csv, as_json
 from ..inference.sample import MethodResult
 from ..inference.solver import Nodes, check_outcomes
 from ..runtime.folders import Destination
 from ..runtime.own_files import hashes_of
 from ..runtime.progress import Progress
-from ..studies.files import study_files
+from ..studies.loading import study_files
 from ..studies.model_files import notes_on
 from ..studies.study import Study
 from ..studies.user_model import model_faults

@@ -16,7 +16,7 @@ from ...core.wording import CommandLine
 from ...diagnostics.stored.record import RunRecord
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, median_and_interval, outcomes_table
-from ...diagnostics.text.csv_text import UNTRUSTED
+from ...diagnostics.text.files import UNTRUSTED
 from ...models.dates import Calendar, as_date
 from ...priors.prior_set import PriorSet
 from ..inference.methods import METHODS, method_for
@@ -29,8 +29,8 @@ from ..runtime.progress import Progress
 from ..studies.parameter_table import priors_as_table
 from ..studies.study import Study
 from ..studies.target import Target
+from ..studies.target_notes import whose_figures
 from ..studies.target_table import targets_as_table
-from ..studies.whose_figures import whose_figures
 from .criticism import criticise, survey_intervals
 from .refits import refits_of
 from .run import format_needed

@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from scipy.special import logsumexp
 
 from ...core.notices import failure, note
+from ...diagnostics.criticism.goodness_of_fit import tail_probability
 from ...diagnostics.criticism.leave_one_out import leave_one_out
-from ...diagnostics.criticism.predictive import tail_probability
 from ...diagnostics.sampling.convergence import MIN_ESS
 from ...diagnostics.stored.posterior import FEWEST_DRAWS, Posterior
 from ...diagnostics.stored.stored_run import StoredRun

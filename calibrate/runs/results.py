@@ -14,8 +14,7 @@ import xarray as xr
 from ...core.errors import InputError
 from ...core.notices import Notice, fault, warning
 from ...diagnostics.stored.summary import cell_in_words, outcome_cells, outcomes_table
-from ...diagnostics.text.csv_text import as_csv
-from ...diagnostics.text.json_text import as_json
+from ...diagnostics.text.files import as_csv, as_json
 from ...models import Curves, Decision, Draws, Heatmap, Model, ModelError, Outcome, Result, Trajectory
 from ..inference.prior_draws import PriorDraws
 from ..studies.study import Study

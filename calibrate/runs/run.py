@@ -16,7 +16,7 @@ from ...diagnostics.stored.posterior import entries_of
 from ...diagnostics.stored.record import RunRecord
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import results_in
-from ...diagnostics.text.csv_text import rearmed
+from ...diagnostics.text.files import rearmed
 from ..runtime.folders import Destination
 
 FORMAT_VERSION = 2

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ...core.notices import Notice, as_notice, note
 from ...diagnostics.comparing.changes import paired_changes
-from ...diagnostics.pages.run_page.choices import advice_in_words
-from ...diagnostics.pages.run_page.subject import Subject
+from ...diagnostics.pages.run_page.advice import advice_in_words
+from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.sampling.convergence import Verdict
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
@@ -104,7 +104,7 @@ def assemble_scenario(
     story = {
         "inputs": list(_changed_inputs(parent, change)),
         "corrected": corrected,
-        "advice_before": [] if change.is_empty else list(advice_in_words(Subject(before))),
+        "advice_before": [] if change.is_empty else list(advice_in_words(RunView(before))),
         "changes": paired_changes(before, run),
     }
     is_same = change.is_empty and not corrected and results.keys() == stored.keys()

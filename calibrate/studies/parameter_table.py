@@ -27,8 +27,6 @@ from ..tables.units import YEARS_IN, Unit, parse_unit
 from .settings import builtin_studies
 from .study_parameters import ParameterNames, as_name, make_prior
 
-from .study_parameters import as_name  # noqa: F811  # isort: skip  # FORWARD
-
 _FIGURES = ("estimate", "low", "high")
 _TEXTS = ("distribution", "unit", "description", "source", "note")
 _FROM_INTERVAL = ("normal", "lognormal", "beta", "gamma")

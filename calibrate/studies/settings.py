@@ -149,9 +149,6 @@ def setting_faults(error: ValidationError, kind: type[BaseModel]) -> list[Notice
     return faults
 
 
-describe_faults = setting_faults  # FORWARD
-
-
 def choose_options(
     model: "type[Model]",
     given: Mapping[str, Any],

@@ -79,12 +79,6 @@ class Study:
         parameters = ({"name": name, "description": self.priors[name].description} for name in self.priors.names)
         return Names(self.model.labels, self.model.time_unit, targets, parameters, outcomes)
 
-    @property
-    def words(self) -> Names:  # TEMPORARY: use glossary
-        return self.glossary
-
-    words_with = glossary_with  # TEMPORARY: use glossary_with
-
     def is_window(self, target: Target) -> bool:
         """Whether a target is fitted as a hard limit, which a draw either meets or does not."""
         return target.is_fitted and (target.is_limit or self.settings.likelihood == "window")

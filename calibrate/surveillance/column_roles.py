@@ -9,9 +9,17 @@ from typing import Literal, NamedTuple
 
 from ...core.errors import InputError
 from ...core.notices import Location, Notice, fault
-from ..tables.cells import RawCell, decimal_mark, label_text, looks_numeric
+from ..tables.cells import (
+    RawCell,
+    decimal_mark,
+    holds_figure,
+    is_blank,
+    label_text,
+    looks_numeric,
+    numbers_typed,
+    parse_figures,
+)
 from ..tables.dates import DATE_ORDERS, find_years, is_time, month_number
-from ..tables.figures import holds_figure, is_blank, numbers_typed, parse_figures
 from ..tables.headers import fold, slug, squash
 from ..tables.units import COUNT
 from .labels import Facets, describe, is_total, label_kind

@@ -11,8 +11,7 @@ from statistics import NormalDist
 
 from ...core.errors import InputError
 from ...core.notices import Location, Notice, Notices, fault, note, warning
-from ..tables.cells import DecimalMark, ParsedNumber, decimal_mark, label_text
-from ..tables.figures import Figures, numbers_typed, parse_figures
+from ..tables.cells import DecimalMark, Figures, ParsedNumber, decimal_mark, label_text, numbers_typed, parse_figures
 from ..tables.headers import fold
 from ..tables.units import COUNT, unit_asked, unit_name
 from .estimates import Estimate

@@ -14,9 +14,8 @@ from typing import NamedTuple
 from ...core.errors import InputError
 from ...core.groups import ALL_AGES
 from ...core.notices import Notices, fault, note
-from ..tables.cells import RawCell, is_missing, label_text
+from ..tables.cells import RawCell, is_blank, is_missing, label_text
 from ..tables.dates import Years, date_order, find_years, is_doubtful_date, is_time, month_number
-from ..tables.figures import is_blank
 from ..tables.headers import fold
 from ..tables.units import COUNT
 from .blocks import ColumnGroup

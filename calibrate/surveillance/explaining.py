@@ -4,9 +4,8 @@ from collections.abc import Collection
 from itertools import islice, zip_longest
 
 from ...core.notices import Notice, Notices, fault, note, warning
-from ..tables.cells import label_text
+from ..tables.cells import holds_figure, is_blank, label_text
 from ..tables.dates import is_time
-from ..tables.figures import holds_figure, is_blank
 from ..tables.headers import HEADER_SEARCH_ROWS
 from ..tables.sheets import Sheet
 from ..tables.units import unit_name

@@ -16,9 +16,17 @@ from typing import NamedTuple
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, note
-from ..tables.cells import RawCell, decimal_mark, is_missing, label_text, parse_number
+from ..tables.cells import (
+    RawCell,
+    decimal_mark,
+    holds_figure,
+    is_blank,
+    is_missing,
+    label_text,
+    numbers_typed,
+    parse_number,
+)
 from ..tables.dates import is_year
-from ..tables.figures import holds_figure, is_blank, numbers_typed
 from ..tables.headers import HEADER_SEARCH_ROWS, fold
 from ..tables.sheets import Sheet, check_split_numbers, check_width
 from .blocks import ColumnGroup, find_blocks, read_bounds_by_values

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 from ...core.errors import Faults, InputError
 from ...core.notices import Location, Notice, fault, note
 from ..tables import Row, Source, read_table
-from ..tables.cells import label_text
+from ..tables.cells import is_blank, label_text
 from ..tables.dates import find_years, years_asked
-from ..tables.figures import is_blank
 from ..tables.headers import HEADER_SEARCH_ROWS, header_key, squash
 from ..tables.sheets import Sheet, open_sheets
 from .column_roles import Column, read_labels_by_values

@@ -1,6 +1,6 @@
 """The words that surveillance files use, as patterns on folded text. In each table the earlier entry goes first."""
 
-from ..tables.figures import INTERVAL
+from ..tables.cells import INTERVAL
 
 ALL_AGES = r"all ages?|allage|tous ages|todas las edades"
 LIVING_WITH_HIV = (

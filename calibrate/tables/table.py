@@ -22,8 +22,6 @@ from .cells import (
 from .headers import HEADER_SEARCH_ROWS, KnownColumns, header_key, misspelt_column
 from .sheets import Sheet, Source, check_split_numbers, check_width, open_sheets, source_name
 
-from .headers import HEADER_SEARCH_ROWS, header_key  # noqa: F811  # isort: skip  # FORWARD
-
 # As in "Value (95% CI)", where the brackets only announce what each cell holds after its first figure.
 _ANNOUNCED = re.compile(r" ?[(\[](?:95 ?% ?)?(?:ci|cri|ui|range|interval)[)\]]$", re.I)
 

@@ -27,8 +27,8 @@ from ..runs.results import results_at
 from ..runs.run import Run, open_run, run_destination
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress, ProgressArgument
+from ..studies.double_counting import missing_from, older_than
 from ..studies.loading import as_sources, load_study
-from ..studies.revisions import missing_from, older_than
 from ..studies.settings import Method
 from ..studies.study import Study
 from ..studies.user_model import model_faults

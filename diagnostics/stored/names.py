@@ -32,9 +32,6 @@ class Names:
         self._descriptions = {row["name"]: capital(row["description"]) for row in parameters if row["description"]}
         self._outcomes = {str(outcome.name): outcome for outcome in outcomes}
         self._cells: dict[str, dict[str, str]] = {}
-        # A single word is as likely to be the sentence's own.
-        keys = sorted((key for key in self._targets if re.search("[ _]", key)), key=len, reverse=True)
-        self._mentions = re.compile(rf"(?<![\w.])(?:{'|'.join(map(re.escape, keys)) or '(?!)'})(?!\w|[.-]\d)")
 
     @classmethod
     def of(cls, *runs: StoredRun) -> Self:
@@ -85,10 +82,6 @@ class Names:
         if kind == "parameter":
             return self.parameter(name)
         return f'"{self.target(name) if kind == "target" else self.outcome(name)}"'
-
-    def reworded(self, sentence: object) -> str:  # TEMPORARY: use core.wording.sentence(notice, names)
-        """With each target that it names in words. A run stores its sentences with the names of its tables."""
-        return self._mentions.sub(lambda found: f'"{self._targets[found[0]]}"', str(sentence))
 
 
 def _targets_in_words(rows: list[Row], labels: Mapping[str, str], time_unit: str) -> dict[str, str]:

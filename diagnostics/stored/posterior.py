@@ -69,14 +69,6 @@ class Posterior:
 
     run: StoredRun
 
-    @property
-    def record(self) -> StoredRun:  # TEMPORARY: use run
-        return self.run
-
-    @property
-    def posterior(self) -> np.ndarray:  # TEMPORARY: use values
-        return self.values
-
     @cached_property
     def names(self) -> list[str]:
         """The free parameters, in the table's order."""

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from ...core.notices import Notice, Severity, as_notice, as_stored, failure, from_stored
-from ..text.json_text import plain
+from ..text.files import plain
 
 # Releases up to 0.2.0 stored sentences alone. A scenario must still know this failure, which it judges anew.
 _OUTCOMES_FAILURE_OF_OLD = "The solver is not accurate enough for the outcomes"

@@ -187,6 +187,3 @@ class Tape:
                 data = tuple((place[cell // LANES], cell % LANES) for cell in data)
             lines.append((op, [place[arg] for arg in args], width, data))
         return repr((lines, [place[root] for root in roots]))
-
-
-_FOLD = NUMPY_FUNCTIONS  # FORWARD

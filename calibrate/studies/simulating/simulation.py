@@ -128,10 +128,6 @@ class Simulation:
             notes.append(note("simulator.history_changes"))
         return notes
 
-    @property
-    def notes(self) -> list[str]:  # TEMPORARY: use notices
-        return [str(notice) for notice in self.notices]
-
     def record(self) -> dict[str, Any]:
         """What a run stores about the simulator."""
         command = [Path(part).name if Path(part).is_absolute() else str(part) for part in self.model.command]

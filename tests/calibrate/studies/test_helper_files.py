@@ -76,7 +76,7 @@ def test_an_edit_within_the_second_is_seen_and_travels_to_a_worker(tmp_path, kin
     assert load_study(study_of(tmp_path / "study", kind, 0.4)).model.sensitivity() == 0.4
     parcel = PackedStudy.of(load_study(study_of(tmp_path / "study", kind, 0.6)))
     shutil.rmtree(tmp_path / "study")
-    assert parcel.unpacked().model.sensitivity() == 0.6
+    assert parcel.unpack().model.sensitivity() == 0.6
 
 
 def test_init_copies_data_at_any_depth_but_no_run(tmp_path):

@@ -136,7 +136,7 @@ def test_a_run_keeps_its_series_and_an_edit_changes_the_next_fit(tmp_path):
     shutil.rmtree(study)
     kept = load_study(run.path / "inputs")
     assert "series/assay.csv" in run.info["input_hashes"]
-    for again in (kept, load_study(kept, set={"rate": 0.1}), PackedStudy.of(kept).unpacked()):
+    for again in (kept, load_study(kept, set={"rate": 0.1}), PackedStudy.of(kept).unpack()):
         assert again.model.assay(2020) == pytest.approx(0.5)
 
 

@@ -1,1 +1,0 @@
-from .commands import JOBS, app  # noqa: F401  # FORWARD

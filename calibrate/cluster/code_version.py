@@ -1,1 +1,0 @@
-from ..runtime.code_version import code_version  # noqa: F401  # FORWARD

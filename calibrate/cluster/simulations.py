@@ -1,1 +1,0 @@
-from .workers import workers_for  # noqa: F401  # FORWARD

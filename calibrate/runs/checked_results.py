@@ -1,1 +1,0 @@
-from .finishing import checked_results  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .results import faults_in_saving, rehearse  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .finishing import UNFINISHED, with_files_kept  # noqa: F401  # FORWARD

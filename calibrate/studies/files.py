@@ -1,1 +1,0 @@
-from .loading import study_files  # noqa: F401  # FORWARD

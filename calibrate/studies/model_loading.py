@@ -1,1 +1,0 @@
-from .settings import as_number  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-"""The parts of a study's priors: names, rows, units and correlations."""

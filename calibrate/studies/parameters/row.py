@@ -1,1 +1,0 @@
-from ..study_parameters import make_prior  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..parameter_table import units_of  # noqa: F401  # FORWARD

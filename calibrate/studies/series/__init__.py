@@ -1,1 +1,0 @@
-"""Reads the files in a study's `series` folder."""

@@ -1,1 +1,0 @@
-from ..series_files import read_series, with_series  # noqa: F401  # FORWARD

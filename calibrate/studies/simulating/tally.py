@@ -1,1 +1,0 @@
-from .runner import duration  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..target_dates import Dates, When  # noqa: F401  # FORWARD

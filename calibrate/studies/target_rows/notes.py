@@ -1,1 +1,0 @@
-from ..target_notes import remarks_as_notes  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from ..tables.units import divided, model_unit, unit_divisor  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .target_notes import whose_figures  # noqa: F401  # FORWARD

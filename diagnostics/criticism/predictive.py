@@ -1,1 +1,0 @@
-from .goodness_of_fit import tail_probability  # noqa: F401  # FORWARD

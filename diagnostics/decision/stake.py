@@ -1,1 +1,0 @@
-from .choice import Stake  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .survey_value import Worth  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .fit import survey_title  # noqa: F401  # FORWARD

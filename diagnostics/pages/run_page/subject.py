@@ -1,1 +1,0 @@
-from .view import RunView as Subject  # noqa: F401  # FORWARD

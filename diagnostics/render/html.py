@@ -1,1 +1,0 @@
-from .page import render_page  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .files import UNTRUSTED, as_csv, rearmed  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from .files import as_json, plain  # noqa: F401  # FORWARD

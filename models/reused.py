@@ -1,1 +1,0 @@
-from .model import Reused  # noqa: F401  # FORWARD

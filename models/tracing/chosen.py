@@ -1,1 +1,0 @@
-from .trace import Chosen  # noqa: F401  # FORWARD

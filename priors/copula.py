@@ -1,1 +1,0 @@
-from .prior_set import Correlations  # noqa: F401  # FORWARD
