@@ -15,7 +15,8 @@ from distributed import Client, LocalCluster
 from toy import MODEL, toy_study
 
 from prepcal.calibrate import batch, fit, lhs, open_run, validate
-from prepcal.calibrate.cluster import client, code_version
+from prepcal.calibrate.cluster import client
+from prepcal.calibrate.runtime import code_version
 from prepcal.calibrate.runtime.progress import Cancelled, Observer
 from prepcal.calibrate.verbs.batch import receipt_in
 from prepcal.calibrate.verbs.batch_plan import read_plan
