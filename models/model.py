@@ -17,7 +17,8 @@ from .results import Result
 class Model:
     """A model to calibrate. Subclass it, and give its `parameters`, its `measures` and `predict`.
 
-    Whatever depends on an option can be a property that reads `self.chosen`.
+    Data that no target can describe go in `extra_log_likelihood`. Whatever depends on an option can be a property that
+    reads `self.chosen`.
 
     Args:
         **chosen: The value of any of `options`. The others keep their defaults.
@@ -72,6 +73,8 @@ class Model:
     @property
     def measures(self) -> "Mapping[str, Measure]":
         """What a target can be of, by the name that `targets.csv` gives it."""
+        if has_extra_log_likelihood(self):
+            return {}
         raise NotImplementedError
 
     @property
@@ -96,6 +99,21 @@ class Model:
             a draw that could not be solved: it is rejected, and counted.
         """
         raise NotImplementedError
+
+    def extra_log_likelihood(self, p: Parameters) -> Tensor:
+        """The log likelihood of data that the model holds itself, which is added to that of the targets.
+
+        A model that gives this needs no targets, `measures` or `predict`.
+
+        Args:
+            p: One draw's parameters.
+
+        Returns:
+            A scalar, or a term for each independent observation, such as `pm.logp(pm.Mixture.dist(...), titres)`. A
+            list of such arrays is joined. Each term gets leave-one-out. Minus infinity rules a draw out, and NaN marks
+            one that could not be solved.
+        """
+        return 0.0
 
     def results(self, draws: "Draws") -> Iterable[Result]:
         """What a run stores and its report shows, beside the fit itself.
@@ -162,6 +180,11 @@ class Model:
         refined = type(self)(**self.chosen)
         refined.step = step
         return refined
+
+
+def has_extra_log_likelihood(model: Model | type[Model]) -> bool:
+    """Whether the model's author gave it an `extra_log_likelihood`, in place of the one that it inherits."""
+    return model.extra_log_likelihood.__module__ not in (__name__, f"{__package__}.simulator")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from .parameters import Parameters, Tensor, find_parameter
 class Simulator(Model):
     """A model that is run as ordinary code, and so has no gradient.
 
-    Subclass it, declare what any `Model` does, and give either `simulate` or a `command`.
+    Subclass it, declare what any `Model` does, and give either `simulate` or a `command`. One with no targets needs
+    only `extra_log_likelihood`.
 
     Attributes:
         command: A program and its arguments. It is handed three more: the CSV files of draws, of queries and of its
@@ -41,6 +42,19 @@ class Simulator(Model):
             A list or an array, with a value for each query.
         """
         raise NotImplementedError
+
+    def extra_log_likelihood(self, p: "Values", rng: np.random.Generator) -> float:  # pyright: ignore[reportIncompatibleMethodOverride]
+        """The log likelihood of data that the model holds itself, which is added to that of the targets.
+
+        Args:
+            p: One draw's parameters, as plain floats.
+            rng: The generator from which all its randomness must come. It is independent of the one for `simulate`.
+
+        Returns:
+            A number. It may be the log of an unbiased estimate of the likelihood, such as a particle filter gives, and
+            the posterior is then still exact (Andrieu and Roberts 2009). An estimate of 0 is minus infinity.
+        """
+        return 0.0
 
     def predict(self, p: Parameters, queries: Sequence[Query]) -> Tensor:
         """Raises ModelError, since a simulator has no graph."""

@@ -89,6 +89,8 @@ def _open_its_files(study: Study) -> None:
     names = list(study.priors.names)
     values = study.priors.from_normals(np.random.default_rng(0).normal(size=(16, len(study.priors.free))))
     if study.simulation:
+        with suppress(Exception):
+            study.extra_log_likelihood(values)
         if not study.simulation.model.command:
             with suppress(Exception):
                 study.predictor(values)
@@ -96,6 +98,6 @@ def _open_its_files(study: Study) -> None:
         return
     with compiling, np.errstate(all="ignore"):
         with suppress(Exception):
-            study.predict(_symbols(names))
+            study.all_fitted(_symbols(names))
         with suppress(Exception):
             list(study.model.results(_UncompiledDraws(names, values)))

@@ -56,11 +56,7 @@ def rank_methods(study: Study, found: Findings, pilot: Pilot) -> tuple[list[str]
 
 def cheaper_method(study: Study, prior: PriorDraws, rng: np.random.Generator) -> tuple[str, Notice]:
     """Advice before a fit: `importance` or `nuts`, or for a simulator `auto`; and the reason."""
-    rows = [row for row, target in enumerate(study.targets) if target.is_fitted]
-    low, high = np.transpose([study.targets[row].bounds for row in rows])
-    predicted = prior.predicted[:, rows]
-    fits = int(((predicted >= low) & (predicted <= high)).all(axis=1).sum())
-    lhs = note("sampling.lhs_would_keep", fits=fits, samples=PRIOR_DRAWS)
+    lhs = None if study.has_extra else _lhs_would_keep(study, prior)
     if not study.has_gradients:  # A pilot would cost as much as a fit.
         return "auto", note("sampling.advice_for_simulator", cost=simulator_cost(study), lhs=lhs)
     study = prior.fine_enough(study)
@@ -68,6 +64,14 @@ def cheaper_method(study: Study, prior: PriorDraws, rng: np.random.Generator) ->
     if efficiency < _LEAST_EFFICIENCY:
         return "nuts", note("sampling.nuts_is_cheaper", lhs=lhs)
     return "importance", note("sampling.importance_is_cheaper", runs=1 / efficiency, lhs=lhs)
+
+
+def _lhs_would_keep(study: Study, prior: PriorDraws) -> Notice:
+    rows = [row for row, target in enumerate(study.targets) if target.is_fitted]
+    low, high = np.transpose([study.targets[row].bounds for row in rows])
+    predicted = prior.predicted[:, rows]
+    fits = int(((predicted >= low) & (predicted <= high)).all(axis=1).sum())
+    return note("sampling.lhs_would_keep", fits=fits, samples=PRIOR_DRAWS)
 
 
 def simulator_cost(study: Study) -> Notice:

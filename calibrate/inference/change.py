@@ -75,11 +75,11 @@ class Change:
         names = list(dict.fromkeys([*old.priors.names, *new.priors.names]))
         vector = pt.tensor("values", shape=(len(names),), dtype="float64")
         with compiling:
-            graph = new.predict(Parameters(names, vector))
+            graph = new.all_fitted(Parameters(names, vector))
             if settings and foreign_operations([graph]):
                 yield note("sampling.change_to_own_operation", changed=settings)
             elif settings:
-                old_graph = old.predict(Parameters(names, vector))
+                old_graph = old.all_fitted(Parameters(names, vector))
                 if fingerprint([vector], [graph]) != fingerprint([vector], [old_graph]):
                     yield note("sampling.change_reaches_equations", changed=settings)
         for name in self._fitted(graph, vector, names):

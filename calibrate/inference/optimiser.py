@@ -78,7 +78,8 @@ def optimise(
 def gradients_at(posterior: LogPosterior, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The log likelihood's gradient, and the residuals' Jacobian by point, parameter and target.
 
-    Both are forward differences, and are 0 where the model gave no usable answer.
+    Both are forward differences, and are 0 where the model gave no usable answer. A model's own terms have no
+    residuals, so further columns stand for their curvature.
     """
     difference = _DIFFERENCE if posterior.study.has_gradients else _SIMULATOR_DIFFERENCE
     shifts = difference * np.eye(1 + posterior.dimension, posterior.dimension, -1)
@@ -88,7 +89,22 @@ def gradients_at(posterior: LogPosterior, points: np.ndarray) -> tuple[np.ndarra
     with np.errstate(all="ignore"):
         gradient = (log_likelihood[:, 1:] - log_likelihood[:, :1]) / difference
         jacobian = (residuals[:, 1:] - residuals[:, :1]) / difference
+    if posterior.study.has_extra:
+        roots = [_root_of_curvature(posterior, point, difference ** (2 / 3)) for point in points]
+        jacobian = np.concatenate([jacobian, roots], axis=-1)
     return np.where(np.abs(gradient) < 1e100, gradient, 0), np.where(np.abs(jacobian) < 1e50, jacobian, 0)
+
+
+def _root_of_curvature(posterior: LogPosterior, point: np.ndarray, difference: float) -> np.ndarray:
+    """A matrix J for which J J' is the Hessian of the model's own terms, with every eigenvalue made positive."""
+    shifts = difference * np.eye(1 + posterior.dimension, posterior.dimension, -1)
+    one, other = np.triu_indices(len(shifts))
+    at = np.empty((len(shifts), len(shifts)))
+    at[one, other] = at[other, one] = posterior.extra_log_likelihood(point + shifts[one] + shifts[other])
+    with np.errstate(all="ignore"):
+        hessian = (at[1:, 1:] - at[:1, 1:] - at[1:, :1] + at[0, 0]) / difference**2
+    curvatures, directions = np.linalg.eigh(np.where(np.abs(hessian) < 1e100, hessian, 0))
+    return directions * np.sqrt(np.abs(curvatures))
 
 
 def jacobian_at(posterior: LogPosterior, point: np.ndarray) -> np.ndarray:

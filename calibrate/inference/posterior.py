@@ -14,7 +14,7 @@ class Evaluation(NamedTuple):
     """What the targets make of some points.
 
     `log_likelihood` treats each window as a penalty, by its shoulders. `inside` is the constraint itself: whether
-    every window is met. `solved` is whether the model gave a finite value for every target.
+    every window is met. `solved` is whether the model gave a value for every target, and for its own terms.
     """
 
     log_likelihood: np.ndarray
@@ -51,13 +51,22 @@ class LogPosterior:
     def evaluate_predicted(self, values: np.ndarray, predicted: np.ndarray) -> Evaluation:
         """As `evaluate`, for parameter values at which the model has been run already."""
         inside = self.windows.inside(predicted).all(axis=-1)
-        solved = np.isfinite(predicted).all(axis=-1)
-        return Evaluation(self._log_likelihood(values, predicted), inside, solved)
+        log_likelihood = self._log_likelihood(values, predicted)
+        solved = np.array(np.isfinite(log_likelihood))
+        solved[~solved] = self.study.is_solved(values[~solved], predicted[~solved])
+        return Evaluation(log_likelihood, inside, solved)
 
     def with_residuals(self, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log likelihood, and each fitted target's residual in standard errors, the windows' last."""
         values, predicted = self._run(normals)
         return self._log_likelihood(values, predicted), self._residuals(values, predicted)
+
+    def extra_log_likelihood(self, normals: np.ndarray) -> np.ndarray:
+        """The model's own part of the log likelihood, which has no residuals."""
+        with np.errstate(all="ignore"):
+            values = self.study.priors.from_normals(normals)
+        self.runs += values[..., 0].size
+        return self.study.extra_log_likelihood(values)
 
     def _log_likelihood(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -78,7 +87,7 @@ class LogPosterior:
             values = self.study.priors.from_normals(normals)
         flat = values.reshape(-1, values.shape[-1])
         self.runs += len(flat)
-        return values, self.study.predictor(flat).reshape(*values.shape[:-1], -1)
+        return values, self.study.predictor(flat).reshape(*values.shape[:-1], len(self.study.targets))
 
 
 def log_prior(normals: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from ..tables.units import model_unit
 from .mixture import Mixture
 from .posterior import log_prior
 from .search import search
-from .solver import finer, solve_finely
+from .solver import finer, log_likelihood_as_solved, solve_finely
 
 PRIOR_DRAWS = 2000
 
@@ -67,7 +67,8 @@ class PriorDraws:
         """The study at a step that solves the likeliest fiftieth of these draws, from which a search sets out."""
         if not self.halvings.any():
             return study
-        likeliest = np.argsort(-penalised_log_likelihood(study, self.values, self.predicted), kind="stable")
+        scores = log_likelihood_as_solved(study, self.values, self.predicted, self.halvings)
+        likeliest = np.argsort(-scores, kind="stable")
         return finer(study, int(self.halvings[likeliest[: PRIOR_DRAWS // 50]].max()))
 
 
@@ -80,7 +81,7 @@ def draw_prior(study: Study, rng: np.random.Generator, progress: Progress | None
     predicted, halvings = solve_finely(study, values, study.predictor(values))
     solved = halvings >= 0
     unsolved = int(np.sum(~solved))
-    clues = _where_unsolved(study, values, predicted) if unsolved else []
+    clues = _where_unsolved(study, values, predicted, ~solved) if unsolved else []
     if solved.sum() < _FEWEST_SOLVED:
         raise InputError(fault("solver.prior_unsolvable", unsolved=unsolved, draws=PRIOR_DRAWS, clues=clues))
     drawn = PriorDraws(normals[solved], values[solved], predicted[solved], unsolved, clues, {}, halvings[solved])
@@ -159,11 +160,14 @@ def _share_met_about_optima(
 # Where the model has no answer
 
 
-def _where_unsolved(study: Study, values: np.ndarray, predicted: np.ndarray) -> list[Notice]:
+def _where_unsolved(study: Study, values: np.ndarray, predicted: np.ndarray, failed: np.ndarray) -> list[Notice]:
     """Clues to why some predictions are not finite: the target, the part of the prior, and the line of the model."""
-    failed = ~np.isfinite(predicted).all(axis=1)
-    first_target = study.labels[np.argmax(~np.isfinite(predicted).all(axis=0))]
-    clues = [note("solver.first_unsolved_target", target=first_target)]
+    rows = np.flatnonzero(~np.isfinite(predicted).all(axis=0))
+    clues = [
+        note("solver.first_unsolved_target", target=study.labels[rows[0]])
+        if len(rows)
+        else note("likelihood.not_finite")
+    ]
     if not failed.all():
         clues.append(_clearest_split(study, values, failed))
     if study.simulation:
@@ -198,7 +202,7 @@ def _clearest_split(study: Study, values: np.ndarray, failed: np.ndarray) -> Not
 def _origin(study: Study, values: np.ndarray) -> Notice | None:
     """The first operation that makes a value which is not finite, and hands it on to the prediction."""
     row = pt.tensor(shape=values.shape, dtype="float64")
-    variable: Any = study.predict(Parameters(study.priors.names, row))
+    variable: Any = study.all_fitted(Parameters(study.priors.names, row))
     made = [x for node in toposort([variable]) for x in node.outputs if getattr(x, "dtype", "").startswith("float")]
     with np.errstate(all="ignore"):
         found: Any = pytensor.function([row], made, mode=Mode("py", "None"), on_unused_input="ignore")(values)

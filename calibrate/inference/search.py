@@ -161,7 +161,7 @@ def cost_of_a_run(study: Study) -> float:
         return np.inf  # So a simulator gets the least of any work that is optional.
     names = study.priors.names
     with compiling:
-        predicted = study.predict(Parameters(names, pt.tensor(shape=(len(names),), dtype="float64")))
+        predicted = study.all_fitted(Parameters(names, pt.tensor(shape=(len(names),), dtype="float64")))
     quantiles = sum(2000 if prior.distribution in ("beta", "gamma") else 60 for prior in study.priors.free)
     return graph_cost([predicted]) + quantiles + 100 * len(study.targets)
 
@@ -263,6 +263,9 @@ def _disjoint_windows(study: Study) -> tuple[str, str] | None:
 
 class _WindowsAlone(LogPosterior):
     """A posterior that ignores every target but the windows."""
+
+    def extra_log_likelihood(self, normals: np.ndarray) -> np.ndarray:
+        return np.zeros(normals.shape[:-1])
 
     def _log_likelihood(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
         return np.nan_to_num(log_prior(self._residuals(values, predicted)), nan=-np.inf, neginf=-np.inf)

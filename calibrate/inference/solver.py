@@ -13,6 +13,7 @@ import xarray as xr
 
 from ...core.notices import Notice, failure
 from ...models.ode.equations import TooManySteps
+from ..likelihood.surveys import penalised_log_likelihood
 from ..likelihood.windows import bounds_at
 from ..studies.study import Study
 from .mixture import Normal
@@ -88,7 +89,7 @@ def finer(study: Study, halvings: int) -> Study:
 def solve_finely(study: Study, values: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The predictions, with finer steps' in place of those that failed; and each row's halvings, or -1 if none did."""
     predicted = predicted.copy()
-    halvings = np.where(np.isfinite(predicted).all(axis=1), 0, -1)
+    halvings = np.where(study.is_solved(values, predicted), 0, -1)
     if study.model.step is None:
         return predicted, halvings
     for rung in _LADDER:
@@ -97,19 +98,36 @@ def solve_finely(study: Study, values: np.ndarray, predicted: np.ndarray) -> tup
             break
         with suppress(TooManySteps):
             predicted[rows] = finer(study, rung).predictor(values[rows])
-        halvings[rows[np.isfinite(predicted[rows]).all(axis=1)]] = rung
+            halvings[rows[finer(study, rung).is_solved(values[rows], predicted[rows])]] = rung
     return predicted, halvings
 
 
+def log_likelihood_as_solved(
+    study: Study, values: np.ndarray, predicted: np.ndarray, halvings: np.ndarray
+) -> np.ndarray:
+    """The log likelihood of what `solve_finely` gave, with the model's own terms at the step that solved each row."""
+    log_likelihood = np.full(len(values), -np.inf)
+    for rung in np.unique(halvings[halvings >= 0]):
+        rows = halvings == rung
+        log_likelihood[rows] = penalised_log_likelihood(finer(study, rung), values[rows], predicted[rows])
+    return log_likelihood
+
+
 def _error_in_targets(study: Study, values: np.ndarray) -> float:
-    """The largest change in a target's value, over its width, when some of these draws are solved at half the step."""
+    """The largest change in a target's value, over its width, when some of these draws are solved at half the step.
+
+    The model's own terms count too. A log likelihood whose change has some sd moves a mean by at most as many of its
+    own sds, and four of those make a width.
+    """
     if not values.size:
         return 0.0
     flat = values.reshape(-1, values.shape[-1])
     checked = flat[np.linspace(0, len(flat) - 1, min(len(flat), _DRAWS_FOR_TARGETS)).astype(int)]
     low, high = bounds_at(study, flat)
     change = np.abs(study.refined.predictor(checked) - study.predictor(checked)) / (high - low)
-    return float(np.nan_to_num(change[:, high > low], nan=np.inf, posinf=np.inf).max())
+    with np.errstate(invalid="ignore"):
+        of_extra = np.std(study.refined.extra_log_likelihood(checked) - study.extra_log_likelihood(checked)) / 4
+    return float(np.nan_to_num(np.append(change[:, high > low], of_extra), nan=np.inf, posinf=np.inf).max())
 
 
 # Draws that cannot be solved
@@ -138,11 +156,11 @@ def _unsolved_near(study: Study, normals: np.ndarray, rng: np.random.Generator) 
     moves = np.where(is_step[:, None], stepped, np.where(is_redrawn, noise, origins))
     values = study.priors.from_normals(moves)
     predicted = study.predictor(values)
-    if np.isfinite(predicted).all():
+    if study.is_solved(values, predicted).all():
         return 0.0, 0
 
     predicted, halvings = solve_finely(study, values, predicted)
-    log_likelihood = posterior.evaluate_predicted(values, predicted).log_likelihood
+    log_likelihood = log_likelihood_as_solved(study, values, predicted, halvings)
     lost = halvings < 0
     if lost.any():
         log_likelihood[lost] = _log_likelihood_at_edge(posterior, origins[lost], moves[lost])

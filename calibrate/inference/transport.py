@@ -97,7 +97,8 @@ def randomise_then_optimise(
     they are not the posterior's draws, so they only ever shape a sampler's coordinates.
     """
     posterior = _WindowsAsIntervals(study)
-    directions, lengths, mixes = np.linalg.svd(jacobian_at(posterior, optimum), full_matrices=False)
+    jacobian = jacobian_at(posterior, optimum)
+    directions, lengths, mixes = np.linalg.svd(jacobian, full_matrices=False)
     kept = max(1, min(_MOST_DIRECTIONS, int((lengths > 1).sum())))
     directions = directions[:, :kept]
     lengths = lengths[:kept]
@@ -110,7 +111,9 @@ def randomise_then_optimise(
 
     def shortfalls(rows: np.ndarray) -> np.ndarray:
         _, residuals = posterior.with_residuals(normals[rows])
-        from_targets = (residuals - at_optimum) @ mixes.T * lengths
+        # A model's own terms have no residuals, and are taken to be normal.
+        of_extra = (normals[rows] - optimum) @ jacobian[:, residuals.shape[1] :]
+        from_targets = np.hstack([residuals - at_optimum, of_extra]) @ mixes.T * lengths
         from_prior = (normals[rows] - optimum) @ directions
         return (from_targets + from_prior) * spreads - goals[rows]
 

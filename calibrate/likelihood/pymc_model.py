@@ -12,6 +12,7 @@ from pytensor.graph import graph_replace
 from ...models import Parameters, Tensor
 from ...priors.centring import Centring
 from ..compiling.c_functions import compiling
+from ..studies.extra_likelihood import extra_terms
 from ..studies.study import Study, figures_or_parameters
 from .surveys import Surveys, surveys_of
 from .windows import Windows, log_shoulders
@@ -30,7 +31,7 @@ def pymc_model(study: Study, centring: Centring | None = None) -> pm.Model:
     """The PyMC model whose density every method samples.
 
     One standard normal vector is free. Each parameter is a Deterministic of it, as is `predicted`, by target.
-    With a `centring`, that vector is in its coordinates instead.
+    With a `centring`, that vector is in its coordinates instead. The model's own terms are a Potential.
     """
     free = [prior.name for prior in study.priors.free]
     with compiling, pm.Model(coords={"parameter": free, "target": study.labels}) as model:
@@ -44,7 +45,11 @@ def pymc_model(study: Study, centring: Centring | None = None) -> pm.Model:
         bare = values.type()
         # Built on a bare vector, since a scan would otherwise pull the priors' random variable into its step.
         predicted: Tensor = graph_replace(study.predict(p.holding(bare)), {bare: values}, strict=False)
-        predicted = pm.Deterministic("predicted", predicted, dims="target")
+        if study.targets:
+            predicted = pm.Deterministic("predicted", predicted, dims="target")
+        if study.has_extra:
+            terms: Tensor = graph_replace(extra_terms(study.model, p.holding(bare)), {bare: values}, strict=False)
+            pm.Potential("extra_log_likelihood", terms)
         for surveys in surveys_of(study):
             model.add_coord(f"{surveys.family.name}_target", [study.labels[row] for row in surveys.rows])
             _observe(surveys, p, predicted[surveys.rows])

@@ -84,9 +84,12 @@ def _gathered(study: Study, rows: Sequence[int]) -> Iterator[Surveys]:
 def log_likelihood(
     study: Study, values: np.ndarray, predicted: np.ndarray, observed: np.ndarray | None = None
 ) -> np.ndarray:
-    """The log likelihood of all the targets that have a density. `observed`, by target, replaces their own figures."""
+    """The log likelihood of all the targets that have a density, and the model's own terms.
+
+    `observed`, by target, replaces the targets' own figures.
+    """
     parts = (surveys.log_densities(values, predicted).sum(axis=-1) for surveys in surveys_observing(study, observed))
-    return sum(parts, np.zeros(predicted.shape[:-1]))
+    return sum(parts, np.zeros(predicted.shape[:-1]) + study.extra_log_likelihood(values))
 
 
 def residuals(study: Study, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:

@@ -19,8 +19,10 @@ _MOST_CELLS = 400_000
 def criticise(study: Study, chains: ChainDraws, targets: pd.DataFrame, rng: np.random.Generator) -> dict[str, Any]:
     """The record's test of the fit as a whole. Windows have no residuals, so with nothing else there is none."""
     surveys = list(surveys_of(study))
+    if not surveys:
+        return {"fit_p_value": None}
     values, predicted = _thin(chains, int(np.clip(_MOST_CELLS // len(targets), 1000, _MOST_DRAWS)))
-    if not surveys or len(values) < FEWEST_DRAWS:
+    if len(values) < FEWEST_DRAWS:
         return {"fit_p_value": None}
     draws = np.hstack([residual_draws(each, values, predicted, rng) for each in surveys])
     if not np.isfinite(draws).all():

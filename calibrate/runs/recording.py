@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...core.notices import Notice
+from ...core.notices import Notice, note
 from ...core.wording import CommandLine
+from ...diagnostics.stored.posterior import EXTRA
 from ...diagnostics.stored.record import RunRecord
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, median_and_interval, outcomes_table
@@ -35,6 +36,7 @@ from .criticism import criticise, survey_intervals
 from .refits import refits_of
 from .run import format_needed
 
+_MOST_TERMS_STORED = 25_000_000  # Over all draws: 200 MB.
 _LIBRARIES = ("prepcal", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
@@ -51,7 +53,12 @@ def assemble_run(
 ) -> StoredRun:
     """The run of a sample and its `results`. `refits` asks for the leave-one-out refits that are not cheap, too."""
     verdict = sample.verdict
-    draws = xr.DataTree.from_dict(_draw_nodes(study, sample, prior, rng) | dict(results))
+    nodes = _draw_nodes(study, sample, prior, rng)
+    of_the_terms = []
+    if study.has_extra:
+        terms, of_the_terms = _extra_terms(study, sample.chains.values)
+        nodes["log_likelihood"] = nodes.get("log_likelihood", xr.Dataset()).merge(terms)
+    draws = xr.DataTree.from_dict(nodes | dict(results))
     mark_verdict(draws, verdict.failures)
     targets = target_summary(study, prior, sample.chains.predicted).assign(**sample.target_columns)
     mean, sd = mean_and_sd(sample.chains.predicted)
@@ -79,7 +86,7 @@ def assemble_run(
         **{**sample.details, "routes": _routes(study, sample)},
         **criticise(study, sample.chains, targets, rng),
         caveats=[*whose_figures(study), *study.settings.caveats],
-        notes=[*study.notices, *sample.notes, *of_the_prior],
+        notes=[*study.notices, *sample.notes, *of_the_prior, *of_the_terms],
         seed=seed,
         command=_command(study, sample, seed, refits),
         parent=None,
@@ -118,8 +125,9 @@ def declarations(study: Study) -> dict[str, Any]:
 
 def _routes(study: Study, sample: MethodResult) -> dict[str, str]:
     """Which compiler each graph went through, so that a fall back to the slow one can be seen."""
-    route = getattr(study.predictor, "route", None)
-    return ({"targets": route} if route else {}) | dict(sample.details.get("routes", {}))
+    functions = {"targets": study.predictor, EXTRA: study.extra_terms if study.has_extra else None}
+    routes = {name: route for name, function in functions.items() if (route := getattr(function, "route", None))}
+    return routes | dict(sample.details.get("routes", {}))
 
 
 def _command(study: Study, sample: MethodResult, seed: int, refits: bool) -> str:
@@ -143,7 +151,8 @@ def target_summary(study: Study, prior: PriorDraws, predicted: np.ndarray | None
     for prefix, draws in (("fit", predicted), ("prior", prior.predicted[None])):
         if draws is not None:
             table[[f"{prefix}_median", f"{prefix}_low", f"{prefix}_high"]] = median_and_interval(draws).T
-    start, end = np.array([(target.query.start, target.query.end) for target in study.targets], dtype=float).T
+    spans = [(target.query.start, target.query.end) for target in study.targets]
+    start, end = np.array(spans, dtype=float).reshape(-1, 2).T
     reachable = [row not in prior.unreached for row in range(len(table))]
     return table.assign(reachable=reachable, target=study.labels, start=start, end=end)
 
@@ -154,7 +163,7 @@ def _likelihood_of(study: Study, target: Target) -> str:
     return target.form if target.is_fitted else ""
 
 
-def _by_draw(arrays: Mapping[str, np.ndarray], **last_axis: Sequence[str]) -> xr.Dataset:
+def _by_draw(arrays: Mapping[str, np.ndarray], **last_axis: Sequence[str] | np.ndarray) -> xr.Dataset:
     chains, draws = next(iter(arrays.values())).shape[:2]
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws), **last_axis}
     return xr.Dataset({name: (list(coords), array) for name, array in arrays.items()}, coords)
@@ -208,6 +217,16 @@ def _draw_nodes(
             "prior_predictive": simulated(prior.values[None], prior.predicted[None]),
         }
     return nodes
+
+
+def _extra_terms(study: Study, values: np.ndarray) -> tuple[xr.Dataset, list[Notice]]:
+    """The model's own terms by chain and draw, numbered from 1; or if they are too many, their sum and a note."""
+    rows = values.reshape(-1, values.shape[-1])
+    count = study.extra_terms(rows[:1]).shape[1]
+    notes = [note("likelihood.only_total_stored", terms=count)] if count * len(rows) > _MOST_TERMS_STORED else []
+    terms = study.extra_log_likelihood(rows)[:, None] if notes else study.extra_terms(rows)
+    numbers = np.arange(1, terms.shape[1] + 1)
+    return _by_draw({EXTRA: terms.reshape(*values.shape[:2], len(numbers))}, term=numbers), notes
 
 
 def parameters_node(priors: PriorSet, values: np.ndarray) -> xr.Dataset:

@@ -50,7 +50,7 @@ def refits_of(
 ) -> list[dict[str, Any]]:
     """The record's refits. Unless `at_any_cost`, there are none if they would take more than about a second in all."""
     posterior = Posterior(run)
-    if not run.converged or not posterior.has("log_likelihood") or len(posterior.values) < FEWEST_DRAWS:
+    if not run.converged or not posterior.has("observed_data") or len(posterior.values) < FEWEST_DRAWS:
         return []
     # A quick refit stays near these draws, but a mode that a target ruled out may hold mass without it.
     is_single = len(run.record.modes) < 2
@@ -89,7 +89,7 @@ def _refit_quickly(
 ) -> tuple[Study, ChainDraws] | None:
     sampler = changed(study.settings.sampler, chains=_CHAINS, draws=_DRAWS)
     without = _without(study, row, changed(study.settings, sampler=sampler))
-    if any(target.is_fitted for target in without.targets):
+    if study.has_extra or any(target.is_fitted for target in without.targets):
         values = quick_refit(without, study.priors.to_normals(chains.values), rng, _MOST_RUNS)
     else:
         values = prior.values[None, np.isfinite(prior.predicted).all(axis=1)]
@@ -100,6 +100,8 @@ def _without(study: Study, row: int, settings: Settings) -> Study:
     targets = [replace(target, weight=0.0) if at == row else target for at, target in enumerate(study.targets)]
     without = replace(study, targets=targets, settings=settings)
     vars(without).update(predictor=study.predictor, simulation=study.simulation)  # No weight enters them.
+    if study.has_extra:
+        vars(without).update(extra_terms=study.extra_terms)
     return without
 
 

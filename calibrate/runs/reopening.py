@@ -100,8 +100,8 @@ def check_still_fits(run: Run, study: Study, values: np.ndarray) -> list[Notice]
     now = {"log_prior": study.priors.log_densities(values).sum(axis=-1)}
     now["log_likelihood"] = log_likelihood(study, values, stored)
     for group in now.keys() & run.draws.children.keys():
-        (then,) = run.draws[group].to_dataset().values()
-        if np.ma.masked_invalid(now[group] - then.values.sum(axis=-1)).std() > _LOG_DENSITY_SLACK:
+        then = sum(each.values.sum(axis=-1) for each in run.draws[group].to_dataset().values())
+        if np.ma.masked_invalid(now[group] - then).std() > _LOG_DENSITY_SLACK:
             return [note("run.density_changed", refit=refit_command(run))]
     return []
 

@@ -14,6 +14,7 @@ from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, fault, note
 from ...diagnostics.text.files import as_csv
 from ...models import Model
+from ...models.model import has_extra_log_likelihood
 from ...models.parameters import entries_of
 from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
@@ -170,7 +171,7 @@ def _parts_of_study(study: Study, parameters: Source | None, targets: Source | N
         model_files=study.model_files,
         notes=[notice for notice in study.notices if notice.code not in worked_out_anew],
         parameters=tables["parameters"] if parameters is None else parameters,
-        targets=tables["targets"] if targets is None else targets,
+        targets=tables["targets"] if targets is None and len(tables["targets"]) else targets,
         earlier=study.stated or study.priors,
         data_files=study.data_files,
     )
@@ -192,7 +193,8 @@ def _parts_in_folder(folder: Path, parameters: Source | None, targets: Source | 
     with faults.caught():
         parts.parameters = _table_in(folder, "parameters") if parameters is None else parameters
     with faults.caught():
-        parts.targets = _table_in(folder, "targets") if targets is None else targets
+        is_needed = not has_extra_log_likelihood(model)
+        parts.targets = _table_in(folder, "targets", is_needed) if targets is None else targets
     with faults.caught():
         parts.correlations = _table_in(folder, "correlations", is_needed=False)
     return parts
@@ -241,7 +243,8 @@ def _read_rows(
     notes = parts.notes
     faults_before = len(faults.found)
     own: list[Target] = []
-    if parts.targets is not None and not (sources and _is_blank(parts.targets)):
+    has_extra = has_extra_log_likelihood(model)
+    if parts.targets is not None and not ((sources or has_extra) and _is_blank(parts.targets)):
         with faults.caught():
             own = add_targets([], read_targets(parts.targets, model, faults, notes), notes)
     current = own
@@ -249,7 +252,8 @@ def _read_rows(
     for rows in read_added_targets(sources, select, model, faults, notes, present=own):
         current = add_targets(current, rows, notes)
         added += missing_from(rows, added)
-    return _Rows(current, own, added, is_whole=parts.targets is not None and len(faults.found) == faults_before)
+    is_whole = (parts.targets is not None or has_extra) and len(faults.found) == faults_before
+    return _Rows(current, own, added, is_whole)
 
 
 def _is_blank(table: Source) -> bool:
@@ -325,7 +329,7 @@ def _assemble(parts: _Parts, model: Model, settings: Settings, table: _PriorTabl
     faults = Faults()
     from_surveys = priors_from_surveys(surveyed, model, by_name, faults, notes)
     priors = priors_for(targets, by_name | from_surveys) if from_surveys else stated
-    if not any(target.is_fitted for target in targets):
+    if not any(target.is_fitted for target in targets) and not has_extra_log_likelihood(model):
         faults.add(fault("study.nothing_to_fit"))
     if not priors.free:
         faults.add(fault("study.nothing_free"))

@@ -9,16 +9,22 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
+from ...core.errors import InputError
 from ...core.notices import Notice, failure, fault
 from ...diagnostics.stored.names import Names
 from ...models import Draws, Model, ModelError, Parameters, Query, Simulator, Tensor
+from ...models.model import has_extra_log_likelihood
 from ...models.simulator import no_graph
 from ...priors.prior_set import PriorSet
 from ..compiling.c_functions import compiling
 from ..compiling.many_draws import BatchFunction, ParameterDraws
+from .extra_likelihood import extra_terms
 from .settings import Settings, changed
 from .simulating.simulation import SimulatedDraws, Simulation, in_order
 from .target import Target, labels
+
+# So many draws' terms are held at a time, on the way to their sums.
+_DRAWS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +106,8 @@ class Study:
     def predict(self, p: Parameters) -> Tensor:
         """What each target's survey would show, but for chance."""
         count = len(self.queries)
+        if not count:
+            return pt.zeros(0)
         values: Any = pt.as_tensor(self.model.predict(p, list(self.queries)))
         if values.ndim != 1 or values.type.shape[0] not in (None, count):
             raise ModelError(fault("study.wrong_shape", shape=str(values.type.shape), queries=count))
@@ -108,6 +116,8 @@ class Study:
     @cached_property
     def predictor(self) -> Callable[[np.ndarray], np.ndarray]:
         """`predict`, for rows of parameter values. A row always gives the same answer, even from a random simulator."""
+        if not self.targets:
+            return lambda rows: np.empty((len(rows), 0))
         if self.simulation:
             return self._simulate
         with compiling:
@@ -162,6 +172,44 @@ class Study:
             bias = bias * exp(size * error)
         is_share = np.array([target.kind == "proportion" for target in self.targets], dtype=float)
         return values * bias / (1 + is_share * values * (bias - 1))
+
+    # The model's own terms of the likelihood.
+
+    @property
+    def has_extra(self) -> bool:
+        """Whether the model has an `extra_log_likelihood`."""
+        return has_extra_log_likelihood(self.model)
+
+    def refuse_extra(self, reason: Notice) -> None:
+        """Raise this fault if the model has an `extra_log_likelihood`."""
+        if self.has_extra:
+            raise InputError(reason)
+
+    @cached_property
+    def extra_terms(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The terms of `extra_log_likelihood`, for rows of parameter values. A row always gives the same answer."""
+        if self.simulation:
+            return self.simulation.extra_log_likelihood
+        with compiling:
+            return BatchFunction(partial(extra_terms, self.model), self.priors.names)
+
+    def extra_log_likelihood(self, values: np.ndarray) -> np.ndarray:
+        """The sum of those terms, for values on the last axis: 0 if there are none, and NaN if they have no value."""
+        if not self.has_extra or not values.size:
+            return np.zeros(values.shape[:-1])
+        rows = values.reshape(-1, values.shape[-1])
+        batches = np.split(rows, range(_DRAWS_AT_ONCE, len(rows), _DRAWS_AT_ONCE))
+        with np.errstate(all="ignore"):
+            total = np.concatenate([self.extra_terms(batch).sum(axis=1) for batch in batches])
+        return np.where(total < np.inf, total, np.nan).reshape(values.shape[:-1])
+
+    def is_solved(self, values: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+        """Whether each draw has a value for every target, and for the model's own terms."""
+        return np.isfinite(predicted).all(axis=-1) & ~np.isnan(self.extra_log_likelihood(values))
+
+    def all_fitted(self, p: Parameters) -> Tensor:
+        """All that a fit reads of the model, as one vector: the predictions, and then its own terms."""
+        return pt.concatenate([self.predict(p), extra_terms(self.model, p)]) if self.has_extra else self.predict(p)
 
     # How a simulator differs from a graph.
 

@@ -110,6 +110,7 @@ def backtest(
         lambda: run_destination(out, force),
         lambda: load_study(study, data=data, select=select, set=set),
     )
+    whole.refuse_extra(fault("likelihood.not_for_backtest"))
     keep = [keep] if isinstance(keep, str) else list(keep)
     earlier, later = _without_later(whole, _time_of(from_year, whole.model), keep)
     run = fit(

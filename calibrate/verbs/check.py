@@ -144,14 +144,13 @@ class _Examination:
 
     def jumps(self) -> Iterator[Notice]:
         """A fault for each parameter that moves the targets when it changes much, and not when it changes a little."""
-        predictor = self._study.predictor
         for prior in self._study.priors.free:
             if prior.name in self._moving_no_target | self._of_surveys:
                 continue
             changed = self._changed[prior.name]
             ends = np.concatenate([self._base, changed])
             nudge = _NUDGE * (changed - self._base)
-            if _same(predictor(ends + np.concatenate([nudge, -nudge])), predictor(ends)):
+            if _same(self._predict(ends + np.concatenate([nudge, -nudge])), self._predict(ends)):
                 yield fault("check.moves_in_jumps", name=prior.name)
 
     def _with_another(self, name: str, others: np.ndarray) -> np.ndarray:
@@ -168,9 +167,12 @@ class _Examination:
 
     def _predict(self, values: np.ndarray) -> np.ndarray:
         # A simulator keeps the seeds of the unchanged draws, or else chance would pass for a parameter's effect.
-        if simulation := self._study.simulation:
-            return simulation(values, seeds=simulation.seeds(self._base))
-        return self._study.predictor(values)
+        study = self._study
+        if simulation := study.simulation:
+            seeds = simulation.seeds(self._base)
+            extra = [simulation.extra_log_likelihood(values, seeds)] if study.has_extra else []
+            return np.hstack([simulation(values, seeds=seeds), *extra])
+        return np.column_stack([study.predictor(values), study.extra_log_likelihood(values)])
 
     def _results(self, values: np.ndarray) -> np.ndarray:
         study = self._study

@@ -35,7 +35,8 @@ def build_model(study: str | Path | Study) -> "pm.Model":
     """The study as a PyMC model: the one that `fit` samples.
 
     Each free parameter is a Deterministic under its table name, and `predicted` holds the model's value for each
-    target. Windows have soft shoulders here: keep the draws where `inside_windows` is true.
+    target. Windows have soft shoulders here: keep the draws where `inside_windows` is true. A model's own
+    `extra_log_likelihood` is a Potential of that name.
 
     Args:
         study: A study's folder, the name of a built-in study, or what `load_study` returned.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import Faults
+from ...core.notices import fault
 from ..cluster.workers import workers_for
 from ..inference.hypercube import sample_hypercube
 from ..inference.job import Job
@@ -70,6 +71,7 @@ def lhs(
                 lambda: run_destination(out, force),
                 lambda: load_study(study, data=data, select=select, set=set, likelihood="window"),
             )
+            loaded.refuse_extra(fault("likelihood.not_for_lhs"))
         with workers_for(loaded, scheduler) as workers:
             prior = try_on_prior(loaded, rng, watch)
             loaded, sample = sample_hypercube(loaded, prior, samples, seed, Job(rng, watch, workers=workers))

@@ -55,7 +55,9 @@ def _check_whole(run: Run, faults: Faults) -> None:
     for table, columns in _COLUMNS.items():
         if missing := [column for column in columns if column not in getattr(run, table)]:
             faults.add(fault("reporting.lacks_column").at(run.path / f"{table}.csv", column=missing[0]))
-    missing = [group for group in _LIKELIHOOD_GROUPS if group not in run.draws.children]
+    missing = [
+        group for group in _LIKELIHOOD_GROUPS if group not in run.draws.children or "estimate" not in run.draws[group]
+    ]
     if 0 < len(missing) < len(_LIKELIHOOD_GROUPS):
         faults.add(fault("reporting.lacks_group", group=missing[0]).at(run.path / "posterior.nc"))
 

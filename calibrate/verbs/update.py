@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import Faults, InputError
-from ...core.notices import fault, note
+from ...core.notices import fault, note, warning
 from ...diagnostics.comparing.changes import changes_between, newly_missed, surprise_notice
+from ...diagnostics.stored.posterior import Posterior
 from ...diagnostics.stored.record import NewTarget
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
@@ -35,6 +36,9 @@ from ..studies.user_model import model_faults
 from ..surveillance import Selection
 from ..tables import Source
 from .common import random_source, try_on_prior
+
+# In log units, so a weight is off by a hundredth at most.
+_EXTRA_SLACK = 0.01
 
 
 @model_faults()
@@ -104,6 +108,7 @@ def update(
             if refit or prior.failures(new):
                 raise RefitNeeded(note("update.refit_asked") if refit else note("update.beyond_prior"))
             with watch.phase("sample"):
+                _check_same_extra(parent, new, stored.values)
                 carried = carry_over(parent, old, new, stored, found, rng)
             sample = carried.sample
             positions = carried.positions
@@ -153,6 +158,13 @@ def _new_targets(old: Study, new: Study, stored: ChainDraws, rng: np.random.Gene
     return found
 
 
+def _check_same_extra(parent: Run, new: Study, values: np.ndarray) -> None:
+    """Raise RefitNeeded unless the model's own terms are still those that the run stored."""
+    stored = Posterior(parent).extra_terms.sum(axis=1)
+    if not np.allclose(new.extra_log_likelihood(values).ravel(), stored, rtol=0, atol=_EXTRA_SLACK):
+        raise RefitNeeded(note("likelihood.changed"))
+
+
 def _method_of(parent: Run, study: Study) -> Method:
     """The method for a new fit. New data may suit another, so one that was asked for by name is not held to."""
     if parent.record.method_asked in ("auto", "smc") or not study.has_gradients:
@@ -178,5 +190,9 @@ def _with_history(run: StoredRun, parent: Run, story: dict[str, Any], new: Study
         "conflicts": conflicts + newly_missed(parent, run),
         "changes": changes_between(parent, run, foreseen),
     }
-    notes = run.record.notes if parent.converged else [*run.record.notes, note("update.parent_failed")]
+    # The parent's stored tables are clean, so what was guessed in reading its files is not found again.
+    of_old_files = [each for each in parent.record.notes if each.severity != "note" and each.file]
+    notes = [*(each for each in of_old_files if each not in run.record.notes), *run.record.notes]
+    if not parent.converged:
+        notes.append(warning("update.parent_failed"))
     return replace(run, info=run.record.changed(parent=lineage(parent), update=story, notes=notes).to_json())

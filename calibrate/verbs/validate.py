@@ -116,6 +116,7 @@ def validate(
         lambda: Destination(out, force, "validation.json"),
         lambda: load_study(study, data=data, select=select, set=set, likelihood="interval"),
     )
+    loaded.refuse_extra(fault("likelihood.not_for_validate"))
     loaded.need_graph(note("validate.fits_by_nuts"))
     if not any(surveys_of(loaded)):
         raise InputError(fault("validate.only_windows"))

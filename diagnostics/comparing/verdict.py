@@ -11,6 +11,7 @@ from ...core.names import ERROR_NAMES, plain_name, plain_unit
 from ...core.notices import Notice, failure, note, warning
 from ...core.words import METHOD_NAMES, is_given, number, prior_in_words, shown_unit, with_error
 from ..stored.names import Names
+from ..stored.posterior import Posterior
 from ..stored.record import RunRecord
 from ..stored.stored_run import StoredRun
 from ..stored.summary import quantity_name
@@ -196,7 +197,7 @@ def _bayes_factor_notice(runs: Runs, reference: str, name: str) -> Notice:
     if isinstance(found, Notice):
         return note("comparison.no_bayes_factor", reference=reference, run=name, reason=found)
     log_factor, error = found
-    return note(
+    factor = note(
         "comparison.bayes_factor",
         better=name if log_factor >= 0 else reference,
         worse=reference if log_factor >= 0 else name,
@@ -204,6 +205,7 @@ def _bayes_factor_notice(runs: Runs, reference: str, name: str) -> Notice:
         log_factor=abs(log_factor),
         error=error,
     )
+    return note("likelihood.if_same_data", factor=factor) if _has_extra(runs[name]) else factor
 
 
 def _log_bayes_factor(runs: Runs, reference: str, name: str) -> tuple[float, float] | Notice:
@@ -215,11 +217,17 @@ def _log_bayes_factor(runs: Runs, reference: str, name: str) -> tuple[float, flo
         return note("comparison.because_likelihoods")
     if _fitted_data(runs[reference]) != _fitted_data(runs[name]):
         return note("comparison.because_targets")
+    if _has_extra(runs[reference]) != _has_extra(runs[name]):
+        return note("likelihood.only_in_one")
     first = _log_evidence(runs[reference].record)
     second = _log_evidence(runs[name].record)
     if first is None or second is None:
         return note("comparison.because_no_evidence", run=reference if first is None else name)
     return second[0] - first[0], hypot(first[1], second[1])
+
+
+def _has_extra(run: StoredRun) -> bool:
+    return bool(Posterior(run).extra_terms.size)
 
 
 def _fitted_data(run: StoredRun) -> Counter[tuple[str, ...]]:

@@ -84,6 +84,26 @@ def leave_one_out(posterior: Posterior, headlines: Sequence[Headline] | None = N
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)
 
 
+def leave_one_term_out(posterior: Posterior) -> pd.DataFrame:
+    """How well the rest of the data predict each term of the model's `extra_log_likelihood`.
+
+    Args:
+        posterior: The draws of a run that has such terms.
+
+    Returns:
+        A row for each `term`, counted from 1, with its `pareto_k`, whether reweighting is `reliable`, and if so its
+        log predictive density, `elpd`.
+    """
+    draws = len(posterior.values)
+    rows = []
+    for term, log_likelihood in enumerate(posterior.extra_terms.T, 1):
+        log_weights, k = weights_without(log_likelihood, posterior.effective / draws)
+        reliable = bool(k <= highest_reliable_k(draws))
+        elpd = logsumexp(log_weights + log_likelihood) if reliable else np.nan
+        rows.append({"term": term, "pareto_k": k, "reliable": reliable, "elpd": elpd})
+    return pd.DataFrame(rows)
+
+
 def highest_reliable_k(draws: float) -> float:
     """The limit on Pareto k of Vehtari et al. (2024, JMLR 25:72): 0.7, or less with under about 2,200 draws."""
     return min(0.7, 1 - 1 / np.log10(max(draws, 10)))

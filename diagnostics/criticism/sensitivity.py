@@ -38,7 +38,7 @@ def power_scaling_table(posterior: Posterior, headlines: Sequence[Headline] | No
         where the density is flat.
 
         - `prior`: to the priors that are not flat, with their densities in the table's units.
-        - `likelihood`: to the targets.
+        - `likelihood`: to the targets, and any terms of the model's own.
         - `pooling`: to the pooled priors, if there are any. They are many, and would drown those above them.
     """
     headlines = headlines_to_reweight(posterior) if headlines is None else headlines
@@ -59,9 +59,10 @@ def _log_prior(posterior: Posterior, priors: list[dict[str, Any]]) -> np.ndarray
 
 
 def _log_likelihood(posterior: Posterior) -> np.ndarray:
-    if not posterior.has("log_likelihood"):
-        return np.zeros(len(posterior.values))
-    return by_draw(posterior.array("log_likelihood", "estimate")).sum(axis=1)
+    total = posterior.extra_terms.sum(axis=1)
+    if posterior.has("observed_data"):
+        total += by_draw(posterior.array("log_likelihood", "estimate")).sum(axis=1)
+    return total
 
 
 def _power_scaling(quantities: list[np.ndarray], log_density: np.ndarray) -> np.ndarray:

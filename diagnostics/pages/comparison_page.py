@@ -50,7 +50,7 @@ def render_comparison(
     sections = [
         Section("runs", "The runs", [_costs(costs, layout.titles), inputs]),
         Section("outcomes", "Outcomes", outcomes),
-        Section("targets", "Targets", [targets]),
+        *([Section("targets", "Targets", [targets])] if targets.rows else []),
         Section("parameters", "Parameters", [parameters]),
     ]
     if all(run.converged for run in runs.values()):

@@ -70,8 +70,8 @@ def judge(
 
 def is_constant(draws: np.ndarray) -> np.ndarray:
     """For each quantity on the last axis, whether its draws differ by rounding alone."""
-    flat = draws.reshape(-1, draws.shape[-1])
-    return np.ptp(flat, axis=0) <= 1e-12 * np.abs(flat).max(axis=0)
+    axes = tuple(range(draws.ndim - 1))
+    return np.ptp(draws, axis=axes) <= 1e-12 * np.abs(draws).max(axis=axes)
 
 
 def chain_statistics(draws: np.ndarray, names: Sequence[str]) -> pd.DataFrame:

@@ -17,6 +17,9 @@ from .summary import name_of_cell, outcome_cells, results_in
 # Below this many draws, histograms, correlations and reweighting show nothing but noise.
 FEWEST_DRAWS = 50
 
+EXTRA = "extra_log_likelihood"
+"""The variable of the group `log_likelihood` that holds the model's own terms."""
+
 
 @dataclass(frozen=True)
 class Headline:
@@ -88,6 +91,13 @@ class Posterior:
     def values(self) -> np.ndarray:
         """The free parameters, by draw."""
         return self.chains_of("posterior").reshape(-1, len(self.names))
+
+    @cached_property
+    def extra_terms(self) -> np.ndarray:
+        """The terms of the model's `extra_log_likelihood`, by draw. There are no columns if it has none."""
+        if self.has("log_likelihood") and EXTRA in self.run.draws["log_likelihood"]:
+            return by_draw(self.array("log_likelihood", EXTRA))
+        return np.empty((len(self.values), 0))
 
     @cached_property
     def prior(self) -> np.ndarray:

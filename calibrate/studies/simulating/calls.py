@@ -18,6 +18,9 @@ type Check = Callable[[], None]  # Raises once the answer is no longer wanted.
 SEED = "random_seed"
 """The name under which a draw's seed goes beside its parameters."""
 
+EXTRA = (Query("", "extra_log_likelihood"),)
+"""The queries of a batch that asks for the model's `extra_log_likelihood`, in place of a simulation."""
+
 SECONDS_BETWEEN_CHECKS = 0.1
 _LINES_SHOWN = 6
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....core.notices import Notice, note
 from ...runtime.cores import available_cores, stop_if_cancelled
-from .calls import SECONDS_BETWEEN_CHECKS, SEED, Answer, Batch, Caller, Crash
+from .calls import EXTRA, SECONDS_BETWEEN_CHECKS, SEED, Answer, Batch, Caller, Crash
 
 _SECONDS_BETWEEN_LINES = 30
 _BYTES_REMEMBERED = 50e6
@@ -177,7 +177,8 @@ class Tally:
             self.seconds += answer.seconds
             self.quickest_call = min(self.quickest_call, answer.seconds) if self.calls else answer.seconds
             self.calls += 1
-            self.not_finite += int((~np.isfinite(answer.values).all(axis=1)).sum())
+            is_ruled_out = np.isneginf(answer.values) & (batch.queries == EXTRA)  # A likelihood of 0 is an answer.
+            self.not_finite += int((~(np.isfinite(answer.values) | is_ruled_out).all(axis=1)).sum())
             for crash in answer.crashes:
                 self._add_crash(batch, crash)
 

@@ -16,13 +16,14 @@ import numpy as np
 from ....core.errors import InputError
 from ....core.notices import Notice, fault, note
 from ....models import Model, ModelError, Query, Simulator
+from ....models.model import has_extra_log_likelihood
 from ....models.parameters import entries_of, positions_of
 from ....models.simulator import Values, seeded
 from ....priors.prior_set import PriorSet
 from ...compiling.many_draws import ParameterDraws
 from ..model_files import own_files
 from ..settings import Settings, changed
-from .calls import SEED, Batch
+from .calls import EXTRA, SEED, Answer, Batch, Caller, Check
 from .command import CommandCaller, keep_scripts
 from .function import FunctionCaller
 from .runner import Runner, Tally, duration
@@ -56,6 +57,7 @@ class Simulation:
         self.queries = tuple(queries)
         self._priors = priors
         self._history_changes = False
+        self._is_unfiltered = False
 
         names = list(entries_of(model.parameters))
         self._columns = [priors.names.index(name) for name in names]
@@ -66,6 +68,8 @@ class Simulation:
         own = own_files(files)
         folder = own.folder if own else None
         caller = CommandCaller(model, files, folder) if model.command else FunctionCaller(model, reference, own)
+        if model.command and has_extra_log_likelihood(model):
+            caller = _CommandAndFunction(caller, FunctionCaller(model, reference, own))
         self.tally = Tally(names)
         self.runner = Runner(caller, self.tally)
 
@@ -74,7 +78,16 @@ class Simulation:
     ) -> np.ndarray:
         """Values by draw and query. Unless given, the queries are the targets', and the seeds the draws' own."""
         self._try_out()
-        return self.runner(self._batch(values, queries, seeds))
+        batch = self._batch(values, queries, seeds)
+        return self.runner(batch) if batch.queries else batch.blank()
+
+    def extra_log_likelihood(self, values: np.ndarray, seeds: np.ndarray | None = None) -> np.ndarray:
+        """The model's own log likelihood, in a column.
+
+        Its seeds differ from those of the simulation, since a product of estimates is unbiased only if they are
+        independent.
+        """
+        return self(values, EXTRA, _shifted(self.seeds(values) if seeds is None else seeds, _LARGEST_SEED // 2))
 
     def seeds(self, values: np.ndarray) -> np.ndarray:
         """Each draw's own seed."""
@@ -82,19 +95,32 @@ class Simulation:
 
     @cached_property
     def is_random(self) -> bool:
-        """Whether another seed gives another answer, as found by trying some draws of the prior.
+        """Whether another seed gives another answer, for the targets or for the model's own likelihood."""
+        return self.has_random_targets | self.has_random_extra
 
-        Raises ModelError if none works, or if a seed does not repeat.
-        """
+    @cached_property
+    def has_random_targets(self) -> bool:
+        """Whether another seed gives the targets other values."""
+        return bool(self.queries) and self._varies_by_seed(self.queries)
+
+    @cached_property
+    def has_random_extra(self) -> bool:
+        """Whether the model's own likelihood is an estimate, which another seed changes."""
+        return has_extra_log_likelihood(self.model) and self._varies_by_seed(EXTRA)
+
+    def _varies_by_seed(self, queries: Sequence[Query]) -> bool:
+        """Tries some draws of the prior. Raises ModelError if none works, or if a seed does not repeat."""
         normals = np.random.default_rng(0).standard_normal((_DRAWS_TRIED, len(self._priors.free)))
         normals[0] *= 0  # The first is the prior's middle.
-        batch = self._batch(self._priors.from_normals(normals))
+        batch = self._batch(self._priors.from_normals(normals), queries)
         self._find_one_that_works(batch)
         first = self.runner.run_afresh(batch)
         backwards = self.runner.run_afresh(batch.take(slice(None, None, -1)))
         if _differ(first, backwards[::-1]):
-            raise ModelError(fault("simulator.not_repeatable", is_command=bool(self.model.command)))
-        other_seeds = 1 + (batch.seeds + _LARGEST_SEED // 3) % _LARGEST_SEED
+            raise ModelError(
+                fault("simulator.not_repeatable", is_command=bool(self.model.command) and queries != EXTRA)
+            )
+        other_seeds = _shifted(batch.seeds, _LARGEST_SEED // 3)
         return _differ(first, self.runner.run_afresh(batch._replace(seeds=other_seeds)))
 
     def announce(self, runs: int, say: Callable[[Notice], None]) -> None:
@@ -111,13 +137,14 @@ class Simulation:
         A random simulator's must lie on the histories that were fitted, so that is put to the test.
         """
         queries = in_order(wanted)
-        if self.is_random:
+        if self.is_random and self.queries:
             few = np.linspace(0, len(values) - 1, _DRAWS_COMPARED).astype(int)
             both = in_order([*self.queries, *queries])
             fitted, asked, together = (self(values[few], each, seeds[few]) for each in (None, queries, both))
             columns = [both.index(query) for query in (*self.queries, *queries)]
             if _differ(np.hstack([fitted, asked]), together[:, columns]):
                 self._history_changes = True
+        self._is_unfiltered = self.has_random_extra
         return self(values, queries, seeds)[:, [queries.index(query) for query in wanted]]
 
     @property
@@ -126,6 +153,8 @@ class Simulation:
         notes = self.tally.notices()
         if self._history_changes:
             notes.append(note("simulator.history_changes"))
+        if self._is_unfiltered:
+            notes.append(note("likelihood.fresh_histories"))
         return notes
 
     def record(self) -> dict[str, Any]:
@@ -158,6 +187,18 @@ class Simulation:
         raise ModelError(fault("simulator.always_fails", crashes=tally.crash_notices(), may_lack_files=may_lack_files))
 
 
+class _CommandAndFunction:
+    """Calls a model's command, but for its `extra_log_likelihood`, which is Python."""
+
+    def __init__(self, command: Caller, function: Caller) -> None:
+        self.seconds = command.seconds
+        self._command = command
+        self._function = function
+
+    def __call__(self, batch: Batch, check: Check, /) -> Answer:
+        return (self._function if batch.queries == EXTRA else self._command)(batch, check)
+
+
 def in_order(queries: Iterable[Query]) -> list[Query]:
     """The queries as a model meets them: each once, and sorted."""
     return sorted(dict.fromkeys(queries), key=lambda q: (q.measure, q.group, q.start or 0, q.end or 0))
@@ -175,6 +216,10 @@ def seeds_of(values: np.ndarray) -> np.ndarray:
     rounded = ((bits + half) >> _BITS_DROPPED).astype("<u8")
     hashes = b"".join(blake2b(row.tobytes(), digest_size=8).digest() for row in rounded)
     return (1 + np.frombuffer(hashes, "<u8") % _LARGEST_SEED).astype(np.int64)
+
+
+def _shifted(seeds: np.ndarray, by: int) -> np.ndarray:
+    return 1 + (seeds + by) % _LARGEST_SEED
 
 
 def _differ(first: np.ndarray, second: np.ndarray) -> bool:
@@ -270,7 +315,8 @@ def prepare_simulator(model: Model, files: Mapping[str, bytes], settings: Settin
 
 def _declaration_faults(model: Simulator) -> Iterator[Notice]:
     has_function = type(model).simulate is not Simulator.simulate
-    if has_function == bool(model.command):
+    needs_neither = has_extra_log_likelihood(model) and not model.measures
+    if has_function == bool(model.command) and (has_function or not needs_neither):
         yield fault("simulator.function_or_command", has_both=has_function)
     for name in ("command", "files"):
         given = getattr(model, name)

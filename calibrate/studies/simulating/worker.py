@@ -23,6 +23,7 @@ from ....models.simulator import Values, seeded
 from ..model_files import ModelFiles
 from ..model_imports import ModelImporter
 from ..user_model import users_line
+from .calls import EXTRA
 
 _LONGEST_ERROR = 500  # characters
 
@@ -85,8 +86,11 @@ def _answer(model: Simulator, queries: Sequence[Query], rows: np.ndarray, seeds:
     with file.open("ab", buffering=0) as answers:
         for row, seed in zip(rows, seeds.tolist(), strict=True):
             try:
-                given = model.simulate(Values(positions, row), list(queries), seeded(seed))
-                answer = _as_numbers(given, queries)
+                p = Values(positions, row)
+                if queries == EXTRA:
+                    answer = [_as_total(model.extra_log_likelihood(p, seeded(seed)))]
+                else:
+                    answer = _as_numbers(model.simulate(p, list(queries), seeded(seed)), queries)
             except (Exception, SystemExit) as error:
                 answer = _reason(error)
             answers.write(pickle.dumps(answer))
@@ -102,6 +106,13 @@ def _reason(error: BaseException) -> Notice:
         cause = fault("user_model.exception", kind=type(error).__name__, text=str(error)[:_LONGEST_ERROR])
     places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
     return users_line(places, cause) or cause
+
+
+def _as_total(given: Any) -> float:
+    """The log likelihood, from what `extra_log_likelihood` returned: a number, or its terms."""
+    if given is None or isinstance(given, Mapping):
+        raise ModelError(fault("likelihood.no_terms", is_dict=given is not None))
+    return float(np.sum(given, dtype=float))
 
 
 def _as_numbers(given: Any, queries: Sequence[Query]) -> list[float]:

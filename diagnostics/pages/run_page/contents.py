@@ -26,6 +26,7 @@ _FIT = (
     fit.whole_fit,
     fit.predictive_checks,
     fit.influence,
+    fit.extra_terms,
 )
 _DECISIONS = (decisions.decisions, learning.drivers)
 _RESULTS = (results.curves, results.outcome_tables, results.heatmaps)
@@ -52,7 +53,7 @@ _SECTIONS: Sequence[tuple[str, str, Sequence[Part]]] = (
     ("learnt", "What the data taught", _LEARNT),
     ("reviewer", "For the reviewer", _FOR_THE_REVIEWER),
 )
-_NEED_MANY_DRAWS = (fit.predictive_checks, fit.influence, *_DECISIONS, *_LEARNT)
+_NEED_MANY_DRAWS = (fit.predictive_checks, fit.influence, fit.extra_terms, *_DECISIONS, *_LEARNT)
 
 
 def sections_of(view: RunView) -> list[Section]:

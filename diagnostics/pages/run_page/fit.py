@@ -8,9 +8,20 @@ import numpy as np
 
 from ....core.digits import quantile_errors, share_error
 from ....core.names import capital, plain_name, time_in_words
-from ....core.words import counted, estimate, is_given, listed, number, rounded, share_accepted, shown_unit, supported
+from ....core.words import (
+    counted,
+    estimate,
+    is_given,
+    listed,
+    number,
+    rounded,
+    share_accepted,
+    shown_unit,
+    supported,
+    with_error,
+)
 from ...criticism.goodness_of_fit import predictive_table
-from ...criticism.leave_one_out import leave_one_out, stored_refits
+from ...criticism.leave_one_out import leave_one_out, leave_one_term_out, stored_refits
 from ...criticism.warnings import chi_square_test, influence_warnings, is_poor_fit
 from ...render.blocks import Block, Cell, Figure, Table, Text
 from ...render.panels import BLUE, GREY, INK, LegendEntry, Panel, draw_band
@@ -28,6 +39,7 @@ type Row = dict[Any, Any]
 _SURPRISING = 0.05
 # The share of its degrees of freedom that is left to a model which could match anything, or a little more.
 _FLEXIBLE = 0.25
+_MOST_TERMS = 10
 
 
 def by_age(view: RunView) -> Iterator[Block]:
@@ -81,6 +93,8 @@ def _draw_ages(rows: Rows, factor: float, ages: Sequence[float], top: float, axe
 def targets_table(view: RunView) -> Iterator[Block]:
     """Each survey beside the model's value for it."""
     targets = view.run.targets
+    if targets.empty:
+        return
     missed = set(missed_targets(targets)["target"])
     samples = view.run.record.samples or np.inf
     rows = []
@@ -130,7 +144,7 @@ def windows_note(view: RunView) -> Iterator[Block]:
     windows = [view.words.quantity("target", name) for name in targets.loc[targets["likelihood"] == "window", "target"]]
     if not windows:
         return
-    if view.has("log_likelihood"):
+    if view.has("observed_data") or view.extra_terms.size:
         opening = f"The checks below leave out {listed(windows)}"
     else:
         opening = "There are no predictive checks and no leave-one-out"
@@ -199,7 +213,7 @@ def _predictive_row(view: RunView, check: Row, target: Row) -> dict[str, str | C
 
 def influence(view: RunView) -> Iterator[Block]:
     """Shows `leave_one_out`, with the target that moves a result most first."""
-    if not view.has("log_likelihood"):
+    if not view.has("observed_data"):
         return
     table = leave_one_out(view).sort_values("shift", key=np.abs, ascending=False, kind="stable")
     targets = _targets_by_name(view)
@@ -216,6 +230,40 @@ def influence(view: RunView) -> Iterator[Block]:
     data["unit"] = [targets[name]["unit"] for name in table["target"]]
     yield Table("leave_one_out", "Each target's influence", rows, data, caption)
     yield from map(view.paragraph, influence_warnings(view, table))
+
+
+def extra_terms(view: RunView) -> Iterator[Block]:
+    """Shows `leave_one_term_out`, with the term that has most influence first."""
+    count = view.extra_terms.shape[1]
+    if not count:
+        return
+    yield Text("The model's own likelihood", "heading")
+    opening = "The model holds data of its own, which cannot be simulated, and so have no predictive checks."
+    if count == 1:
+        yield Text(f"{opening} Their likelihood is a single term, so no part of it can be left out.")
+        return
+    table = leave_one_term_out(view)
+    if unreliable := int(np.count_nonzero(~table["reliable"])):
+        yield Text(
+            f"{opening} Of their {count:,} terms, {unreliable:,} had too much influence to be left out by reweighting, "
+            "so there is no total of their log predictive densities."
+        )
+    else:
+        elpd = with_error(table["elpd"].to_numpy().sum(), np.sqrt(count) * table["elpd"].to_numpy().std())
+        yield Text(
+            f"{opening} With each of their {count:,} terms left out in turn, the log predictive density (elpd) totals "
+            f"{elpd} (standard error). Between models of the same data, the higher predicts better."
+        )
+    rows = [
+        {
+            "Term": str(row["term"]),
+            "Pareto k": _pareto_k(row) if row["reliable"] else Cell(_pareto_k(row), "unreliable", True),
+            "Log predictive density": f"{row['elpd']:.1f}" if row["reliable"] else "",
+        }
+        for row in table.nlargest(_MOST_TERMS, "pareto_k").to_dict("records")
+    ]
+    caption = "By Pareto-smoothed importance sampling. Terms count from 1, in the model's order. The workbook has all."
+    yield Table("leave_one_term_out", "The terms with most influence", rows, table, caption)
 
 
 def _reweighted_row(view: RunView, row: Row, target: Row) -> dict[str, str | Cell]:
