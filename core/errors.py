@@ -26,6 +26,14 @@ class NoticeError(ValueError):
         """The sentences, as any Python error has them."""
         return tuple(str(notice) for notice in _summarise(self.notices))
 
+    @args.setter
+    def args(self, faults: Iterable[Notice | str]) -> None:  # pyright: ignore[reportIncompatibleVariableOverride]
+        self.notices = [as_notice(each) for each in faults]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Dask would otherwise rebuild the error from its sentences.
+        return type(self), tuple(self.notices), vars(self)
+
     def __str__(self) -> str:
         return "\n".join(self.args)
 

@@ -80,13 +80,15 @@ class Notice:
         location = location.at(row, column)
         if self.file and location.file not in (None, self.file):
             return self
+        if subject and self.subject and subject != self.subject:
+            subject = note("general.within", outer=subject, inner=self.subject)
         return replace(
             self,
             file=self.file or location.file,
             sheet=self.sheet or location.sheet,
             rows=self.rows or location.rows,
             column=self.column or location.column,
-            subject=self.subject or subject,
+            subject=subject or self.subject,
         )
 
     def __str__(self) -> str:

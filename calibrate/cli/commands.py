@@ -19,6 +19,7 @@ from ... import calibrate
 from ...core.notices import note
 from ..runtime.progress import Progress
 from . import flags
+from .spelling import print_notices
 
 if TYPE_CHECKING:
     from ..runs.run import Run
@@ -144,8 +145,7 @@ def data(
 
     with _waiting("read"):
         reading = calibrate.data(file, select)
-    for sentence in reading.notes:
-        print(f"Note: {sentence}", file=sys.stderr)
+    print_notices(reading.notices, file=sys.stderr)
     sys.stdout.buffer.write(as_csv(reading.table).removeprefix(codecs.BOM_UTF8))
 
 
@@ -253,7 +253,7 @@ def next_survey(
     )
     for sentence in found.verdict:
         print(sentence if found.trusted else f"NOT TRUSTED: {sentence}")
-    _print_notes(found.notes)
+    print_notices(found.notices)
     print(f"Page: {out / 'surveys.html'}")
     _exit(found.trusted)
 
@@ -380,7 +380,7 @@ def validate(
         progress=not quiet,
     )
     print(*found.verdict, sep="\n")
-    _print_notes(found.notes)
+    print_notices(found.notices)
     print(f"Page: {out / 'validation.html'}")
     _exit_with_advice(found.passed)
 
@@ -388,11 +388,6 @@ def validate(
 def _waiting(phase: str, quiet: bool = False) -> AbstractContextManager[Any]:
     """Show a wait that no verb shows for itself, if it is long. Print nothing meanwhile."""
     return Progress(not quiet).phase(phase)
-
-
-def _print_notes(sentences: list[str]) -> None:
-    for sentence in sentences:
-        print(f"Note: {sentence}")
 
 
 def _finish(run: "Run") -> None:

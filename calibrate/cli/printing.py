@@ -1,6 +1,5 @@
 """What the commands print about a study or a run. It shows analyses, and works none out."""
 
-import sys
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from math import inf
@@ -13,11 +12,11 @@ from rich.table import Table
 from rich.text import Text
 
 from ...core.names import plain_unit
-from ...core.notices import note
+from ...core.notices import Notice, note
 from ...core.wording import sentence, sentences
 from ...core.words import counted, estimate, interval_in_words, share_accepted, shown_unit
 from ...diagnostics.comparing.verdict import evidence_in_words
-from ...diagnostics.criticism.warnings import run_warnings
+from ...diagnostics.criticism.warnings import routine_notes, run_warnings
 from ...diagnostics.pages.run_page.advice import advice_in_words, budget_in_words
 from ...diagnostics.pages.run_page.changes import (
     changed_inputs,
@@ -32,6 +31,7 @@ from ...diagnostics.stored.names import Names
 from ...diagnostics.stored.posterior import Headline
 from ...diagnostics.stored.summary import as_judged, furthest_first, missed_targets
 from ..runs.run import Run
+from .spelling import print_notices
 
 if TYPE_CHECKING:
     from ..verbs.backtest import Backtest
@@ -54,12 +54,8 @@ def print_run(run: Run) -> None:
     results, and then a target with each further one.
     """
     view = RunView(run)
-    notes = sentences(run.record.notes, view.words)
-    if len(notes) > _MOST_NOTES:
-        print(*(f"Note: {each}" for each in notes), sep="\n", file=sys.stderr, flush=True)
-        notes = [str(note("cli.notes_above", count=len(notes)))]
     opening = list(_opening(run, view))
-    closing = list(_closing(run, view, notes))
+    closing = list(_closing(run, view))
     targets = as_judged(run.targets)
     parts = []
     for rows in range(_MOST_ROWS, 0, -1):
@@ -79,9 +75,11 @@ def print_check(check: "Check") -> None:
     counts = f"{len(study.priors.free)} free parameters, {len(study.priors.fixed)} fixed, {len(study.targets)} targets"
     print(f"{study.name} is valid: {counts}.")
     _show([Text(), _targets_table(check.targets, names, "prior", PRIOR_DRAWS), Text()])
-    _show(_lines("Note", sentences(study.notices, names)))
-    _show(_lines("Warning", sentences(check.notices, names), "yellow"))
-    if check.notices:
+    notes = [each for each in study.notices if each.severity == "note"]
+    warnings = [*(each for each in study.notices if each.severity != "note"), *check.notices]
+    _show(_lines("Note", sentences(notes, names)))
+    _show(_lines("Warning", sentences(warnings, names), "yellow"))
+    if warnings:
         _show([Text(str(note("cli.what_to_do")))])
     _show([Text(check.advice)])
 
@@ -101,9 +99,14 @@ def print_backtest(backtest: "Backtest") -> None:
     """Print the fit's verdict and notes, and then the scores of its forecasts."""
     run = backtest.run
     _print_verdict(run)
-    for line in sentences([*run.record.notes, *backtest.notices], Names.of(run)):
-        print(f"Note: {line}")
+    doubts = [each for each in run.record.notes if each.severity != "note"]
+    print_notices([*_fold(routine_notes(run)), *doubts, *backtest.notices], Names.of(run))
     print(*backtest.verdict, sep="\n")
+
+
+def _fold(notes: list[Notice]) -> list[Notice]:
+    """A few notes as they are, or else one line that says where they all are."""
+    return notes if len(notes) <= _MOST_NOTES else [note("cli.routine_notes", count=len(notes))]
 
 
 def _print_verdict(run: Run) -> None:
@@ -218,10 +221,10 @@ def _result_row(view: RunView, headline: Headline, before: Sequence[float | None
     return [f"  {own}", text]
 
 
-def _closing(run: Run, view: RunView, notes: list[str]) -> _Parts:
+def _closing(run: Run, view: RunView) -> _Parts:
     """Advice, notes and warnings, and where to read on."""
     yield from _lines("Advice" if run.converged else "NOT TRUSTED", advice_in_words(view))
-    yield from _lines("Note", notes)
+    yield from _lines("Note", sentences(_fold(routine_notes(run)), view.words))
     warnings = _lines("Warning", sentences(run_warnings(run), view.words), "yellow")
     if run.record.update and (conflicts := run.record.update.conflicts):
         first = sentence(conflicts[0], view.words)

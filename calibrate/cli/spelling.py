@@ -1,14 +1,22 @@
-"""Remedies as the terminal takes them: the one place where an argument of a verb becomes its flag."""
+"""Notices as the terminal says them. This is the one place where an argument of a verb becomes its flag."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TextIO
 
-from ...core.wording import CommandLine
+from ...core.notices import Notice
+from ...core.wording import CommandLine, Glossary, sentence
 
 # Where the terminal's name is not Python's.
 _COMMANDS = {"list_studies": "list"}
 _FLAGS = {"from_year": "from"}
 _NEGATIVE_FLAGS = {"progress": "quiet"}
+
+
+def print_notices(notices: Iterable[Notice], glossary: Glossary | None = None, file: TextIO | None = None) -> None:
+    """Print each note or warning on a line. A failure is left to the verdict."""
+    for notice in notices:
+        if notice.severity != "failure":
+            print(f"{notice.severity.capitalize()}: {sentence(notice, glossary)}", file=file)
 
 
 class Flags(CommandLine):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...core.notices import Notice, note, warning
 from ...core.words import shown_unit
+from ..criticism.goodness_of_fit import misses_beyond_chance
 from ..sampling.convergence import MIN_ESS
 from ..stored.record import NewTarget, Parent, Scenario
 from ..stored.stored_run import StoredRun
@@ -98,9 +99,9 @@ def surprise_notice(new: NewTarget, *, with_odds: bool = True) -> Notice:
 
 
 def newly_missed(parent: StoredRun, child: StoredRun) -> list[Notice]:
-    """A warning for each old target that the parent met and the child misses."""
+    """A warning for each old target that the parent met and the child misses by more than chance."""
     met = _by_survey(parent.targets).keys() - _by_survey(missed_targets(parent.targets)).keys()
-    missed = _by_survey(missed_targets(child.targets))
+    missed = _by_survey(misses_beyond_chance(child.targets))
     return [warning("comparison.newly_missed", target=name) for survey, name in missed.items() if survey in met]
 
 

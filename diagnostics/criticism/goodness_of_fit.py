@@ -19,7 +19,7 @@ import pandas as pd
 from scipy import special
 
 from ..stored.posterior import Posterior, by_draw
-from ..stored.summary import median_and_interval
+from ..stored.summary import median_and_interval, missed_targets
 
 POOR_FIT = 0.05
 # The chance of any false alarm among all the patterns tried, and among all the priors.
@@ -201,3 +201,20 @@ def _left_by(basis: Sequence[np.ndarray], figures: np.ndarray) -> tuple[np.ndarr
     matrix = np.column_stack(basis)
     coefficients, _, rank, _ = np.linalg.lstsq(matrix, figures)
     return figures - matrix @ coefficients, len(figures) - int(rank)
+
+
+def misses_beyond_chance(targets: pd.DataFrame) -> pd.DataFrame:
+    """The targets whose interval the posterior median misses, unless chance explains that.
+
+    A sound model misses one 95% interval in twenty. So all the misses count if they are too many for that, and
+    otherwise only one that is too far out for the furthest of so many surveys. Chance never explains a missed window.
+    """
+    missed = missed_targets(targets)
+    fitted = np.count_nonzero(targets["weight"])
+    if missed.empty or special.bdtrc(len(missed) - 1, fitted, POOR_FIT) <= POOR_FIT * (1 + 1e-9):
+        return missed
+    centre = missed["estimate"].fillna((missed["low"] + missed["high"]) / 2)
+    end = missed["high"].where(missed["fit_median"] > missed["high"], missed["low"])
+    standard_errors = special.ndtri(0.975) * (missed["fit_median"] - centre).abs() / (end - centre).abs()
+    is_explained = (2 * special.ndtr(-standard_errors) * fitted >= POOR_FIT) & (missed["likelihood"] != "window")
+    return missed.loc[~is_explained]

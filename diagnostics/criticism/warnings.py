@@ -11,8 +11,7 @@ from ...core.notices import Notice, note, warning
 from ..stored.posterior import Posterior, is_assumed
 from ..stored.record import Criticism, Mode, PriorConflict, ResidualPattern, RunRecord
 from ..stored.stored_run import StoredRun
-from ..stored.summary import missed_targets
-from .goodness_of_fit import POOR_FIT
+from .goodness_of_fit import POOR_FIT, misses_beyond_chance
 from .leave_one_out import highest_reliable_k, stored_refits
 
 _MOST_MODES = 4
@@ -20,19 +19,25 @@ _MOST_PRIORS = 3
 
 
 def run_warnings(run: StoredRun) -> list[Notice]:
-    """What criticises the model, the gravest first: its modes, its fit, its priors, and the targets that it misses."""
+    """What a reader must look at, the gravest first: doubts about the inputs, modes, the fit, priors and misses."""
     record = run.record
-    notices = list(_mode_warnings(record))
+    notices = [notice for notice in record.notes if notice.severity != "note"]
+    notices += _mode_warnings(record)
     if criticism := record.criticism:
         if is_poor_fit(record):
             notices.append(warning("criticism.poor_fit", test=chi_square_test(criticism, record.fit_p_value)))
         notices += _pattern_warnings(criticism.patterns, record.labels)
         notices += _conflict_warnings(criticism.prior_conflicts)
-    if missed := list(missed_targets(run.targets)["target"]):
+    if missed := list(misses_beyond_chance(run.targets)["target"]):
         notices.append(warning("criticism.missed_targets", targets=missed))
     if unreachable := list(run.targets.loc[~run.targets["reachable"].astype(bool), "target"]):
         notices.append(warning("criticism.unreachable_targets", targets=unreachable))
     return notices
+
+
+def routine_notes(run: StoredRun) -> list[Notice]:
+    """The run's notes that are no warnings: how its inputs were read, and what was assumed."""
+    return [notice for notice in run.record.notes if notice.severity == "note"]
 
 
 def _mode_warnings(record: RunRecord) -> Iterator[Notice]:

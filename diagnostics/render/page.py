@@ -82,4 +82,4 @@ def populations_agree(record: RunRecord) -> str:
     """A clause that says that SMC's independent populations of particles agree."""
     count = record.smc.clouds if record.smc else "The"
     rhat = "" if record.rhat_max is None else f" (R-hat at most {record.rhat_max:.3f})"
-    return f"{count} independent clouds of particles agree{rhat}"
+    return f"{count} independent sets of particles agree{rhat}"

@@ -76,9 +76,10 @@ def test_the_same_run_gives_the_same_page_whatever_the_users_plot_settings(recor
 
 def test_missed_targets_stand_ins_and_assumed_priors_are_caveats(record):
     targets = record.targets.assign(high=[9.0, 12, 12, 13, 12], note=["", "Stand-in from the next town", "", "", ""])
+    targets.loc[0, ["estimate", "low"]] = [8.5, 8.0]
     parameters = record.parameters.assign(source=["A survey", "Assumed: no data", "A trial"])
     text = first_screen(replace(record, targets=targets, parameters=parameters))
-    assert re.search(r'The model misses 1 target \(.*?\): "Cases, town, day 0"\.', text)
+    assert re.search(r'The model misses 1 target \(.*?\), which chance does not explain: "Cases, town, day 0"\.', text)
     assert 'stand-ins or assumed (1 of 5): "Cases, town, day 1".' in text
     assert "an assumption (1 of 3): share." in text
 
@@ -215,11 +216,11 @@ def test_a_run_by_smc_shows_its_modes_its_attempts_and_its_evidence(record):
         **{"log_evidence": -4.1234, "log_evidence_error": 0.29, "solver_error_outcomes": 0.002},
     )
     opening, rest = Page(render_report(smc)).text.split("Each target", 1)
-    assert "4 independent clouds of particles agree" in opening
+    assert "4 independent sets of particles agree" in opening
     assert "2 separate modes: about 70% of the draws with level near 9.5; about 30% of the draws with" in opening
     for words in (
         *("level near 3 none: it was left 112", "1. NUTS 4 chains Failed The chains stay in separate modes."),
-        *("SMC weighed them.", "-4.1 ± 0.3", "16 climbs from 100,000 prior draws", "sequential Monte Carlo"),
+        *("SMC weighed them.", "-4.1 ± 0.3", "16 optimisations from 100,000 prior draws", "sequential Monte Carlo"),
     ):
         assert words in rest
     assert "Divergences" not in rest and "No-U-Turn" not in rest

@@ -2,13 +2,23 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from synthetic_runs import synthetic_record, with_info
 
+from prepcal.core.notices import as_notice
 from prepcal.core.wording import sentences
+from prepcal.diagnostics.criticism.goodness_of_fit import misses_beyond_chance
 from prepcal.diagnostics.criticism.learning import learning_table
 from prepcal.diagnostics.criticism.leave_one_out import leave_one_out
-from prepcal.diagnostics.criticism.warnings import assumptions, bound_warnings, influence_warnings, run_warnings
+from prepcal.diagnostics.criticism.warnings import (
+    assumptions,
+    bound_warnings,
+    influence_warnings,
+    routine_notes,
+    run_warnings,
+)
 from prepcal.diagnostics.stored.posterior import Posterior
 
 
@@ -29,7 +39,7 @@ def pattern(measure, group, shape="trend", sign=1):
 def test_warnings_come_gravest_first_and_a_sound_fit_has_none(run):
     sound = replace(run, targets=run.targets.assign(low=0, high=20))
     assert run_warnings(criticised(sound)) == []
-    targets = sound.targets.assign(high=[9, 20, 20, 20, 20], reachable=[True] * 4 + [False])
+    targets = sound.targets.assign(estimate=8.5, high=[9, 20, 20, 20, 20], reachable=[True] * 4 + [False])
     conflict = {"parameter": "level", "side": "high", "p_value": 0.001, "targets": []}
     poor = criticised(replace(run, targets=targets), 0.01, [pattern("cases", "")], [conflict] * 4)
     notices = run_warnings(with_info(poor, modes=[{"weight": 0.6}, {"weight": 0.4}, {"weight": 0}]))
@@ -73,3 +83,34 @@ def test_draws_at_a_limit_are_told_from_draws_in_a_tail():
         "level": ("criticism.in_prior_tail", "high"),
         "share": ("criticism.at_prior_limit", "low"),
     }
+
+
+def surveys(errors):
+    """Of a sound model whose value is 0, each with a standard error of 1."""
+    figures = {"estimate": errors, "low": errors - 1.96, "high": errors + 1.96, "fit_median": 0.0}
+    return pd.DataFrame(figures).assign(weight=1.0, likelihood="normal")
+
+
+@pytest.mark.parametrize("count", [1, 10, 105])
+def test_chance_alone_seldom_draws_a_warning_of_misses(count):
+    rng = np.random.default_rng(count)
+    alarms = [len(misses_beyond_chance(surveys(rng.normal(size=count)))) > 0 for _ in range(200)]
+    assert np.mean(alarms) < 0.12  # Two tests, each at the 5% level, and the error of 200 replicates.
+
+
+def test_three_near_misses_of_105_are_chance_but_a_far_one_or_a_dozen_or_a_window_is_not():
+    def warned_of(*errors, likelihood="normal"):
+        table = surveys(np.pad(errors, (0, 105 - len(errors))))
+        return list(misses_beyond_chance(table.assign(likelihood=likelihood)).index)
+
+    assert warned_of(2.5, -2.2, 2.1) == []
+    assert warned_of(2.5, -4.0, 2.1) == [1]
+    assert warned_of(*[2.1] * 12) == list(range(12))
+    assert warned_of(2.1, likelihood="window") == [0]
+
+
+def test_a_doubt_about_the_inputs_leads_the_warnings_and_is_no_routine_note(run):
+    guess = as_notice("A column was taken for the year.", "warning")
+    routine = as_notice("A blank row was skipped.", "note")
+    stored = replace(run, info=run.record.changed(notes=[routine, guess]).to_json())
+    assert run_warnings(stored)[0] == guess and routine_notes(stored) == [routine]

@@ -54,7 +54,7 @@ def answer(view: RunView) -> Iterator[Block]:
     """The advice, and as many headlines as fit."""
     if view.has_enough_draws:
         advice = [*budget_in_words(view), *advice_in_words(view)]
-        yield from map(Text, _within(advice, _ADVICE_LINES, "piece of advice"))
+        yield from map(Text, _within(advice, _ADVICE_LINES, "recommendation"))
     if not view.headlines:
         yield from _parameters(view)
         return

@@ -118,8 +118,8 @@ def _search(record: RunRecord) -> Iterator[str]:
         found = len(record.modes) or 1
         held = f", of which {len(modes_with_mass(record)) or 1} held posterior mass" if found > 1 else ""
         yield (
-            f"We searched for modes by {counted(search.climbs, 'climb')} from among {search.draws:,} prior draws, and "
-            f"found {found}{held}."
+            f"We searched for modes by {counted(search.climbs, 'optimisation')} from among {search.draws:,} prior "
+            f"draws, and found {found}{held}."
         )
 
 
@@ -145,7 +145,7 @@ def _sampling(view: RunView) -> Iterator[str]:
         yield "We sampled the posterior by Pareto-smoothed importance sampling (Vehtari et al. 2024)."
     elif record.method == "smc":
         smc = record.smc
-        size = f", in {smc.clouds} independent clouds of {smc.particles:,} particles" if smc else ""
+        size = f", in {smc.clouds} independent sets of {smc.particles:,} particles" if smc else ""
         yield f"We sampled the posterior by tempered sequential Monte Carlo (Del Moral et al. 2006){size}."
     if record.pareto_k is not None:
         yield f"The weights had a Pareto k of {record.pareto_k:.2f}, and we resampled {kept:,} draws."

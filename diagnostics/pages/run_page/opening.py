@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....core.notices import note
 from ....core.words import brief_estimate, unit_in_words
-from ...criticism.warnings import assumptions, run_warnings
+from ...criticism.warnings import assumptions, routine_notes, run_warnings
 from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE
 from ...render.strips import interval_strip, span_of
@@ -64,10 +64,10 @@ def caveats(view: RunView) -> Iterator[Block]:
     notices = [*record.caveats, *assumptions(view.run)]
     if record.unsolved:
         notices.append(note("criticism.unsolved", points=record.unsolved))
-    if len(record.notes) <= _MOST_NOTES:
-        notices += record.notes
+    if len(notes := routine_notes(view.run)) <= _MOST_NOTES:
+        notices += notes
     else:
-        notices.append(note("report.notes_are_below", count=len(record.notes)))
+        notices.append(note("report.notes_are_below", count=len(notes)))
     yield Bullets("", [view.say(notice) for notice in notices] or [STRUCTURE])
     if warnings:
         yield view.paragraph(note("report.see_troubleshooting"))

@@ -59,10 +59,10 @@ def _checks(view: RunView) -> Iterator[tuple[str, str, str]]:
     if "solver_step" not in record.model_fields_set:
         yield "Solver's error", "none recorded", ""
     if smc := record.smc:
-        yield "Independent clouds", f"{smc.clouds} of {smc.particles:,} particles", ""
+        yield "Independent sets", f"{smc.clouds} of {smc.particles:,} particles", ""
         yield "Stages of tempering", str(smc.stages), ""
     if search := record.search:
-        starts = f"{counted(search.climbs, 'climb')} from {search.draws:,} prior draws"
+        starts = f"{counted(search.climbs, 'optimisation')} from {search.draws:,} prior draws"
         yield "Search for modes", f"{starts}, in {search.evaluations:,} further runs of the model", ""
     if evidence := evidence_in_words(record):
         yield "Log evidence, with its Monte Carlo error", evidence, ""
@@ -132,7 +132,7 @@ def chains(view: RunView) -> Iterator[Block]:
         "The highest R-hat comes first. Each chain has a histogram of its ranks, which is flat if the chains agree."
     )
     if view.run.record.method == "smc":
-        caption += " Each chain here comes from its own independent clouds of particles."
+        caption += " Each chain here comes from its own independent sets of particles."
     if is_cut:
         caption += " These are the whole chains, before draws outside the windows were dropped; ESS counts the kept."
     if len(draws) > _MOST_CHAINS_DRAWN:

@@ -28,13 +28,13 @@ def crowded(run, targets, notes):
 
 
 @pytest.mark.parametrize("targets", [4, 40, 400])
-def test_it_fits_a_screen_and_still_names_the_worst_target_and_every_note(kenya_run, capsys, targets):
+def test_it_fits_a_screen_and_still_names_the_worst_target_and_folds_the_notes(kenya_run, capsys, targets):
     print_run(crowded(kenya_run, targets, notes=50))
     out, err = capsys.readouterr()
     assert sum(len(wrap(line, 120)) or 1 for line in out.splitlines()) < 30
-    assert "misses 1 target (the fitted median lies outside the survey's interval): \"HIV incidence" in out
+    assert "misses 1 target" in out and 'chance does not explain: "HIV incidence' in out
     assert str(1797 + targets) in out and "prepcal manual troubleshooting" in out and "Infections averted" in out
-    assert all(f"Remark {at}." in err for at in range(50))
+    assert "50 routine notes" in out and "Remark" not in out + err
 
 
 def test_it_fits_a_small_terminal_too(kenya_run, capsys, monkeypatch):
