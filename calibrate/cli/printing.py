@@ -74,7 +74,8 @@ def print_check(check: "Check") -> None:
     names = study.glossary
     counts = f"{len(study.priors.free)} free parameters, {len(study.priors.fixed)} fixed, {len(study.targets)} targets"
     print(f"{study.name} is valid: {counts}.")
-    _show([Text(), _targets_table(check.targets, names, "prior", PRIOR_DRAWS), Text()])
+    if study.targets:
+        _show([Text(), _targets_table(check.targets, names, "prior", PRIOR_DRAWS), Text()])
     notes = [each for each in study.notices if each.severity == "note"]
     warnings = [*(each for each in study.notices if each.severity != "note"), *check.notices]
     _show(_lines("Note", sentences(notes, names)))

@@ -152,8 +152,7 @@ def changes(view: RunView) -> Iterator[Block]:
     elif record.update:
         sentences = [*_largest_move(view, record.update.changes), *news_in_words(view, 1, with_odds=False)]
     else:
-        fitted = int(np.count_nonzero(view.run.targets["weight"]))
-        sentences = [f"This is a first fit, to {counted(fitted, 'figure')}, so there is no earlier answer."]
+        sentences = [f"This is a first fit, to {view.fitted_to('figure')}, so there is no earlier answer."]
     yield Bullets("", _within(sentences, _CHANGE_LINES, "change"))
 
 

@@ -57,7 +57,7 @@ def _inputs(view: RunView) -> Iterator[str]:
     record = view.run.record
     fitted = [row for row in view.run.targets.to_dict("records") if row["weight"] > 0]
     software = f"{_version(record, 'prepcal')} ({_version(record, 'PyMC')})"
-    yield f"We calibrated the {record.model} model to {counted(len(fitted), 'target')} with {software}."
+    yield f"We calibrated the {record.model} model to {view.fitted_to('target')} with {software}."
     yield from _priors(view)
     yield from _likelihoods(view, fitted)
     if held_out := len(view.run.targets) - len(fitted):

@@ -15,7 +15,7 @@ from ....core.digits import quantile_errors
 from ....core.names import capital, cell_name, plain_unit
 from ....core.notices import Notice
 from ....core.wording import sentence
-from ....core.words import estimate, percent, supported
+from ....core.words import counted, estimate, percent, supported
 from ...criticism.sensitivity import headlines_to_reweight
 from ...render.blocks import Cell, Text
 from ...stored.names import Names
@@ -43,6 +43,12 @@ class RunView(Posterior):
     @property
     def has_enough_draws(self) -> bool:
         return len(self.values) >= FEWEST_DRAWS
+
+    def fitted_to(self, noun: str) -> str:
+        """What the run was fitted to, where `noun` is the word for a target."""
+        fitted = int(np.count_nonzero(self.run.targets["weight"]))
+        own = "the data in the model's own likelihood" if self.extra_terms.size else ""
+        return joined(" and ", counted(fitted, noun) if fitted else "", own)
 
     @cached_property
     def varying(self) -> list[Headline]:
