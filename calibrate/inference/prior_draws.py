@@ -13,6 +13,7 @@ from ...core.errors import InputError
 from ...core.notices import Notice, fault, note, warning
 from ...models import Parameters
 from ...models.ode.op import Solve
+from ..likelihood.luck import too_random
 from ..likelihood.surveys import penalised_log_likelihood
 from ..likelihood.windows import bounds_at
 from ..runtime.progress import Progress
@@ -39,6 +40,7 @@ class PriorDraws:
 
     `halvings` says, by draw, how often the solver's step had to be halved for it. `unsolved` counts the other draws,
     and `unsolved_where` says where they lie. `unreached` holds, by row, a warning for each target out of reach.
+    `too_random` is a warning if the model is a simulator whose runs next to never fit.
     """
 
     normals: np.ndarray
@@ -48,10 +50,11 @@ class PriorDraws:
     unsolved_where: list[Notice]
     unreached: dict[int, Notice]
     halvings: np.ndarray
+    too_random: Notice | None = None
 
     @property
     def warnings(self) -> list[Notice]:
-        found = list(self.unreached.values())
+        found = [*filter(None, [self.too_random]), *self.unreached.values()]
         if self.unsolved:
             found.append(
                 warning("solver.prior_unsolved", unsolved=self.unsolved, draws=PRIOR_DRAWS, clues=self.unsolved_where)
@@ -85,6 +88,11 @@ def draw_prior(study: Study, rng: np.random.Generator, progress: Progress | None
     if solved.sum() < _FEWEST_SOLVED:
         raise InputError(fault("solver.prior_unsolvable", unsolved=unsolved, draws=PRIOR_DRAWS, clues=clues))
     drawn = PriorDraws(normals[solved], values[solved], predicted[solved], unsolved, clues, {}, halvings[solved])
+    if study.is_random:
+        scores = log_likelihood_as_solved(study, drawn.values, drawn.predicted, drawn.halvings)
+        drawn = replace(drawn, too_random=too_random(study, drawn.normals[scores.argmax()]))
+        if progress and drawn.too_random:
+            progress.say(drawn.too_random)
     return replace(drawn, unreached=_out_of_reach(study, drawn, rng))
 
 

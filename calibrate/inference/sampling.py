@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.notices import Notice, failure, note
+from ..likelihood.luck import too_noisy
 from ..studies.settings import Method
 from ..studies.study import Study
 from .advice import rank_methods, run_pilot, simulator_cost, sooner_by_auto, what_next
@@ -29,11 +30,11 @@ def sample_posterior(
     if found is None:
         study, found = find_optima(study, prior, job)
     fitting = _Fitting(study, found, job, hopeless=[*prior.failures(study), *clashing_windows(study, found)])
-    if method == "auto":
-        result = fitting.by_the_best()
-    else:
-        result = fitting.by(method)
-        if result.verdict.failures and not METHODS[method].needs_gradients and not fitting.is_beyond_help():
+    result = fitting.by_the_best() if method == "auto" else fitting.by(method)
+    if result.verdict.failures and not fitting.is_beyond_help():
+        if luck := prior.too_random or too_noisy(fitting.study, np.median(result.normals, axis=(0, 1))):
+            result = result.failing(replace(luck, severity="failure"), first=True)
+        elif method != "auto" and not METHODS[method].needs_gradients:
             result = result.failing(what_next(fitting.study, fitting.found, result.method))
     if advise and result.method == DEFAULT_METHOD:
         with job.progress.phase("diagnose"):

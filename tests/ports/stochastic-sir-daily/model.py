@@ -7,7 +7,18 @@ import numpy as np
 from prepcal.models import POSITIVE, Simulator
 
 CASES = np.loadtxt(Path(__file__).parent / "cases.txt")
-PARTICLES = 40
+PARTICLES = 100
+
+
+@numba.njit
+def leaving(people, hazard):
+    """How many leave at this hazard: a binomial, by inversion, which is quick where few do."""
+    odds, chance = exp(hazard) - 1, exp(-people * hazard)
+    left, count = np.random.random() - chance, 0
+    while left > 0 and count < people:
+        chance *= odds * (people - count) / (count + 1)
+        left, count = left - chance, count + 1
+    return count
 
 
 @numba.njit
@@ -16,14 +27,13 @@ def particle_filter(beta, gamma, cases, seed):
     np.random.seed(seed)
     susceptible, infected = np.full(PARTICLES, 1000), np.full(PARTICLES, 10)
     log_weights = np.zeros(PARTICLES)
-    recovery = 1 - exp(-gamma / 4)
     total = 0.0
     for count in cases:
         for particle in range(PARTICLES):
             s, i = susceptible[particle], infected[particle]
             for _ in range(4 if i else 0):
-                new = np.random.binomial(s, 1 - exp(-beta / 4 * i / 1010))
-                s, i = s - new, i + new - np.random.binomial(i, recovery)
+                new = leaving(s, beta / 4 * i / 1010)
+                s, i = s - new, i + new - leaving(i, gamma / 4)
             expected = susceptible[particle] - s + 1e-6
             log_weights[particle] = count * log(expected) - expected
             susceptible[particle], infected[particle] = s, i
