@@ -40,12 +40,13 @@ def read_added_targets(
         targets = []
         with file_faults.caught():
             if select == Selection() and is_targets_form(source):
-                targets = read_targets(source, model, file_faults, notes, name)
+                targets = read_targets(source, model, file_faults, notes, name, present)
             else:
-                targets = _read_published(source, name, select, measures, model, file_faults, notes)
+                targets = _read_published(source, name, select, measures, model, file_faults, notes, present)
         if not targets and not file_faults.found:
             file_faults.add(fault("targets.no_rows").at(name))
         faults.add(*file_faults.found)
+        present = [*present, *targets]
         yield targets
 
 
@@ -70,6 +71,7 @@ def _read_published(
     model: Model,
     faults: Faults,
     notes: list[Notice],
+    present: Sequence[Target],
 ) -> list[Target]:
     """The targets in a publisher's file, which is first turned into a table of our own form."""
     may_be_bare = {measure for measure, group in model.modelled_targets if _has_bare_error(model, measure, group)}
@@ -81,7 +83,7 @@ def _read_published(
     notes += [replace(each, file=name) for each in file_notes]
 
     row_faults = Faults()
-    targets = read_targets(table, model, row_faults, notes, f"{name}, as `prepcal data` prints it")
+    targets = read_targets(table, model, row_faults, notes, f"{name}, as `prepcal data` prints it", present)
     if row_faults.found:
         # A publisher's file repeats one fault for many rows, and is mended by a selection rather than by editing.
         faults.add(*_first_of_each_kind(row_faults.found), fault("targets.mend_by_selection").at(name))

@@ -1,14 +1,15 @@
 """The same people must be fitted only once. Targets can count them twice in three ways.
 
-- One survey gives a total beside its parts: `counted_once` and `one_partition`.
+- One survey gives a total beside its parts: `counted_once` and `one_partition`, and failing those `total_warnings`.
 - Another model's estimates of several series all rest on the same surveys: `one_modelled_series`.
-- A survey is given again, as it was or revised: `add_targets`.
+- A survey is given again, as it was or revised: `without_repeats` within a table, and `add_targets` between tables.
+  Replicates, and a row for each person, may well be equal, and are not that.
 
 Rows that a publisher's own file repeats are settled as it is read, in `surveillance.repeats`.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,14 +18,18 @@ import pandas as pd
 
 from ...core.groups import Group
 from ...core.names import plain_name
-from ...core.notices import Notice, note
+from ...core.notices import Notice, Notices, note, warning
 from ...models import Model
 from ..surveillance import Selection
+from ..surveillance.labels import is_total
 from ..surveillance.publishers import modelled_source
 from ..tables.dates import Years, find_years
 from .target import Target
+from .target_columns import TargetRow
 
 _MOST_LISTED = 5
+# Counts as large as this seldom agree, or add up, by chance.
+_LARGE_COUNT = 100
 
 
 class _Survey:
@@ -104,6 +109,64 @@ def one_partition(targets: Sequence[Target], model: Model, remarks: list[tuple[T
     return _only_shown(targets, spare)
 
 
+def total_warnings(targets: Sequence[Target]) -> list[Notice]:
+    """A warning for each kind of total that is fitted beside its parts: by people, by place or by time."""
+    fitted = [target for target in targets if target.is_fitted and not target.is_limit]
+    totals: dict[tuple[str, str], list[Target]] = defaultdict(list)
+    for survey in _surveys(fitted, range(len(fitted)), lambda target: target.survey or target.source):
+        for row in survey.totals():
+            totals[fitted[row].query.measure, "group"].append(fitted[row])
+    for axis in ("group", "place", "year"):
+        for total in _totals_along(axis, fitted):
+            totals[total.query.measure, axis].append(total)
+    return [
+        warning("targets.total_beside_parts", target=rows[0].name, more=len(set(rows)) - 1, axis=axis)
+        for (_, axis), rows in totals.items()
+    ]
+
+
+def _totals_along(axis: str, targets: Sequence[Target]) -> Iterator[Target]:
+    """Of rows that differ only in their group, place or year, those that are named a total or whose counts are one."""
+    fellows: dict[Hashable, list[tuple[str, Target]]] = defaultdict(list)
+    for target in targets:
+        claim = {"group": target.query.group, "place": target.place, "year": target.year}
+        label = claim.pop(axis)
+        fellows[target.query.measure, target.survey or target.source, *claim.values()].append((label, target))
+    # Small counts add up by chance, but not every time.
+    verdicts: dict[tuple[str, str], list[tuple[Target, bool]]] = defaultdict(list)
+    for rows in fellows.values():
+        if len({label for label, _ in rows}) < 3:
+            continue
+        for label, total in rows:
+            if axis == "year" and total.query.start == total.query.end:
+                continue
+            parts = [part for other, part in rows if other != label and (axis != "year" or _is_during(part, total))]
+            is_named = axis != "year" and is_total(label) and not _has_counts(total, *parts)
+            verdicts[total.query.measure, label].append((total, is_named or _adds_up(total, parts)))
+    for (_, label), found in verdicts.items():
+        evidence = sum(max(total.count or 0, total.size or 0) or _LARGE_COUNT for total, _ in found)
+        is_plain = axis == "year" or is_total(label) or evidence >= _LARGE_COUNT
+        if is_plain and all(is_sum for _, is_sum in found):
+            yield from (total for total, _ in found)
+
+
+def _is_during(part: Target, total: Target) -> bool:
+    start, end = part.query.start or 0, part.query.end or 0
+    return (total.query.start or 0) <= start < end <= (total.query.end or 0)
+
+
+def _has_counts(*targets: Target) -> bool:
+    return all(target.count is not None for target in targets)
+
+
+def _adds_up(total: Target, parts: Sequence[Target]) -> bool:
+    """Whether a row's counts are the sum of two or more others'."""
+    if not total.count or not _has_counts(*parts) or sum(bool(part.count) for part in parts) < 2:
+        return False
+    has_same_size = total.kind == "count" or np.isclose(total.size or 0, sum(part.size or 0 for part in parts))
+    return bool(has_same_size and np.isclose(total.count, sum(part.count or 0 for part in parts)))
+
+
 def one_modelled_series(table: pd.DataFrame, select: Selection, model: Model, notes: list[Notice]) -> pd.DataFrame:
     """A publisher's table, with weight 0 for another model's series but for those that our model names."""
     if select.group or "source" not in table:
@@ -123,24 +186,82 @@ def one_modelled_series(table: pd.DataFrame, select: Selection, model: Model, no
     return table.assign(weight=~is_spare * weights)
 
 
+def without_repeats(read: Sequence[tuple[TargetRow, Target]], notes: list[Notice]) -> list[Target]:
+    """One table's targets, less each published estimate that comes again, equal in every cell."""
+    seen = set()
+    kept = []
+    found = Notices()
+    for row, target in read:
+        cells = (*map(row.text, row.columns), *map(row.row.text, row.others))
+        # A run stored only the rows that it fitted, and not all the columns that told them apart.
+        is_again = (target, cells) in seen and not row.is_stored
+        seen.add((target, cells))
+        if is_again and _is_published(target) and not any(map(row.has, ("positive", "events"))):
+            found.add(note("targets.row_repeated").at(row.where))
+            continue
+        if is_again and target.is_fitted:
+            is_suspect = (target.size or 0) >= _LARGE_COUNT
+            found.add(
+                (warning("targets.large_counts_alike") if is_suspect else note("targets.rows_alike")).at(row.where)
+            )
+        kept.append(target)
+    notes += found
+    return kept
+
+
+def _is_published(target: Target) -> bool:
+    """Whether a row is an estimate with an uncertainty of its own, and so no single measurement."""
+    return target.form == "interval" or bool(target.se and target.source)
+
+
 def add_targets(old: Sequence[Target], new: Sequence[Target], notes: list[Notice]) -> list[Target]:
-    """Add one file's rows. A repeat is skipped, and a named source's new figure replaces its old one."""
+    """Add one file's rows. Those given before are skipped, and a named source's new figure replaces its old."""
     kept = _without_revised(old, new, notes)
-    present = set(map(_as_read, kept))
+    before = _by_claim(kept)
+    given_again = {claim: _given_again(before[claim], rows) for claim, rows in _by_claim(new).items()}
+    fitted = {_as_read(target): target for target in kept if target.is_fitted}.values()
+
     repeats = []
+    alike = []
     for target in new:
-        if _as_read(target) in present:
+        again = given_again[_claim(target)]
+        if again[_as_read(target)] > 0:
+            again[_as_read(target)] -= 1
             repeats.append(note("targets.repeat_skipped", target=target.name).at(target.where))
             continue
-        alike = (other for other in kept if other.is_fitted and _same_figures(other, target))
-        if target.is_fitted and any(_same_question(other, target) for other in alike):
-            notes.append(note("targets.same_figures", target=target.name).at(target.where))
+        if target.is_fitted and any(_same_figures(other, target) and _same_question(other, target) for other in fitted):
+            alike.append(target)
         kept.append(target)
-        present.add(_as_read(target))
     if len(repeats) > _MOST_LISTED:
         repeats = [note("targets.many_skipped", first=repeats[0], more=len(repeats) - 1)]
     notes += repeats
+    if alike:
+        notes.append(warning("targets.same_figures", target=alike[0].name, more=len(alike) - 1).at(alike[0].where))
     return kept
+
+
+def _claim(target: Target) -> Hashable:
+    return target.query, target.place, target.source
+
+
+def _by_claim(targets: Iterable[Target]) -> dict[Hashable, list[Target]]:
+    rows = defaultdict(list)
+    for target in targets:
+        rows[_claim(target)].append(_as_read(target))
+    return rows
+
+
+def _given_again(old: Sequence[Target], new: Sequence[Target]) -> Counter[Target]:
+    """Which of a file's rows for one quantity are old ones, and how many times over.
+
+    Other people and replicates give equal rows by chance. So these are old only if the file comes again, or has grown.
+    """
+    shared = Counter(old) & Counter(new)
+    has_grown = new[: len(old)] == old
+    is_again = any(old[start : start + len(new)] == new for start in range(len(old) - len(new) + 1))
+    if has_grown or is_again or Counter(old) == Counter(new):
+        return shared
+    return Counter({row: times for row, times in shared.items() if _is_published(row) or _may_be_revised(row)})
 
 
 def _without_revised(old: Sequence[Target], new: Sequence[Target], notes: list[Notice]) -> list[Target]:
@@ -158,6 +279,8 @@ def _without_revised(old: Sequence[Target], new: Sequence[Target], notes: list[N
             moved_to = None if revision.query == target.query else revision.year
             revisions[target] = note("targets.revised", target=target.name, source=target.source, moved_to=moved_to)
     revised = list(revisions.values())
+    if several := [rows for rows in _by_claim(missing_from(old, kept)).values() if len(rows) > 1]:
+        notes.append(warning("targets.replicates_revised", target=several[0][0].name, source=several[0][0].source))
     if len(revised) > _MOST_LISTED:
         revised = [note("targets.many_revised", first=revised[0], more=len(revised) - 1)]
     notes += revised
@@ -165,9 +288,14 @@ def _without_revised(old: Sequence[Target], new: Sequence[Target], notes: list[N
 
 
 def missing_from(targets: Sequence[Target], others: Sequence[Target]) -> list[Target]:
-    """The targets that are not among the others."""
-    present = set(map(_as_read, others))
-    return [target for target in targets if _as_read(target) not in present]
+    """The targets that are not among the others. Each of those answers for one alone, since rows may be equal."""
+    unmatched = Counter(map(_as_read, others))
+    missing = []
+    for target in targets:
+        unmatched[_as_read(target)] -= 1
+        if unmatched[_as_read(target)] < 0:
+            missing.append(target)
+    return missing
 
 
 def older_than(added: Sequence[Target], targets: Sequence[Target]) -> list[Target]:
@@ -191,12 +319,24 @@ def _as_read(target: Target) -> Target:
     return target if target.form == "interval" else replace(target, low=None, high=None)
 
 
+def _is_one_person(target: Target) -> bool:
+    return target.form == "binomial" and target.size == 1
+
+
+def _may_be_revised(target: Target) -> bool:
+    """Whether a later file with this row's source takes its place, whatever its figures."""
+    return bool(target.source) and not _is_one_person(target)
+
+
 def _revises(new: Target, old: Target) -> bool:
     """Whether `new` is a later figure from the survey that gave `old`.
 
     With no source, only the same figures at another time of their year show that two rows are one survey.
     """
-    if (new.place.casefold(), new.source.casefold()) != (old.place.casefold(), old.source.casefold()):
+    if _is_one_person(old) or (new.place.casefold(), new.source.casefold()) != (
+        old.place.casefold(),
+        old.source.casefold(),
+    ):
         return False
     return _same_question(new, old) and (bool(new.source) or (new.query != old.query and _same_figures(new, old)))
 

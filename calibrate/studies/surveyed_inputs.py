@@ -20,8 +20,6 @@ from .target import Target
 INPUT_CODES = {"targets.input_unweighted", "targets.input_replaces_prior", "targets.input_superseded"}
 """The codes of the notes made here, which may no longer hold once a study's targets change."""
 
-_FROM_SURVEY = "From the survey of "
-
 
 def input_of(target: Target, model: Model) -> str | None:
     """The parameter that a target measures, if it measures one of the model's inputs."""
@@ -66,22 +64,37 @@ def _latest(rows: Sequence[Target], stated: Prior, notes: list[Notice]) -> Targe
     if len(latest) > 1:
         raise InputError(fault("targets.input_surveyed_twice", name=stated.name).at(latest[1].where))
 
-    # Runs of the first release kept no such survey as a row, but only the prior that it gave, with this note.
-    earlier = re.fullmatch(rf"{_FROM_SURVEY}.+?(?: (?:[\d.]+-)?([\d.]+))?", stated.note)
-    if not earlier or stated.is_fixed:
+    earlier_year = _year_stored_by_first_release(stated)
+    if earlier_year is None:
         return latest[0] if latest else None
-    earlier_year = float(earlier[1] or 0)
+    return _against_stored_survey(rows, latest, stated, earlier_year, notes)
+
+
+def _year_stored_by_first_release(prior: Prior) -> float | None:
+    """The year of the survey that a prior came from, if the first release stored it. 0 for a survey with no year.
+
+    That release kept no such survey, but only its prior, with this note. Later ones keep it as a row of targets.
+    """
+    stored = re.fullmatch(r"From the survey of .+?(?: (?:[\d.]+-)?([\d.]+))?", prior.note)
+    return float(stored[1] or 0) if stored and not prior.is_fixed else None
+
+
+def _against_stored_survey(
+    rows: Sequence[Target], latest: Sequence[Target], stated: Prior, earlier_year: float, notes: list[Notice]
+) -> Target | None:
+    """The `latest` survey, if there is one and it revises or follows the one that gave the stated prior."""
     source = stated.source.casefold()
     revisions = [
         row
         for row in rows
         if source and row.source.casefold() == source and floor(row.query.end or 0) == floor(earlier_year)
     ]
-    if year is None:
+    if not latest:
         if revisions:
             raise InputError(fault("targets.input_withdrawn", name=stated.name).at(revisions[0].where))
         return None
     survey = latest[0]
+    year = survey.query.end or 0
     if revisions or year > earlier_year:
         return survey
     if year < earlier_year:
@@ -125,9 +138,8 @@ def _prior_from(survey: Target, old: Prior) -> Prior:
         support=old.support,
         bias=survey.bias if isinstance(survey.bias, str) else "",
     )
-    return replace(
-        prior, unit=old.unit, description=old.description, source=survey.source, note=_FROM_SURVEY + survey.name
-    )
+    origin = f"From the survey of {survey.name}"
+    return replace(prior, unit=old.unit, description=old.description, source=survey.source, note=origin)
 
 
 def _uniform_limits(survey: Target, old: Prior, at_floor: bool) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """A target: one survey's figure in the model's units, and its interval."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -121,9 +122,8 @@ def labels(targets: Sequence[Target]) -> list[str]:
     """A short name for each target, lengthened where two would share one."""
     shared = Counter(target.name for target in targets)
     names = [f"{t.name}, {t.place}" if shared[t.name] > 1 and t.place else t.name for t in targets]
-    return [
-        f"{name} ({names[:row].count(name) + 1})" if names.count(name) > 1 else name for row, name in enumerate(names)
-    ]
+    numbers = {name: itertools.count(1) for name, rows in Counter(names).items() if rows > 1}
+    return [f"{name} ({next(numbers[name])})" if name in numbers else name for name in names]
 
 
 def with_prior_spread(target: Target, priors: Mapping[str, Prior]) -> Target:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ...core.errors import nearest
 from ...core.notices import Location, Notice, note
 from ..tables import Row, Source, read_table
-from ..tables.cells import INTERVAL, Figures, is_missing
+from ..tables.cells import INTERVAL, Figures, is_missing, plain_signs
+from ..tables.dates import is_time_header, unit_named
 from ..tables.headers import KnownColumns, header_key
 
 BOUNDED = ("estimate", "low", "high")
@@ -25,6 +26,8 @@ LATER_COLUMNS = ("date", *ERRORS, "extra_sd", "shared_sd", "survey", "year_as_pu
 NOT_USED = "table.columns_not_used"
 """The code of the note that names the columns that were passed over."""
 
+# A run's own table has these columns, in this order, and may have others among them.
+_AS_STORED = ("year", *BOUNDED, *SETTINGS, "unit", "likelihood", "place", "source", "note")
 _REQUIRED = ("measure", "group")
 _NUMERIC = (*FIGURES, *SETTINGS, "interval", "se")
 _SYNONYMS = {
@@ -65,10 +68,15 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class TargetRow:
-    """A row whose cells are asked for by their role."""
+    """A row whose cells are asked for by their role.
+
+    `others` are the headers that have no role. `is_stored` says that a run wrote the row, and so has read it once.
+    """
 
     row: Row
     columns: Mapping[str, Column]
+    others: Sequence[str] = ()
+    is_stored: bool = False
 
     @property
     def where(self) -> Location:
@@ -106,7 +114,9 @@ def read_rows(source: Source, name: str, further: Sequence[str] = ()) -> tuple[l
     headers = read_table(source, required=_REQUIRED, optional=further, numeric=(), name=name).ignored
     columns, unused = _assign_roles(headers)
     numeric = [column.header for role, column in columns.items() if role in _NUMERIC]
-    optional = [*(column.header for column in columns.values()), *further]
+    repeats = Counter(map(header_key, headers))
+    others = [header for header in unused if header_key(header) and repeats[header_key(header)] == 1]
+    optional = [*(column.header for column in columns.values()), *further, *others]
     table = read_table(source, required=_REQUIRED, optional=optional, numeric=[*numeric, *further], name=name)
     notes = []
     if renamed := {column.header: role for role, column in columns.items() if column.header != role}:
@@ -115,7 +125,10 @@ def read_rows(source: Source, name: str, further: Sequence[str] = ()) -> tuple[l
         absent = [role for role in _ROLES if role not in columns and len(role) > 2]
         meant = [next(iter(nearest(header, absent, cutoff=0.8)), None) for header in unused]
         notes.append(note("table.columns_not_used", headers=zip(unused, meant, strict=True)))
-    return [TargetRow(row, columns) for row in table.rows], [each.at(table.location) for each in notes]
+    is_stored = tuple(header for header in headers if header in _AS_STORED) == _AS_STORED
+    is_stored = is_stored and all(row.text(setting) for row in table.rows for setting in SETTINGS)
+    rows = [TargetRow(row, columns, others, is_stored) for row in table.rows]
+    return rows, [each.at(table.location) for each in notes]
 
 
 def _assign_roles(headers: Sequence[str]) -> tuple[dict[str, Column], list[str]]:
@@ -140,13 +153,16 @@ def _role_of(header: str) -> tuple[str | None, Column]:
     """The role that a header such as `lower`, `95% CI`, `upper_90` or `estimate (%)` gives its column, if any."""
     if role := _KNOWN.column_of(header):
         return role, Column(role if _KNOWN.is_own_name(header) else header)
-    if level := _LEVEL.fullmatch(header):
+    if is_time_header(header):
+        return "year" if unit_named(header) == "year" else "date", Column(header)
+    text = plain_signs(header)
+    if level := _LEVEL.fullmatch(text):
         return "interval", Column(header, level=_level(level))
-    if level := _LEVEL_OF_BOUND.search(header):
-        role = _KNOWN.column_of(header.replace(level[0], ""))
+    if level := _LEVEL_OF_BOUND.search(text):
+        role = _KNOWN.column_of(text.replace(level[0], ""))
         if role in ("low", "high"):
             return role, Column(header, level=_level(level))
-    match = _BRACKET.fullmatch(header)
+    match = _BRACKET.fullmatch(text)
     role = _KNOWN.column_of(match[1]) if match else None
     if not match or role not in (*BOUNDED, "interval", "se"):
         return None, Column(header)

@@ -1,21 +1,31 @@
-"""When a target was measured: what the times in its row mean on the model's own scale."""
+"""When a target was measured: which of its row's times is used, and whether it can be the observation's."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, timedelta
-from itertools import pairwise
+from datetime import timedelta
 from typing import NamedTuple
 
-from ...core.errors import InputError, NoticeError
-from ...core.notices import Notice, fault, note
+from ...core.errors import InputError
+from ...core.notices import Location, Notice, fault, note, warning
 from ...models import Model
 from ...models.dates import Calendar
-from ..tables.dates import Period, day_order, month_or_years, needs_order, parse_dates, parse_numbers
-from ..tables.table import in_column
+from ..tables.dates import Time, TimeColumn, is_time_header, is_year, month_number, parse_dates, unit_named
+from ..tables.headers import fold
+from .study_parameters import as_name
+from .target import Target
 from .target_columns import TargetRow
 
 _SPREADSHEET_DAYS = range(29_000, 55_000)  # 1979 to 2050
+_TIME_OF_DAY = re.compile(r"[ t](?!00?:00(?::00)?(?![:\d]))\d\d?:\d\d", re.I)
+# How a year and the columns beside it are written as one cell.
+_JOINED = {
+    ("day", "month"): "{year}-{month}-{day}",
+    ("month",): "{year}M{month}",
+    ("quarter",): "{year}Q{quarter}",
+    ("week",): "{year}W{week}",
+}
 
 
 class When(NamedTuple):
@@ -28,35 +38,60 @@ class When(NamedTuple):
 
 
 class Dates:
-    """Reads each row's time. The whole table shows how its dates are written."""
+    """Reads each row's time, from its `year` or its `date`. `present` are any targets that the rows are added to."""
 
-    def __init__(self, rows: Sequence[TargetRow], model: Model) -> None:
+    def __init__(self, rows: Sequence[TargetRow], model: Model, present: Sequence[Target] = ()) -> None:
+        self._rows = rows
         self._model = model
         self._calendar = Calendar.of(model) if model.period else Calendar()
-        cells = [(row, row.text(column)) for row in rows for column in ("year", "date")]
-        self._order = day_order(text for _, text in cells)
-        self._pair_readings = {month_or_years(row.text("date")) for row in rows} & {"month", "years"}
-        series = defaultdict(set)
-        for row, text in cells:
-            if span := self._span_of_days(text):
-                series[row.text("measure"), row.text("group")].add(span)
-        # The days from the last date of each span to the first date of the next.
-        self._gaps = {(after[0] - span[1]).days for spans in series.values() for span, after in pairwise(sorted(spans))}
+        self._earlier = defaultdict(set)
+        for query in (target.query for target in present):
+            if query.start is not None and query.end is not None and query.start < query.end:
+                self._earlier[as_name(query.measure), as_name(query.group)].add((query.start, query.end))
+        self._columns = {
+            (role, is_exact): self._column(role, [row for row in rows if _is_exact(row) == is_exact], is_exact)
+            for role in ("year", "date")
+            for is_exact in set(map(_is_exact, rows))
+        }
+        self._upload_fault = _upload_fault(rows) if model.period and model.time_unit == "year" else None
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What was converted or guessed in the rows that have been read."""
+        found = [
+            notice.at(self._table, column=self._rows[0].header(role))
+            for (role, _), column in self._columns.items()
+            for notice in column.notices
+        ]
+        undated = [row for row in self._rows if row.is_stored and not (row.has("date") or row.has("year_as_published"))]
+        if undated and self._model.period and self._column("year", undated, is_exact=False).has_gaps_of_one:
+            found.append(warning("dates.last_unit_as_stored").at(self._table, column="year"))
+        return found
 
     def when(self, row: TargetRow) -> When:
-        """The row's time, from its `year` or its `date`. If the two differ, the year is used."""
+        """The row's time. A date within its year is the more exact, and is used. If the two differ, the year is."""
         if not row.text("year"):
             return self._by_date_alone(row)
+        header = row.header("date")
+        if joined := _joined(row):
+            return _as_when(TimeColumn("date", [], self._calendar).read(joined))
         year = self._read(row, "year")
         if not row.has("date"):
-            return year
-        with suppress(InputError):
+            return _as_when(year)
+        try:
             day = self._read(row, "date")
-            if not self._is_in_period(year) and self._is_in_period(day):
-                return day
-            if day.start == year.start and (day.end == year.end or year.end in self._ends(row.text("date"))):
-                return year._replace(dates=day.dates)
-        return year._replace(remark=note("dates.date_not_used", header=row.header("date")))
+        except InputError:
+            return _as_when(year)._replace(remark=note("dates.date_not_used", header=header))
+        if day.start == year.start and (day.end == year.end or year.end in self._ends(row)):
+            return _as_when(year)._replace(dates=day.dates)
+        column = self._columns["date", _is_exact(row)]
+        if column.holds(*day[:2]) and (not column.holds(*year[:2]) or self._is_within_year(day, row)):
+            return _as_when(day)
+        is_routine = not self._model.period or _TIME_OF_DAY.search(row.text("date"))
+        remark = (
+            note("dates.date_not_used", header=header) if is_routine else warning("dates.date_differs", header=header)
+        )
+        return _as_when(year)._replace(remark=remark)
 
     def hint(self, when: When) -> Notice | None:
         """A sentence, if any, to follow a model's objection to this time."""
@@ -67,88 +102,96 @@ class Dates:
             return note("dates.period_in_dates", first=first, last=last)
         return note("dates.may_be_day_number") if when.start in _SPREADSHEET_DAYS else None
 
+    @property
+    def _table(self) -> Location:
+        where = self._rows[0].where
+        return Location(where.file, where.sheet)
+
+    def _column(self, role: str, rows: Sequence[TargetRow], is_exact: bool) -> TimeColumn:
+        period = self._model.period
+        header = self._rows[0].header(role)
+        # Whatever their header, these numbers are the model's own already, or else are only labels.
+        is_as_written = not period or (role == "year" and self._rows[0].is_stored)
+        return TimeColumn(
+            header,
+            [row.text(role) for row in rows],
+            self._calendar,
+            period,
+            series=list(map(_series, rows)),
+            earlier=self._earlier,
+            includes_last=False if not period or (is_exact and role == "year") else None,
+            converts=not is_as_written,
+        )
+
     def _by_date_alone(self, row: TargetRow) -> When:
+        if not row.has("date"):
+            return When()
+        if self._upload_fault:
+            raise InputError(self._upload_fault)
         try:
-            return self._read(row, "date") if row.has("date") else When()
+            return _as_when(self._read(row, "date"))
         except InputError:
             if self._model.period:
                 raise
             return When(remark=note("dates.unread_and_unneeded", header=row.header("date")))
 
-    def _read(self, row: TargetRow, column: str) -> When:
-        try:
-            return self._read_text(row.text(column), may_be_month=column == "date")
-        except InputError as error:
-            raise in_column(error, row.header(column)) from None
+    def _read(self, row: TargetRow, role: str) -> Time:
+        return self._columns[role, _is_exact(row)].read(row.text(role), _series(row))
 
-    def _read_text(self, text: str, may_be_month: bool) -> When:
-        periods = self._periods(text)
-        numbers = parse_numbers(text)
-        if numbers and not (periods and may_be_month and self._is_month(text)):
-            as_numbers = When(*numbers)
-            # 03/2016 and 20160630 are numbers too, but seldom ones that the model's period holds.
-            if periods and not month_or_years(text) and not self._is_in_period(as_numbers):
-                with suppress(InputError):
-                    if self._is_in_period(as_dates := self._on_calendar(text, periods)):
-                        return as_dates
-            return as_numbers
-        if periods and periods[0].first <= periods[-1].first:
-            return self._on_calendar(text, periods)
-        if not periods and not self._order and needs_order(text):
-            raise InputError(fault("dates.day_or_month_first", text=text))
-        raise InputError(fault("dates.not_a_time", text=text))
+    def _is_within_year(self, day: Time, row: TargetRow) -> bool:
+        """Whether the row's year is a bare one that holds the whole of its date, which is no time stamp."""
+        year = row.text("year")
+        if not self._model.period or not re.fullmatch(r"\d{4}", year) or _TIME_OF_DAY.search(row.text("date")):
+            return False
+        with suppress(ValueError):
+            first, after = (self._calendar.time(f"{int(year) + ahead}-01-01") for ahead in (0, 1))
+            return first <= day.start < after and day.end <= after
+        return False
 
-    def _on_calendar(self, text: str, periods: Sequence[Period]) -> When:
-        """A day is the instant at which it starts. Any longer period is a span, over the whole of it."""
-        first = periods[0].first
-        last = periods[-1]
-        remark = None
-        if last.kind != "day":
-            end = last.after
-            written = [first, end]
-            remark = note("dates.whole_period", kind=last.kind)
-        else:
-            end = last.first
-            written = [period.first for period in periods]
-            if len(periods) == 2 and self._includes_last_day(first, end):
-                end = last.after
-                remark = note("dates.to_end_of_last_day")
-        try:
-            return When(self._calendar.time(first), self._calendar.time(end), " to ".join(map(str, written)), remark)
-        except NoticeError as error:
-            raise InputError(fault("dates.not_on_calendar", text=text, reason=error.notices[0])) from None
-
-    def _periods(self, text: str) -> tuple[Period, ...]:
-        return parse_dates(text, self._order, ignore_hour=self._calendar.unit == "year")
-
-    def _is_month(self, text: str) -> bool:
-        """Whether a date is a month such as `2010-11`, and not a survey's two years, as the other dates show."""
-        reading = month_or_years(text)
-        if reading != "either" or self._model.time_unit != "year":
-            return reading in ("month", "either")
-        if len(self._pair_readings) != 1:
-            raise InputError(fault("dates.month_or_years", text=text))
-        return "month" in self._pair_readings
-
-    def _is_in_period(self, when: When) -> bool:
-        first, last = self._model.period or (float("-inf"), float("inf"))
-        return when.start is not None and when.end is not None and first <= when.start and when.end <= last
-
-    def _span_of_days(self, text: str) -> tuple[date, date] | None:
-        """The first and last dates as they are written, if the cell gives two days."""
-        periods = self._periods(text)
-        if parse_numbers(text) or [period.kind for period in periods] != ["day", "day"]:
-            return None
-        return periods[0].first, periods[1].first
-
-    def _ends(self, text: str) -> list[float]:
+    def _ends(self, row: TargetRow) -> list[float]:
         """The times at which a span of days may end: the start of its last day, and the end of it."""
-        span = self._span_of_days(text)
+        span = self._columns["date", _is_exact(row)].span_of_days(row.text("date"))
         return [self._calendar.time(span[1] + timedelta(extra)) for extra in (0, 1)] if span else []
 
-    def _includes_last_day(self, first: date, last: date) -> bool:
-        """A date is the start of its day, but reports close a week on its seventh day and a month on its last."""
-        if 0 in self._gaps:
-            return False
-        is_months = first.day == 1 and (last + timedelta(1)).day == 1
-        return 1 in self._gaps or is_months or (last - first).days in (0, 6, 13, 27)
+
+def _as_when(time: Time) -> When:
+    return When(time.start, time.end, time.dates, time.remark)
+
+
+def _is_exact(row: TargetRow) -> bool:
+    """Whether a run or `data` wrote the row's year, as they write a span: from its first instant to its last."""
+    return row.is_stored or row.has("year_as_published")
+
+
+def _series(row: TargetRow) -> tuple[str, str]:
+    return as_name(row.text("measure")), as_name(row.text("group"))
+
+
+def _joined(row: TargetRow) -> str:
+    """As one cell, a date that is given as a calendar year beside its month, week or quarter. Otherwise blank."""
+    if not is_year(row.text("year")) or not row.text("year").isdecimal():
+        return ""
+    headers = [header for header in (row.header("date"), *row.others) if row.row.text(header)]
+    parts = {unit_named(header): fold(row.row.text(header)) for header in headers if is_time_header(header)}
+    if "date" in headers:
+        return ""  # That is the more exact.
+    numbers = {unit: month_number(text if unit == "month" else text.lstrip("qw")) for unit, text in parts.items()}
+    joined = _JOINED.get(tuple(sorted(parts)), "").format(year=row.text("year"), **numbers)
+    return joined if parse_dates(joined) else ""
+
+
+def _upload_fault(rows: Sequence[TargetRow]) -> Notice | None:
+    """The fault of dates that show only when a file was saved: they fall on one day, or unread years belie them."""
+    dated = [row for row in rows if row.has("date") and not row.text("year")]
+    texts = [row.text("date") for row in dated]
+    if not any(re.search(r"\d{4}\D\d\d?\D\d|\d\D\d\d?\D\d{4}", text) for text in texts):
+        return None
+    header = dated[0].header("date")
+    is_stamped = all(map(_TIME_OF_DAY.search, texts))
+    is_one_day = len(texts) > 1 and len({_TIME_OF_DAY.split(text)[0] for text in texts}) == 1
+    for other in dated[0].others:
+        years = [row.row.text(other) for row in dated]
+        differs = any(year[:4] not in text for year, text in zip(years, texts, strict=True))
+        if all(map(is_year, years)) and differs and (is_stamped or (is_one_day and len(set(years)) > 1)):
+            return fault("dates.upload_time", years=other).at(column=header)
+    return fault("dates.upload_time", years=None).at(column=header) if is_stamped and is_one_day else None

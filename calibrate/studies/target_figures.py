@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
 from ...core.errors import Faults, InputError
-from ...core.notices import Notice, fault, note
+from ...core.notices import Notice, fault, note, warning
 from ...models import Model
 from ...models.parameters import entries_of
 from ..tables.cells import ParsedNumber, holds_figure
@@ -18,6 +19,8 @@ from .target_columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
 
 # No population has had a higher yearly HIV incidence, so a bare figure above it is in some other unit.
 _HIGHEST_BARE_INCIDENCE = 0.2
+# A standard error that is wider than its counts' by more than this, in variance, is not just rounded.
+_MOST_HIDDEN_DESIGN_EFFECT = 1.5
 
 _ROLES = (*FIGURES, "interval")
 _MEASURED = (*BOUNDED, "se")
@@ -121,9 +124,31 @@ class _FigureReader:
         if with_later_columns and states_error and not cells.suffice():
             cells.add(["se"])
             return True
+        if with_later_columns and self.settings.get("weight") != 0:
+            self._check_errors_unread(unread)
         if unread:
             self.remarks.append(note("targets.cells_unread", headers=map(row.header, unread)))
         return False
+
+    def _check_errors_unread(self, unread: Sequence[str]) -> None:
+        """An error beside counts or bounds is passed over only where it says again what they say."""
+        row = self.row
+        cells = self.cells
+        if "sd" in unread and (parameter_named(row, "sd", self.model) or as_name(row.text("error")) in _ERROR_FORMS):
+            raise cells.error(fault("targets.sd_beside_other_figures", has_bounds="low" in cells), "sd")
+        is_of_counts = "tested" in cells and "low" not in cells and not row.has("design_effect")
+        if "se" not in unread or not is_of_counts or not holds_figure(row.text("se")):
+            return
+        with suppress(InputError, KeyError, ZeroDivisionError):
+            size = cells.figures["tested"].value
+            share = (
+                cells.figures["positive"].value / size if "positive" in cells else cells.in_model_units()["estimate"]
+            )
+            other = _Cells(row, self.kind, self.model.time_unit)
+            other.add(["estimate", "se"])
+            design_effect = other.in_model_units()["se"] ** 2 * size / (share * (1 - share))
+            if design_effect > _MOST_HIDDEN_DESIGN_EFFECT:
+                self.remarks.append(warning("targets.se_wider_than_counts", header=row.header("se")))
 
     def _lacks_only_an_estimate(self) -> bool:
         # Bounds alone suffice for a window, or for a row that is only shown.

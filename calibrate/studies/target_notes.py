@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from ...core.notices import Notice, note
 from ...models import Measure
 from ..surveillance.places import country_name
 from ..surveillance.publishers import modelled_source
+from .double_counting import total_warnings
 from .study import Study
 from .target import Target
 
 STUDY_WIDE_CODES = {
     "targets.years_pooled",
+    "targets.total_beside_parts",
     "targets.several_countries",
     "targets.country_unlike_title",
     "targets.modelled",
@@ -35,11 +38,12 @@ def remarks_as_notes(remarks: Iterable[tuple[Target, Notice]], noun: str = "targ
     for remark, names in names_by_remark.items():
         if len(names) > _MOST_NAMED:
             first, *more = names
-            notes.append(
+            made = [
                 note("targets.remark_on_many", target=first, remark=remark, more=len(more), noun=noun, last=more[-1])
-            )
+            ]
         else:
-            notes += [note("targets.remark", target=name, remark=remark) for name in names]
+            made = [note("targets.remark", target=name, remark=remark) for name in names]
+        notes += [replace(each, severity=remark.severity) for each in made]
     return notes
 
 
@@ -75,17 +79,21 @@ def instant_notes(targets: Sequence[Target], measures: Mapping[str, Measure], ti
         gap = _suspect_gap(rows, measures[measure].is_events)
         if gap is not None:
             suspects[measure, gap].append(group)
-    return [
-        note(
+    notes = []
+    for (measure, gap), groups in suspects.items():
+        is_events = bool(measures[measure].is_events)
+        notice = note(
             "targets.dated_at_instants",
             measure=measure,
             groups=groups,
             gap=gap,
             time_unit=time_unit,
-            is_events=bool(measures[measure].is_events),
+            is_events=is_events,
         )
-        for (measure, gap), groups in suspects.items()
-    ]
+        # A count of one unit of time is near the rate at its end. One of any other length is out by that factor.
+        is_far_out = is_events and gap and not np.isclose(gap, 1)
+        notes.append(replace(notice, severity="warning") if is_far_out else notice)
+    return notes
 
 
 def _suspect_gap(rows: Sequence[Target], is_events: bool | None) -> float | None:
@@ -111,6 +119,11 @@ def window_notes(targets: Sequence[Target], likelihood: str) -> list[Notice]:
 
 
 def pooling_notes(study: Study) -> list[Notice]:
+    """Where the fit takes as separate, or as one, figures that may not be so."""
+    return [*total_warnings(study.targets), *_pooled_year_notes(study)]
+
+
+def _pooled_year_notes(study: Study) -> list[Notice]:
     """A note for each quantity whose figures from several years a static model takes as one."""
     if study.model.period is not None:
         return []

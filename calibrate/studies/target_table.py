@@ -18,9 +18,8 @@ from ...core.notices import Notice, fault, note
 from ...models import Measure, Model, Query
 from ..surveillance.publishers import modelled_source
 from ..tables import Source
-from ..tables.cells import looks_numeric
 from ..tables.units import model_unit
-from .double_counting import one_partition
+from .double_counting import one_partition, without_repeats
 from .implied_counts import FEW
 from .study_parameters import as_name
 from .target import Target, with_spread
@@ -28,32 +27,46 @@ from .target_columns import COUNTED, FIRST_COLUMNS, LATER_COLUMNS, NOT_USED, SET
 from .target_dates import Dates
 from .target_figures import parameter_named, read_figures
 from .target_notes import few_count_notes, instant_notes, remarks_as_notes
+from .target_unread_columns import unread_column_notices
 
 _TEXTS = ("place", "source", "note", "year_as_published")
 _OWN_ERRORS = ("extra_sd", "shared_sd", "sd", "dispersion")
 
 
 def read_targets(
-    source: Source, model: Model, faults: Faults, notes: list[Notice], name: str = "targets"
+    source: Source,
+    model: Model,
+    faults: Faults,
+    notes: list[Notice],
+    name: str = "targets",
+    present: Sequence[Target] = (),
 ) -> list[Target]:
-    """The sound rows' targets, those that measure one of the model's inputs too. Other rows are recorded as faults."""
+    """The sound rows' targets, those that measure one of the model's inputs too. Other rows are recorded as faults.
+
+    `present` are the targets that these will join, whose spans may show how to read theirs.
+    """
     rows, column_notes = read_rows(source, name)
     notes += column_notes
     measures = measures_of(model)
-    dates = Dates(rows, model)
-    targets: list[Target] = []
+    dates = Dates(rows, model, present)
+    read: list[tuple[TargetRow, Target]] = []
     remarks: list[tuple[Target, Notice]] = []
     for row in rows:
         with faults.caught(row.where):
             row_remarks: list[Notice] = []
             target = _read_row(row, model, measures, dates, row_remarks)
-            targets.append(target)
+            read.append((row, target))
             remarks += [(target, remark) for remark in row_remarks]
-    if rows and not targets:
+    if rows and not read:
         # The cause may lie in the header, and a study with faults shows no notes.
         faults.add(*(replace(each, severity="fault") for each in column_notes if each.code == NOT_USED))
 
-    targets = one_partition(targets, model, remarks)
+    unread = list(unread_column_notices(read, is_dated=model.period is not None))
+    faults.add(*(each for each in unread if each.severity == "fault"))
+    notes += [each for each in unread if each.severity != "fault"]
+    notes += dates.notices
+
+    targets = one_partition(without_repeats(read, notes), model, remarks)
     predicted = [target for target in targets if not _is_input(target.query, model)]
     notes += remarks_as_notes(remarks)
     notes += few_count_notes(predicted)
@@ -187,7 +200,8 @@ def _read_settings(row: TargetRow, remarks: list[Notice]) -> dict[str, Any]:
 
 
 def _read_setting(row: TargetRow, column: str, remarks: list[Notice]) -> float | None:
-    if row.is_later(column) and row.has(column) and not looks_numeric(row.text(column)):
+    # Under a synonym, a word such as "unknown" says only that there is no figure.
+    if row.is_later(column) and row.has(column) and not any(map(str.isdigit, row.text(column))):
         remarks.append(note("targets.setting_unread", header=row.header(column)))
         return None
     return row.number(column)

@@ -6,9 +6,10 @@ Only the columns of their file that were not read can tell these apart, so they 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from ...core.errors import InputError
-from ...core.notices import Notice, Notices, fault, note
+from ...core.notices import Notice, Notices, fault, note, warning
 from ..tables.cells import holds_figure, label_text
 from ..tables.headers import fold
 from .column_roles import Column
@@ -60,7 +61,7 @@ def _note_unread(records: Sequence[Estimate], unread: Sequence[Column], layout: 
         # A column that changes only with the indicator is another name for it.
         if len(pairs) > len(indicators) and not column.mostly(holds_figure):
             values = {value for _, value in pairs}
-            notes.add(note("repeats.unread_column", name=column.name, key=column.key, values=values))
+            notes.add(warning("repeats.unread_column", name=column.name, key=column.key, values=values))
 
 
 def _settle(
@@ -92,7 +93,7 @@ def _settle(
             differ = fault("repeats.differ_in_column", rivals=rivals, name=column.name, key=column.key, values=values)
             raise InputError(differ.at(where, column=column.header))
     if len(same) > 1:
-        notes.add(*(note("repeats.separate_surveys").at(layout.sheet.where(record.index)) for record in same))
+        notes.add(*(warning("repeats.separate_surveys").at(layout.sheet.where(record.index)) for record in same))
     return same
 
 
@@ -108,17 +109,27 @@ def _prefer_stated_ages(same: list[Estimate], layout: Layout, notes: Notices) ->
 
 
 def _distinct(same: Sequence[Estimate], unread: Sequence[Column], layout: Layout, notes: Notices) -> list[Estimate]:
-    """The first of any records whose place and cells are all alike."""
+    """The records, less each that only publishes an earlier one's estimate again."""
     firsts: dict[tuple[str, ...], Estimate] = {}
+    kept = []
     for record in same:
         figures = [label_text(cell) for _, cell in record.cells.values()]
         others = [_cell(record, column, layout) for column in unread]
-        key = (record.place.full_name, *figures, *others)
-        if key in firsts:
+        first = firsts.setdefault((record.place.full_name, *figures, *others), record)
+        if first is not record and _is_repeat(record, first, layout):
             notes.add(note("repeats.same_figures").at(layout.sheet.where(record.index)))
         else:
-            firsts[key] = record
-    return list(firsts.values())
+            kept.append(record)
+    return kept
+
+
+def _is_repeat(record: Estimate, first: Estimate, layout: Layout) -> bool:
+    """Whether a record with the figures of `first` is that one again, and not a replicate, a site or a person."""
+    row, other = (list(map(label_text, layout.rows[each.index])) for each in (record, first))
+    differing = {position for position, (cell, twin) in enumerate(zip_longest(row, other)) if cell != twin}
+    if record.block is not first.block or differing - {column.position for column in layout.unknown()}:
+        return True  # One figure, under two names that mean the same.
+    return not differing and "estimate" in record.cells and "positive" not in record.cells
 
 
 def _several_indicators(same: Sequence[Estimate]) -> Notice:

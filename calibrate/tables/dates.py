@@ -257,6 +257,7 @@ class TimeColumn:
         series: For each cell, which series of measurements it is of, if there are several.
         earlier: The spans that each series has already, in the model's unit, if these are added to them.
         includes_last: Whether spans in whole numbers include their last unit. By default, their gaps show it.
+        converts: False for numbers that are the model's own, whatever unit their header names.
 
     Attributes:
         notices: What was converted or guessed, in the cells that have been read.
@@ -272,6 +273,7 @@ class TimeColumn:
         series: Sequence[Hashable] = (),
         earlier: Mapping[Hashable, Collection[Span]] | None = None,
         includes_last: bool | None = None,
+        converts: bool = True,
     ) -> None:
         texts = list(cells)
         self.notices = Notices()
@@ -279,8 +281,8 @@ class TimeColumn:
         self._calendar = calendar
         self._period = period
         self._model_unit = unit_named(calendar.unit) or calendar.unit
-        self._header_unit = unit_named(header)
-        self._takes_months = bool(header) and self._header_unit != "year"
+        self._header_unit = unit_named(header) if converts else ""
+        self._takes_months = bool(header) and unit_named(header) != "year"
         self._earlier = earlier or {}
         self._includes_last = includes_last
         self._order = day_order(texts)
@@ -322,6 +324,11 @@ class TimeColumn:
         if not periods and not self._order and needs_order(text):
             raise InputError(fault("dates.day_or_month_first", text=text).at(column=self._header))
         raise InputError(fault("dates.not_a_time", text=text).at(column=self._header))
+
+    @property
+    def has_gaps_of_one(self) -> bool:
+        """Whether some series' spans, in whole numbers, leave gaps of one between them."""
+        return bool(self._with_gaps)
 
     def holds(self, start: float, end: float) -> bool:
         """Whether these times lie in the model's period."""

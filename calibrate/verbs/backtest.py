@@ -21,6 +21,7 @@ from ..likelihood.surveys import surveys_of
 from ..runs.run import Run, run_destination
 from ..runtime.folders import update_folder
 from ..runtime.progress import Progress, ProgressArgument
+from ..studies.implied_counts import FEW
 from ..studies.loading import load_study
 from ..studies.settings import Method
 from ..studies.study import Study
@@ -215,6 +216,9 @@ def _forecast(
     reported = np.array([target.estimate or 0.0 for target in study.targets]) * np.ones_like(predicted)
     # A survey's error about its own estimate stands for what is not known of the truth behind it.
     truth_then = survey(reported, sorted({row for earlier in latest.values() for row in earlier}))
+    for row in {row for earlier in latest.values() for row in earlier}:
+        if (truth := _truth_behind_counts(study.targets[row].as_fitted, len(truth_then), rng)) is not None:
+            truth_then[:, row] = truth
     truth_unchanged = reported.copy()
     for row, earlier in latest.items():
         target = study.targets[row]
@@ -225,6 +229,20 @@ def _forecast(
         ceiling = 1 if target.kind == "proportion" else np.inf
         truth_unchanged[:, row] = np.clip(carried, floor, ceiling)
     return survey(predicted, rows)[:, rows], survey(truth_unchanged, list(latest))[:, rows]
+
+
+def _truth_behind_counts(target: Target, draws: int, rng: np.random.Generator) -> np.ndarray | None:
+    """Draws of the value behind a survey of few counts, under Jeffreys' prior. None for any other survey.
+
+    Drawing such a survey again about its own estimate would make 0 certain after none, and likely after one.
+    """
+    if target.count is None or target.size is None:
+        return None
+    count = target.count / target.design_effect
+    rest = (target.size - target.count) / target.design_effect
+    if target.form == "binomial":
+        return rng.beta(count + 0.5, rest + 0.5, draws) if min(count, rest) <= FEW else None
+    return rng.gamma(count + 0.5, target.design_effect / target.size, draws) if count <= FEW else None
 
 
 def _latest_fitted_like(study: Study, row: int) -> list[int]:

@@ -133,9 +133,9 @@ def test_units_rounding_and_limits_have_a_sound_reading(tmp_path, row, expected)
 
 
 def test_no_column_is_refused_or_dropped_in_silence(tmp_path):
-    table = "measure,group,estimate,low,high,se,wieght,checked by\n"
+    table = "measure,group,estimate,low,high,se,zone,checked by\n"
     study = loaded(tmp_path, table + "".join(f"prevalence,all,0.3{n},0.25,0.4,0.1,2,me\n" for n in range(9)))
-    assert noted(study, "not used: 'wieght' (did you mean 'weight'?), 'checked by'") == 1
+    assert noted(study, "not used: 'zone', 'checked by'") == 1
     assert noted(study, "without its se") == 1
 
 
@@ -184,7 +184,7 @@ def test_a_remedy_suits_what_the_row_has(tmp_path):
 
 
 def test_a_fault_of_many_rows_is_one_message(tmp_path):
-    table = "measure,group,year,positive,tested\n" + "".join(f"prevalence,all,week {n},3,10\n" for n in range(26))
+    table = "measure,group,year,positive,tested\n" + "".join(f"prevalence,all,visit {n},3,10\n" for n in range(26))
     with pytest.raises(InputError) as raised:
         load_study(toy_study(tmp_path, table))
     assert len(raised.value.faults) == 1
@@ -259,11 +259,11 @@ def test_other_dates_show_whether_2010_11_is_a_month_or_two_years(tmp_path):
     assert spans(tmp_path, ["2010-11", "2010-12"], years)[0] == pytest.approx((2010 + 304 / 365, 2010 + 334 / 365))
 
 
-def test_a_year_beats_a_date_beside_it_with_a_note(tmp_path):
+def test_a_year_beats_a_date_beside_it_with_a_warning(tmp_path):
     study = loaded(
         tmp_path, "measure,group,year,date,events\ncases,all,2016,2018-05-01,5", model=timed("period = 2000, 2030")
     )
-    assert study.targets[0].query.start == 2016 and noted(study, "date is not used")
+    assert study.targets[0].query.start == 2016 and noted(study, "date gives another time")
 
 
 def test_only_a_measure_declared_without_a_date_may_lack_one(tmp_path):
