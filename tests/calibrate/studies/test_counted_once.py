@@ -42,7 +42,7 @@ def warnings(loaded):
         (table("year,estimate,sd", *["all,2020,0.12,noise"] * 2, "all,2021,0.1,noise"), 3),
         (table("year,estimate,se", *["all,2020,0.12,0.01"] * 3), 3),
         (people("0010010"), 7),
-        (table("year,estimate,low,high,site_id", "all,2020,0.2,0.1,0.3,1", "all,2020,0.2,0.1,0.3,2"), 2),
+        (table("year,estimate,low,high,batch_id", "all,2020,0.2,0.1,0.3,1", "all,2020,0.2,0.1,0.3,2"), 2),
         (table("year,estimate,low,high", *["all,2020,0.2,0.1,0.3"] * 2), 1),
         (table("year,estimate,se,source", *["all,2020,0.2,0.01,DHS"] * 2), 1),
     ],
