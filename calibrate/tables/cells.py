@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 from ...core.errors import InputError
 from ...core.notices import Notice, fault
@@ -14,6 +14,18 @@ from ...core.notices import Notice, fault
 
 class Percent(float):
     """A workbook's number that is shown with a percent sign, at the size shown: 45% is 45.0."""
+
+
+class Uncalculated(str):
+    """A workbook's formula that has no result yet, as its text. `fault` names its cell, for whoever needs its value."""
+
+    fault: Notice
+
+    @classmethod
+    def at(cls, cell: str, formula: str) -> Self:
+        text = cls(f"={formula}")
+        text.fault = fault("table.uncalculated", cell=cell, text=text[:60])
+        return text
 
 
 type RawCell = str | float
@@ -37,8 +49,11 @@ _MISSING = frozenset(
     | {"not applicable", "missing", "-", "--", "\u2014", ".", "..", "...", "\u2026"}
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_PERCENT_SIGNS = dict.fromkeys(map(ord, "\uff05\ufe6a\u066a"), "%")  # full-width, small and Arabic
+_TIDIED = _INVISIBLE | _PERCENT_SIGNS
 _SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-") | {"\u2019": "'", "\u2264": "<"})
 _SIGNS |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width digits and signs
+_SIGNS |= _PERCENT_SIGNS
 _NUMBER = re.compile(r"(<=?)? ?([+-]?)([0-9.,][0-9.,' ]*?)([eE][+-]?[0-9]+)? ?(%)?")
 _DIGITS = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"),
@@ -78,10 +93,10 @@ _PAIRS = {"count": ("positive", "estimate"), "se": ("estimate", "se"), "tested":
 
 
 def cell_text(cell: RawCell) -> str:
-    """The cell as its user sees it, trimmed and on one line."""
+    """The cell as its user sees it, trimmed, on one line, and with one form of the percent sign."""
     if not isinstance(cell, str):
         return f"{cell:.15g}" + ("%" if isinstance(cell, Percent) else "")
-    text = " ".join((cell if cell.isascii() else cell.translate(_INVISIBLE)).split())
+    text = " ".join((cell if cell.isascii() else cell.translate(_TIDIED)).split())
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
 
 
@@ -110,6 +125,12 @@ def is_blank(cell: RawCell) -> bool:
         return False
     text = label_text(cell)
     return is_missing(text) or text.lower() in _SUPPRESSED or not text.strip(".-\u2026\u2013[]() ")
+
+
+def check_calculated(cell: RawCell) -> None:
+    """Refuse a formula that has no result."""
+    if isinstance(cell, Uncalculated):
+        raise InputError(cell.fault)
 
 
 # A cell as one number.
@@ -151,6 +172,7 @@ def decimal_mark(cells: Iterable[RawCell], default: DecimalMark = None) -> Decim
 
 def parse_number(cell: RawCell, mark: DecimalMark) -> ParsedNumber | None:
     """The cell's number, or None for a blank. A fault has no place yet: the caller gives it its column."""
+    check_calculated(cell)
     text = cell_text(cell)
     if is_missing(text):
         return None
@@ -201,8 +223,8 @@ def _split(text: str) -> tuple[str, tuple[str, ...], int | None]:
 
 
 def holds_figure(cell: RawCell) -> bool:
-    """Whether the cell is a number, or figures in a shape that is known."""
-    if not isinstance(cell, str):
+    """Whether the cell is a number, or figures in a shape that is known. A formula may be, and is refused when read."""
+    if not isinstance(cell, str) or isinstance(cell, Uncalculated):
         return True
     shape = _split(label_text(cell))[0]
     return shape in _SHAPES or shape in ("N", "N N")
@@ -210,13 +232,14 @@ def holds_figure(cell: RawCell) -> bool:
 
 def numbers_typed(cell: RawCell) -> tuple[str, ...]:
     """The cell's numbers as text, from which a file's decimal mark is decided."""
-    if not isinstance(cell, str) or not holds_figure(cell):
+    if not isinstance(cell, str) or isinstance(cell, Uncalculated) or not holds_figure(cell):
         return ()
     return tuple(token.lstrip(">= ") for token in _split(label_text(cell))[1])
 
 
 def parse_figures(cell: RawCell, mark: DecimalMark, role: str = "estimate", bracket: str | None = None) -> Figures:
     """The cell's figures by kind. A lone number is of its column's `role`; `bracket` explains a second one."""
+    check_calculated(cell)
     return dict(_figures(cell, mark, role, bracket))
 
 

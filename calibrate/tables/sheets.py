@@ -15,7 +15,7 @@ from ...core.errors import InputError, did_you_mean
 from ...core.notices import Location, Notice, fault, note
 from .cells import DecimalMark, RawCell, cell_text
 from .delimited import decode, split_rows
-from .workbook import COMPOUND, ZIP, Workbook, as_cell
+from .workbook import COMPOUND, ZIP, as_cell, open_workbook
 
 if TYPE_CHECKING:
     import pandas
@@ -34,6 +34,7 @@ class Sheet:
     title: str = ""
     delimiter: str = ""
     usual_mark: DecimalMark = None
+    is_hidden: bool = False
 
     @cached_property
     def rows(self) -> Sequence[Sequence[RawCell]]:
@@ -58,8 +59,8 @@ def source_name(source: Source, name: str = "table") -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else name
 
 
-def open_sheets(source: Source, name: str = "table") -> list[Sheet]:
-    """The source's visible sheets, each loaded when first used. The content decides the format, not the suffix."""
+def open_sheets(source: Source, name: str = "table", *, hidden: bool = False) -> list[Sheet]:
+    """The source's visible sheets, then any `hidden` if asked. The content decides the format, not the suffix."""
     if not isinstance(source, str | os.PathLike):
         return [Sheet(Location(name), partial(_frame_rows, source, name), usual_mark=".")]
     name = source_name(source)
@@ -69,7 +70,7 @@ def open_sheets(source: Source, name: str = "table") -> list[Sheet]:
     if sheets is None:
         _last_opened.clear()
         sheets = _last_opened[key] = _parse(data, name)
-    return sheets
+    return [sheet for sheet in sheets if hidden or not sheet.is_hidden]
 
 
 @contextmanager
@@ -86,11 +87,15 @@ def within_memory(name: str) -> Generator[None]:
 
 def _parse(data: bytes, name: str) -> list[Sheet]:
     if data.startswith((ZIP, COMPOUND)):
-        book = Workbook(data, name)
-        return [
+        book = open_workbook(data, name)
+        visible = [
             Sheet(Location(name, title if len(book.titles) > 1 else None), partial(book.rows, title), title)
             for title in book.titles
         ]
+        hidden = [
+            Sheet(Location(name, title), partial(book.rows, title), title, is_hidden=True) for title in book.hidden
+        ]
+        return visible + hidden
     text = decode(data, name)
     if not text or text.isspace():
         raise InputError(fault("table.empty").at(name))
