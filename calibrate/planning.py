@@ -20,16 +20,17 @@ from .studies.simulating.simulation import in_order
 from .studies.study import Study
 from .studies.surveyed_inputs import input_of
 from .studies.target import Target
-from .studies.target_columns import COUNTED, NOT_USED, TargetRow, read_rows
+from .studies.target_columns import COUNTED, TargetRow, read_rows
 from .studies.target_dates import Dates
 from .studies.target_figures import error_form, parameter_named
 from .studies.target_notes import remarks_as_notes
 from .studies.target_table import measures_of, read_adjustments, read_subject
-from .tables import Source
+from .tables import Source, read_table
 from .tables.units import unit_divisor
 
 _ERROR_FIELDS = ("dispersion", "extra_sd", "shared_sd", "sd")
 _COSTS = ("cost", "fixed_cost")
+_DESIGN_COLUMNS = ("tested", "person_years", "design_effect", "se", "bias", *_ERROR_FIELDS)
 _UNUSED_COLUMNS = (
     *("estimate", "low", "high", "interval", "positive", "events"),
     *("level", "weight", "likelihood", "source", "year_as_published"),
@@ -142,6 +143,7 @@ def read_candidates(source: Source, study: Study, notes: list[Notice]) -> list[C
     rows, of_columns = read_rows(source, "candidates", further=_COSTS)
     if not rows:
         raise InputError(fault("surveys.no_rows"))
+    _check_columns(source, rows[0])
     measures = measures_of(study.model)
     dates = Dates(rows, study.model)
     remarks: list[tuple[Target, Notice]] = []
@@ -159,16 +161,26 @@ def read_candidates(source: Source, study: Study, notes: list[Notice]) -> list[C
     for row in rows:
         with faults.caught(row.where):
             candidates.append(read(row))
-    if faults.found:
-        # A misspelt header may be the cause.
-        faults.add(*(each for each in of_columns if each.code == NOT_USED))
     faults.raise_any()
-    notes += of_columns + remarks_as_notes(remarks, "candidates")
+    notes += of_columns + dates.notices + remarks_as_notes(remarks, "candidates")
     if unused := [rows[0].header(role) for role in _UNUSED_COLUMNS if any(row.has(role) for row in rows)]:
         notes.append(note("surveys.columns_not_used", columns=unused))
     if any(row.has("survey") for row in rows):
         notes.append(note("surveys.valued_alone"))
     return candidates
+
+
+def _check_columns(source: Source, row: TargetRow) -> None:
+    """Refuse a column that has no role, and is no remark."""
+    headers = [row.header(role) for role in dict.fromkeys([*row.columns, *_DESIGN_COLUMNS, *_COSTS])]
+    read_table(
+        source,
+        required=("measure", "group"),
+        optional=headers,
+        numeric=(),
+        name="candidates",
+        only_remarks_ignored=True,
+    )
 
 
 def _read_design(
@@ -219,6 +231,8 @@ def _read_errors(row: TargetRow, kind: str, model: Model) -> dict[str, Any]:
 
 def _read_sampling(row: TargetRow, fields: Mapping[str, Any]) -> dict[str, Any]:
     """A design's `form`, `size` and `design_effect`, which must agree with its other `fields`."""
+    if row.number("weight") not in (None, 0, 1):
+        raise InputError(fault("surveys.weighted").at(column=row.header("weight")))
     kind = fields["kind"]
     has_error = bool(fields["se"] or fields["sd"])
     counted = "binomial" if kind == "proportion" else "poisson"

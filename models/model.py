@@ -260,22 +260,31 @@ class Table:
     """An input that is a list of things, such as programmes, which a study gives in `NAME.csv`.
 
     Declare `programmes = Table(text=[...], numbers=[...])` in a model's class, and read `self.programmes.rows`. A study
-    with no such file has no rows.
+    with no such file has no rows. Any other column is refused, unless it is empty or a remark, as `note` is.
 
     Args:
         text: The columns that hold text.
         numbers: The columns that hold numbers.
         optional: The columns that may be blank or absent.
+        shares: The columns of numbers in which `40%` is 0.4. The others refuse a percent sign. By default, all of them.
 
     Attributes:
         rows: Each row's cells by column, under its file and number, with which to begin a message. A blank is None.
         locations: Each row's file and number as data, under the same keys.
     """
 
-    def __init__(self, *, text: Sequence[str] = (), numbers: Sequence[str] = (), optional: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        *,
+        text: Sequence[str] = (),
+        numbers: Sequence[str] = (),
+        optional: Sequence[str] = (),
+        shares: Sequence[str] | None = None,
+    ) -> None:
         self.text = text
         self.numbers = numbers
         self.optional = optional
+        self.shares = numbers if shares is None else shares
         self.rows: Mapping[str, Mapping[str, Any]] = {}
         self.locations: Mapping[str, Location] = {}
 

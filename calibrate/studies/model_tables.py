@@ -48,7 +48,9 @@ def subclass_holding(model: type[Model], inputs: Mapping[str, object]) -> type[M
 
 def _read(table: Table, source: Source, name: str, notes: list[Notice]) -> Table:
     required = [column for column in (*table.text, *table.numbers) if column not in table.optional]
-    found = read_table(source, required=required, optional=table.optional, numeric=table.numbers, name=name)
+    found = read_table(
+        source, required=required, optional=table.optional, numeric=table.numbers, name=name, only_remarks_ignored=True
+    )
     if found.ignored:
         notes.append(note("table.columns_ignored", headers=found.ignored).at(Path(found.name).name))
     faults = Faults()
@@ -56,7 +58,7 @@ def _read(table: Table, source: Source, name: str, notes: list[Notice]) -> Table
     for row in found.rows:
         with faults.caught(row.where):
             cells: dict[str, Any] = {column: row.text(column) or None for column in table.text}
-            cells |= {column: _number(row, column) for column in table.numbers}
+            cells |= {column: _number(row, column, table) for column in table.numbers}
             if blank := [column for column in required if cells[column] is None]:
                 raise InputError(fault("table.blank").at(column=blank[0]))
             rows[str(row.where)] = cells
@@ -64,8 +66,12 @@ def _read(table: Table, source: Source, name: str, notes: list[Notice]) -> Table
     return table.holding(rows, {str(row.where): row.where for row in found.rows})
 
 
-def _number(row: Row, column: str) -> float | None:
+def _number(row: Row, column: str, table: Table) -> float | None:
     number = row.number(column)
     if row.is_below(column):
         raise InputError(fault("table.only_a_limit", text=row.text(column)).at(column=column))
-    return number / 100 if number is not None and row.is_percent(column) else number
+    if number is None or not row.is_percent(column):
+        return number
+    if column not in table.shares:
+        raise InputError(fault("table.not_a_share", text=row.text(column)).at(column=column))
+    return number / 100

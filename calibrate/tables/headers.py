@@ -12,6 +12,14 @@ HEADER_SEARCH_ROWS = 50
 """How far down a sheet its header may be."""
 
 _BETWEEN_CAMEL_WORDS = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+# These lists only let a column pass. A header that they lack is refused, and never misread.
+_REMARK = r"(?:note|nota|comment|commentaire|comentario|remark|remarque|observacion|observaco|maelezo)e?s?"
+_ABOUT_A_ROW = (
+    r"(?:source|fonte|fuente|chanzo|ref|reference|citation|url|link|doi|description|detail|explanation|rationale"
+    r"|justification|assumption|author|owner|contact|funder|donor)s?"
+)
+_REMARK_HEADER = re.compile(rf"{_REMARK}(?:_.*)?|(?:.*_)?(?:{_REMARK}|{_ABOUT_A_ROW})_?\d*|name|label|title|id")
+_ROW_NUMBER_HEADER = re.compile(r"|\d|x|no|nr|s_?no?|row|index|unnamed_0")
 
 
 class KnownColumns:
@@ -51,6 +59,22 @@ def misspelt_column(header: str, columns: Iterable[str]) -> str | None:
     bare = re.sub(r"[(\[].*|%", "", header)
     near = nearest(header_key(bare), by_key, cutoff=0.75)
     return by_key[near[0]] if near else None
+
+
+def is_remark(header: str) -> bool:
+    """Whether the header plainly says that its column is for people to read: `notes`, `Price source`, `note: cost`."""
+    return bool(_REMARK_HEADER.fullmatch(slug(header)))
+
+
+def may_number_rows(header: str) -> bool:
+    """Whether this is what R, pandas or a typist puts above the rows' numbers, which is often nothing."""
+    return bool(_ROW_NUMBER_HEADER.fullmatch(slug(header)))
+
+
+def column_meant(header: str, columns: Sequence[str]) -> str | None:
+    """The one of these columns that an unknown header holds among its words, as `End year` does, or nearly spells."""
+    among_words = [column for column in columns if f"_{slug(column)}_" in f"_{slug(header)}_"]
+    return max(among_words, key=len, default=None) or misspelt_column(header, columns)
 
 
 def header_key(cell: RawCell) -> str:

@@ -1,7 +1,7 @@
 """Finds a table's header among a source's sheets, and gives its rows by column name."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -11,6 +11,7 @@ from .cells import (
     DecimalMark,
     Figures,
     RawCell,
+    Uncalculated,
     cell_text,
     decimal_mark,
     is_missing,
@@ -19,7 +20,15 @@ from .cells import (
     parse_number,
     plain_signs,
 )
-from .headers import HEADER_SEARCH_ROWS, KnownColumns, header_key, misspelt_column
+from .headers import (
+    HEADER_SEARCH_ROWS,
+    KnownColumns,
+    column_meant,
+    header_key,
+    is_remark,
+    may_number_rows,
+    misspelt_column,
+)
 from .sheets import Sheet, Source, check_split_numbers, check_width, open_sheets, source_name
 
 # As in "Value (95% CI)", where the brackets only announce what each cell holds after its first figure.
@@ -92,11 +101,18 @@ class InputTable:
 
 
 def read_table(
-    source: Source, *, required: Sequence[str], optional: Sequence[str], numeric: Sequence[str], name: str = "table"
+    source: Source,
+    *,
+    required: Sequence[str],
+    optional: Sequence[str],
+    numeric: Sequence[str],
+    name: str = "table",
+    only_remarks_ignored: bool = False,
 ) -> InputTable:
     """Read a CSV, TSV, .xlsx or .xls file, or a DataFrame (which messages call `name`).
 
-    The `numeric` columns decide whether the file's decimal mark is a point or a comma.
+    The `numeric` columns decide whether the file's decimal mark is a point or a comma. With
+    `only_remarks_ignored`, any other column that has something in it is refused, since it might change a result.
     """
     known = KnownColumns(dict.fromkeys((*required, *optional), ()))
     sheet, top = _find_header(open_sheets(source, name), known, required, source_name(source, name))
@@ -109,9 +125,18 @@ def read_table(
         if any(texts) and texts != header:
             body[index] = row
     faults = Faults()
-    for index in body:
+    for index, row in body.items():
         with faults.caught():
             check_width(sheet, index, width)
+        for column, position in positions.items():
+            if position < len(row) and isinstance(cell := row[position], Uncalculated):
+                faults.add(cell.fault.at(sheet.where(index), column=column))
+    if only_remarks_ignored:
+        absent = [column for column in known if column not in positions]
+        for position in range(width):
+            if position not in positions.values():
+                with faults.caught(sheet.where(top)):
+                    _check_may_be_ignored(header[position], position, body.values(), absent)
     faults.raise_any()
     check_split_numbers(sheet, list(body), len(header), [positions[name] for name in numeric if name in positions])
     cells = {
@@ -122,6 +147,19 @@ def read_table(
     mark = decimal_mark(typed, sheet.usual_mark)
     rows = [Row(sheet.where(index), row, mark) for index, row in cells.items()]
     return InputTable(sheet.location, list(positions), ignored, rows)
+
+
+def _check_may_be_ignored(header: str, position: int, rows: Iterable[Sequence[RawCell]], absent: list[str]) -> None:
+    """Refuse a column that is not read, unless it is empty, or holds remarks or the rows' numbers."""
+    texts = (cell_text(row[position]) for row in rows if position < len(row))
+    filled = [text for text in texts if not is_missing(text)]
+    numbers_rows = position == 0 and may_number_rows(header) and all(map(str.isdecimal, filled))
+    if not filled or numbers_rows or is_remark(header):
+        return
+    if not header:
+        raise InputError(fault("table.column_without_header", number=position + 1, text=filled[0][:60]))
+    meant = column_meant(header, absent)
+    raise InputError(fault("table.column_not_read", meant=meant, absent=absent).at(column=header))
 
 
 def _find_header(sheets: list[Sheet], known: KnownColumns, required: Sequence[str], name: str) -> tuple[Sheet, int]:
@@ -163,7 +201,8 @@ def _match_columns(
     absent = [column for column in known if column not in positions]
     misspelt = set()
     for text in ignored:
-        if column := misspelt_column(text, absent):
+        # `note: weight` is no slip for `weight`, though `notes` is for `note`.
+        if column := misspelt_column(text, filter(is_remark, absent) if is_remark(text) else absent):
             misspelt.add(column)
             faults.add(fault("table.misspelt_column", meant=column).at(where, column=text))
     for column in required:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def read_programmes(table: Table, first: float, horizon: float) -> dict[str, lis
     first_spelling: dict[str, str] = {}
     faults: list[Notice] = []
     for where, row in table.rows.items():
-        name = first_spelling.setdefault(_as_name(row["programme"]), row["programme"])
+        name = first_spelling.setdefault(_programme_key(row["programme"]), row["programme"])
         offers = programmes.setdefault(name, [])
         offer = _read_offer(row, table.locations[where], horizon)
         if found := _check_offer(offer, row, first, horizon):
@@ -75,6 +76,11 @@ def cover_at(offers: Sequence[Offer], time: float) -> np.ndarray:
 def _as_name(text: str) -> str:
     """Such as `women_15_plus` for "Women 15+"."""
     return re.sub(r"[\s_\-\u2013]+", "_", text.lower().replace("+", " plus")).strip("_")
+
+
+def _programme_key(name: str) -> str:
+    """A programme's name whatever its case, and whatever joins its words. Any other sign counts: "A-" is not "A"."""
+    return re.sub(r"(?<=[^\W_])(?:[ _\-\u2013]| [\-\u2013] )(?=[^\W_])", " ", normalize("NFC", name).lower())
 
 
 def _read_offer(row: Mapping[str, Any], location: Location, horizon: float) -> Offer:

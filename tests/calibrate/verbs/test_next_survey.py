@@ -101,6 +101,7 @@ def test_a_candidate_takes_the_errors_of_the_last_such_survey_unless_it_states_i
         ({"measure": "score"}, "surveys.number_with_size", None),
         ({"cost": -1}, "surveys.not_money", "cost"),
         ({"fixed_cost": 5}, "surveys.fixed_above_cost", "fixed_cost"),
+        ({"weight": 0.5}, "surveys.weighted", "weight"),
         ({"se": 2}, "surveys.impossible_error", "se"),
     ],
 )
@@ -116,6 +117,14 @@ def test_a_faulty_candidate_is_named(priced_run, cells, code, column):
 def test_an_unknown_name_is_given_back(priced_run, cells, words):
     found = first_fault(priced_run, cells)
     assert found.row == 2 and words in str(found)
+
+
+@pytest.mark.parametrize(
+    ("header", "meant"), [("Total cost", "cost"), ("cluster design effect", "design_effect"), ("response rate", None)]
+)
+def test_a_column_of_candidates_that_is_not_read_is_refused_unless_it_is_a_remark(priced_run, header, meant):
+    found = first_fault(priced_run, {header: 2, "name": "a survey", "note: funds": 5})
+    assert (found.code, found.column, found.figures["meant"]) == ("table.column_not_read", header, meant)
 
 
 def first_fault(run, cells):
