@@ -120,7 +120,8 @@ def test_an_unknown_name_is_given_back(priced_run, cells, words):
 
 
 @pytest.mark.parametrize(
-    ("header", "meant"), [("Total cost", "cost"), ("cluster design effect", "design_effect"), ("response rate", None)]
+    ("header", "meant"),
+    [("Total cost", "cost"), ("design effect of the clusters", "design_effect"), ("response rate", None)],
 )
 def test_a_column_of_candidates_that_is_not_read_is_refused_unless_it_is_a_remark(priced_run, header, meant):
     found = first_fault(priced_run, {header: 2, "name": "a survey", "note: funds": 5})
