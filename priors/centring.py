@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from .arithmetic import Lookup
 from .maths import ARRAYS, GRAPHS
-from .prior_set import Block, Lookup, PriorSet
+from .prior_set import Block, PriorSet
 
 # Entries that the data correlate less than this are centred one by one, at a cost in step with their number.
 _WEAK_CORRELATION = 0.1

@@ -20,14 +20,15 @@ NEARLY_ONE = 1 - 2**-53
 _SHAPE_STEP = 1e-5
 
 
-class _Quantile:
-    """A beta's or a gamma's quantile function as a PyTensor op, with its gradient.
+class _Special:
+    """A beta's or a gamma's tail, or its inverse, as a PyTensor op with its gradient. The shapes come first.
 
-    PyTensor's own gradients of these overflow once a shape passes a few hundred, and it has none in the shapes.
+    PyTensor's own gradients of these overflow once a shape passes a few hundred, and none in a shape compiles.
     """
 
     nfunc_spec: tuple[str, int, int]
     direction = 1.0
+    is_inverse = True
 
     def log_density(self, x: Any, *shapes: Any) -> Any:
         raise NotImplementedError
@@ -36,24 +37,24 @@ class _Quantile:
         return getattr(special, self.nfunc_spec[0].rpartition(".")[2])(*inputs)
 
     def pullback(self: Any, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        *shapes, tail = inputs
+        *shapes, last = inputs
 
         def nudged(which: int, step: float) -> Any:
             factors = [1 + step if at == which else 1.0 for at in range(len(shapes))]
-            return self(*(shape * np.float64(factor) for shape, factor in zip(shapes, factors, strict=True)), tail)
+            return self(*(shape * np.float64(factor) for shape, factor in zip(shapes, factors, strict=True)), last)
 
         # No closed form is known for the derivative in a shape.
         slopes = [
             (nudged(at, _SHAPE_STEP) - nudged(at, -_SHAPE_STEP)) / (2 * _SHAPE_STEP * shape)
             for at, shape in enumerate(shapes)
         ]
-        # That in the tail's share is 1 over the density.
-        log_slope = ps.minimum(-self.log_density(outputs[0], *shapes), np.float64(700))
-        slopes.append(self.direction * ps.exp(log_slope))
+        # That in the last input is the density, or for an inverse 1 over it.
+        log_slope = -self.log_density(outputs[0], *shapes) if self.is_inverse else self.log_density(last, *shapes)
+        slopes.append(self.direction * ps.exp(ps.minimum(log_slope, np.float64(700))))
         return [cotangents[0] * slope for slope in slopes]
 
 
-class _BetaBelow(_Quantile, BetaIncInv):  # pyright: ignore[reportIncompatibleMethodOverride]
+class _BetaBelow(_Special, BetaIncInv):  # pyright: ignore[reportIncompatibleMethodOverride]
     nfunc_spec = ("scipy.special.betaincinv", 3, 1)
 
     def log_density(self, x: Any, *shapes: Any) -> Any:
@@ -68,7 +69,7 @@ class _BetaAbove(_BetaBelow):
     direction = -1.0
 
 
-class _GammaBelow(_Quantile, GammaIncInv):  # pyright: ignore[reportIncompatibleMethodOverride]
+class _GammaBelow(_Special, GammaIncInv):  # pyright: ignore[reportIncompatibleMethodOverride]
     nfunc_spec = ("scipy.special.gammaincinv", 2, 1)
 
     def log_density(self, x: Any, *shapes: Any) -> Any:
@@ -82,22 +83,43 @@ class _GammaAbove(_GammaBelow):
     direction = -1.0
 
 
-_QUANTILES = {
+class _BetaShareBelow(_BetaBelow):
+    name = "betainc"
+    nfunc_spec = ("scipy.special.betainc", 3, 1)
+    is_inverse = False
+
+
+class _GammaShareBelow(_GammaBelow):
+    name = "gammainc"
+    nfunc_spec = ("scipy.special.gammainc", 2, 1)
+    is_inverse = False
+
+
+class _GammaShareAbove(_GammaAbove):
+    name = "gammaincc"
+    nfunc_spec = ("scipy.special.gammaincc", 2, 1)
+    is_inverse = False
+
+
+_OWN_OPS = {
+    "betainc": _BetaShareBelow,
+    "gammainc": _GammaShareBelow,
+    "gammaincc": _GammaShareAbove,
     "betaincinv": _BetaBelow,
     "betainccinv": _BetaAbove,
     "gammaincinv": _GammaBelow,
     "gammainccinv": _GammaAbove,
 }
-_PLAIN = ("where", "sqrt", "exp", "log", "log1p", "clip", "maximum", "minimum", "cumsum")
+_PLAIN = ("where", "sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "clip", "maximum", "minimum", "cumsum")
 _SPECIAL = ("erfc", "erfinv", "erfcinv", "expit", "gammaln")
 
 ARRAYS = SimpleNamespace(
     **{name: getattr(np, name) for name in _PLAIN},
-    **{name: getattr(special, name) for name in (*_SPECIAL, *_QUANTILES)},
+    **{name: getattr(special, name) for name in (*_SPECIAL, *_OWN_OPS)},
 )
 GRAPHS = SimpleNamespace(
     **{name: getattr(pt, name) for name in (*_PLAIN, *_SPECIAL)},
-    **{name: Elemwise(kind()) for name, kind in _QUANTILES.items()},
+    **{name: Elemwise(kind()) for name, kind in _OWN_OPS.items()},
 )
 
 
@@ -148,6 +170,42 @@ class Rescaled:
     def logpdf(self, value: Any) -> Any:
         value = np.asarray(value)
         return self.inner.logpdf(self.inward(value)) + self.log_jacobian(value)
+
+
+@dataclass(frozen=True)
+class Truncated:
+    """A frozen SciPy distribution, cut to the values from `floor` to `ceiling`."""
+
+    whole: Any
+    floor: Any
+    ceiling: Any
+
+    def ppf(self, share: Any) -> Any:
+        share = np.asarray(share)
+        below = self.whole.cdf(self.floor) + share * self._kept
+        above = self.whole.sf(self.ceiling) + (1 - share) * self._kept
+        return self._clip(np.where(below < above, self.whole.ppf(below), self.whole.isf(above)))
+
+    def cdf(self, value: Any) -> Any:
+        return self._between(self.floor, self._clip(value)) / self._kept
+
+    def sf(self, value: Any) -> Any:
+        return self._between(self._clip(value), self.ceiling) / self._kept
+
+    def logpdf(self, value: Any) -> Any:
+        return np.where(self._clip(value) == value, self.whole.logpdf(value) - np.log(self._kept), -np.inf)
+
+    @property
+    def _kept(self) -> Any:
+        return self._between(self.floor, self.ceiling)
+
+    def _clip(self, value: Any) -> Any:
+        return np.clip(value, self.floor, self.ceiling)
+
+    def _between(self, low: Any, high: Any) -> Any:
+        """The whole distribution's share between two values, worked from the nearer tail."""
+        below = self.whole.cdf(low)
+        return np.where(below < 0.5, self.whole.cdf(high) - below, self.whole.sf(low) - self.whole.sf(high))
 
 
 def interval_at(low: float, high: float, level: float, *ends: float | None) -> tuple[float, float]:

@@ -6,25 +6,35 @@ from functools import cached_property
 from math import inf, nan
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 from ..core.notices import Notice, fault, note
+from .arithmetic import Formula, PriorError, Term, names_of
 from .families import FAMILIES, WALK, Numbers, Support
 from .maths import ARRAYS, Rescaled, bounded, log_jacobian, unbounded
-from .printed import FORMS, Arguments, PriorError, argument_support, as_text, expected_in
+from .printed import BY_MOMENTS, FORMS, Arguments, argument_support, as_text, expected_in
 
 _BY_MEAN = ("exponential", "halfnormal")
-_BY_LIMITS = ("uniform", "triangular")
+_BY_ARGUMENTS_ONLY = ("student_t", "cauchy", "halfcauchy", "inverse_gamma", "weibull")
+_ONLY_OF_NUMBERS = ("uniform", "triangular")
+BY_LIMITS = (*_ONLY_OF_NUMBERS, "loguniform")
+"""The families whose low and high are their limits."""
+# A cut that leaves less than this share of a prior is taken for a mistake.
+_LEAST_KEPT = 1e-6
 
 
 @dataclass(frozen=True)
 class Prior:
     """One parameter's prior. Raises PriorError if it makes no distribution on the parameter's `support`.
 
-    It is given by printed `arguments`; by `estimate` as its mean, with `sd`; or by `low` and `high`. Those are a
-    uniform or triangular prior's limits, and any other's central 95%. With no `distribution` named, a range is uniform
-    and an estimate alone is fixed. A random walk steps from the entry `previous`, if there is one. `bias` names a
-    parameter that divides this one, or its odds. `centre` stands for the median where that depends on others.
+    It is given by printed `arguments`, which `low` and `high` then cut; by `estimate` as its mean, with `sd`; or by
+    `low` and `high` alone. Those are the limits of a family in `BY_LIMITS`, and any other's central 95%. With no
+    `distribution` named, a range is uniform and an estimate alone is fixed. `bias` names a parameter that divides this
+    one, or its odds. `centre` stands for the median where that depends on others. `assumed` is None if left blank.
+
+    A random walk steps from the entry `previous`, if there is one. A fixed entry of a walk has the sd of the step into
+    it as `step_sd`. Each entry that it holds names it as `anchor`, with the variance of the steps between as `ahead`.
     """
 
     name: str
@@ -42,6 +52,10 @@ class Prior:
     previous: str = ""
     bias: str = ""
     centre: float = field(default=nan, compare=False)
+    assumed: bool | None = field(default=None, compare=False)
+    step_sd: Term | None = None
+    anchor: str = ""
+    ahead: Term = 0.0
 
     def __post_init__(self) -> None:
         if not self.distribution:
@@ -63,8 +77,23 @@ class Prior:
     @property
     def parents(self) -> list[str]:
         """The parameters on which its distribution depends."""
-        cells = (*(value for _, value in self.arguments), self.previous, self.bias)
-        return [cell for cell in cells if isinstance(cell, str) and cell]
+        names = (*self.hyperparameters, *names_of(self.ahead), self.previous, self.anchor, self.bias)
+        return list(dict.fromkeys(filter(None, names)))
+
+    @property
+    def hyperparameters(self) -> list[str]:
+        """The parameters that its arguments name."""
+        return [name for _, value in self.arguments for name in names_of(value)]
+
+    @property
+    def bounds(self) -> Support:
+        """The values to which it is cut: its support, and any `low` and `high` beside its arguments."""
+        floor, ceiling = self.support
+        if self.arguments and self.low is not None:
+            floor = max(floor, self.low)
+        if self.arguments and self.high is not None:
+            ceiling = min(ceiling, self.high)
+        return floor, ceiling
 
     @property
     def is_conditional(self) -> bool:
@@ -73,27 +102,28 @@ class Prior:
 
     @cached_property
     def recipe(self) -> "Recipe":
-        is_pooled = any(isinstance(value, str) for _, value in self.arguments)
-        keywords = tuple(keyword for keyword, _ in self.arguments) if is_pooled else ()
+        keywords = tuple(keyword for keyword, _ in self.arguments) if self.hyperparameters else ()
         floor, ceiling = self.support
-        is_rescaled = self.distribution == WALK or bool(self.bias)
+        is_rescaled = self.distribution == WALK or bool(self.bias or self.anchor)
         ends = (floor > -inf, ceiling < inf) if is_rescaled else None
-        return Recipe(self.distribution, keywords, ends, bool(self.bias))
+        return Recipe(self.distribution, keywords, ends, bool(self.bias), bool(self.anchor))
 
     @cached_property
-    def inputs(self) -> tuple[float | str, ...]:
-        """What its recipe takes: numbers, and the names of other parameters."""
-        given = tuple(value for _, value in self.arguments)
-        ends = tuple(limit for limit in self.support if abs(limit) < inf)
+    def inputs(self) -> tuple[Term, ...]:
+        """What its recipe takes: numbers, and formulas of other parameters."""
         if self.is_fixed:
             return self.numbers
-        if self.distribution == WALK:
-            return *given, *ends
-        own = given if self.recipe.keywords else self.numbers
-        limits = FAMILIES[self.distribution].limits(self.support)
+        is_walk = self.distribution == WALK
+        inputs = [value for _, value in self.arguments] if is_walk or self.recipe.keywords else [*self.numbers]
+        if not is_walk:
+            inputs += FAMILIES[self.distribution].limits(self.bounds)
+        if self.recipe.ends:
+            inputs += [limit for limit in self.support if abs(limit) < inf]
+        if self.anchor:
+            inputs += [self.ahead, Formula(name=self.anchor)]
         if self.bias:
-            return *own, *limits, *ends, self.bias
-        return *own, *limits
+            inputs.append(Formula(name=self.bias))
+        return tuple(inputs)
 
     @cached_property
     def numbers(self) -> Numbers:
@@ -126,30 +156,39 @@ class Prior:
         """The lowest and highest value that it can give."""
         if self.is_fixed:
             return self.numbers[0], self.numbers[0]
-        if self.distribution in _BY_LIMITS and not self.is_conditional:
+        floor, ceiling = FAMILIES[self.distribution].reach if self.distribution in FAMILIES else self.support
+        if self.distribution in _ONLY_OF_NUMBERS and not self.is_conditional:
             low, width, *_ = self.numbers
             return low, low + width
-        floor, ceiling = FAMILIES[self.distribution].reach if self.distribution in FAMILIES else self.support
-        return max(floor, self.support[0]), min(ceiling, self.support[1])
+        if self.distribution == "loguniform" and not self.is_conditional:
+            floor, ceiling = self.numbers
+        return max(floor, self.bounds[0]), min(ceiling, self.bounds[1])
+
+    @property
+    def share_cut_off(self) -> float:
+        """The share of its whole distribution that lies outside its bounds, if it depends on no other."""
+        whole = FAMILIES[self.distribution].scipy(*self.numbers)
+        return float(whole.cdf(self.bounds[0]) + whole.sf(self.bounds[1]))
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How a prior turns a standard normal into a value. Priors with one recipe are worked out together, as one block.
 
-    Its inputs are the family's numbers, or the arguments that `keywords` name, and then any limits that cut it. A walk
-    and a bias work on the unbounded scale. For them there follow the ends of the support that `ends` marks as finite,
-    and last the bias.
+    Its inputs are the family's numbers, or the arguments that `keywords` name, and then any limits that cut it. A walk,
+    an anchor and a bias work on the unbounded scale. For them there follow the ends of the support that `ends` marks as
+    finite, and last either the bias, or the variance ahead and the anchor.
     """
 
     family: str
     keywords: tuple[str, ...] = ()
     ends: tuple[bool, bool] | None = None
     is_biased: bool = False
+    is_anchored: bool = False
 
     def from_normal(self, xp: Any, z: Any, *inputs: Any) -> Any:
         numbers, ends = self._split(xp, inputs)
-        value = FAMILIES[self.family].from_normal(xp, z, *numbers)
+        value = FAMILIES[self.family].from_normal(xp, z, *self._held(xp, numbers, inputs, ends))
         if not self.is_biased:
             return value
         return bounded(xp, unbounded(xp, value, *ends) - xp.log(inputs[-1]), *ends)
@@ -157,22 +196,31 @@ class Recipe:
     def walk(self, xp: Any, z: Any, origins: Any, firsts: Any, *inputs: Any) -> Any:
         """Walks that lie end to end. Each entry's began at the position `firsts`, with a step from `origins`."""
         (sd,), ends = self._split(xp, inputs)
-        steps = sd * z
-        totals = xp.cumsum(steps, axis=-1)
-        of_earlier_walks = (totals - steps)[..., firsts]
-        return bounded(xp, self._level(xp, origins, ends) + totals - of_earlier_walks, *ends)
+        start = self._level(xp, origins, ends)
+
+        def running_sum(steps: Any) -> Any:
+            totals = xp.cumsum(steps, axis=-1)
+            return totals - (totals - steps)[..., firsts]
+
+        if not self.is_anchored:
+            return bounded(xp, start + running_sum(sd * z), *ends)
+        # In a Brownian bridge, the gap to the anchor over the variance ahead is itself a plain walk.
+        after, anchor = inputs[-2], unbounded(xp, inputs[-1], *ends)
+        before = after + sd**2
+        gaps = (start - anchor) / before[..., firsts] + running_sum(z * sd / xp.sqrt(before) / xp.sqrt(after))
+        return bounded(xp, anchor + after * gaps, *ends)
 
     def scipy(self, *inputs: Any, previous: Any = None) -> Any:
         """The distribution, given its inputs and, in a walk, the entry before."""
         numbers, ends = self._split(ARRAYS, inputs)
         if self.family == WALK:
             return Rescaled(
-                stats.norm(self._level(ARRAYS, previous, ends), *numbers),
+                stats.norm(*self._held(ARRAYS, [self._level(ARRAYS, previous, ends), *numbers], inputs, ends)),
                 inward=lambda x: unbounded(ARRAYS, x, *ends),
                 outward=lambda y: bounded(ARRAYS, y, *ends),
                 log_jacobian=lambda x: log_jacobian(x, *ends),
             )
-        plain = FAMILIES[self.family].scipy(*numbers)
+        plain = FAMILIES[self.family].scipy(*self._held(ARRAYS, numbers, inputs, ends))
         if not self.is_biased:
             return plain
 
@@ -191,9 +239,18 @@ class Recipe:
         """Where a walk steps from, on the unbounded scale."""
         return 0.0 if value is None else unbounded(xp, value, *ends)
 
+    def _held(self, xp: Any, numbers: list[Any], inputs: Sequence[Any], ends: Sequence[Any]) -> list[Any]:
+        """A normal's mean and sd, and any limits, given that the walk goes on from it to the anchor, if it has one."""
+        if not self.is_anchored:
+            return numbers
+        mean, sd, *limits = numbers
+        ahead, anchor = inputs[-2], unbounded(xp, inputs[-1], *ends)
+        weight = ahead / (ahead + sd**2)
+        return [anchor + weight * (mean - anchor), sd * xp.sqrt(weight), *limits]
+
     def _split(self, xp: Any, inputs: Sequence[Any]) -> tuple[list[Any], list[Any]]:
         """The family's own numbers, and the ends of the support, with None for one that is infinite."""
-        numbers = list(inputs[:-1] if self.is_biased else inputs)
+        numbers = list(inputs[: len(inputs) - self.is_biased - 2 * self.is_anchored])
         ends = []
         for is_finite in reversed(self.ends or ()):
             ends.insert(0, numbers.pop() if is_finite else None)
@@ -214,7 +271,21 @@ def _faults_of(prior: Prior) -> list[Notice]:
     if not faults and _is_wider_than_support(prior):
         floor, ceiling = prior.support
         faults.append(fault("priors.wider_than_support", family=prior.distribution, floor=floor, ceiling=ceiling))
+    if not faults and prior.bounds != prior.support and (miscut := _check_cut(prior)):
+        faults.append(miscut)
     return faults
+
+
+def _check_cut(prior: Prior) -> Notice | None:
+    """The fault of a printed prior that its low and high cannot cut."""
+    floor, ceiling = prior.bounds
+    if prior.distribution == WALK or not FAMILIES[prior.distribution].can_be_cut:
+        return fault("priors.cannot_be_cut", printed=prior.printed)
+    if floor > ceiling:
+        return fault("priors.low_above_high", low=floor, high=ceiling)
+    if prior.reach[0] >= prior.reach[1] or (not prior.is_conditional and prior.share_cut_off > 1 - _LEAST_KEPT):
+        return fault("priors.nothing_left", printed=prior.printed)
+    return None
 
 
 def _check_arguments(prior: Prior) -> Notice | None:
@@ -222,7 +293,7 @@ def _check_arguments(prior: Prior) -> Notice | None:
     family = prior.distribution
     printed = prior.printed
     given = dict(prior.arguments)
-    figures = {keyword: value for keyword, value in given.items() if not isinstance(value, str)}
+    figures = {keyword: value for keyword, value in given.items() if not isinstance(value, Formula)}
     for keyword, value in figures.items():
         floor, ceiling = argument_support(family, keyword)
         if not floor < value < ceiling:
@@ -231,10 +302,10 @@ def _check_arguments(prior: Prior) -> Notice | None:
                 "priors.argument_out_of_range", printed=printed, keyword=keyword, value=value, expected=expected
             )
     is_beta_by_moments = family == "beta" and given.keys() == {"mean", "sd"}
-    if family not in _BY_LIMITS and not is_beta_by_moments:
+    if family not in BY_LIMITS and not is_beta_by_moments:
         return None
     if figures != given:
-        return fault("priors.takes_only_numbers", printed=printed, family=family)
+        return None if family == "loguniform" else fault("priors.takes_only_numbers", printed=printed, family=family)
     if is_beta_by_moments:
         return _check_beta_spread(figures["mean"], figures["sd"])
     if list(figures.values()) != sorted(figures.values()) or figures["low"] == figures["high"]:
@@ -248,12 +319,18 @@ def _check_moments(prior: Prior, sd: float) -> Notice | None:
     mean = prior.estimate
     if mean is None or family not in FAMILIES:
         return fault("priors.sd_without_mean")
+    if family not in BY_MOMENTS:
+        return _needs_arguments(family)
     if sd <= 0:
         return fault("priors.sd_not_positive", sd=sd)
     floor, ceiling = FAMILIES[family].reach
     if not floor < mean < ceiling:
         return fault("priors.mean_out_of_range", mean=mean, family=family, expected=expected_in((floor, ceiling)))
     return _check_beta_spread(mean, sd) if family == "beta" else None
+
+
+def _needs_arguments(family: str) -> Notice:
+    return fault("priors.needs_arguments", family=family, form=next(iter(FORMS[family])))
 
 
 def _check_beta_spread(mean: float, sd: float) -> Notice | None:
@@ -271,6 +348,8 @@ def _check_range(prior: Prior) -> Notice | None:
         return fault("priors.no_value") if estimate is None else None
     if family == WALK:
         return fault("priors.walk_without_steps")
+    if family in _BY_ARGUMENTS_ONLY:
+        return _needs_arguments(family)
     if family in _BY_MEAN:
         if estimate is None or estimate <= 0 or low is not None or high is not None:
             return fault("priors.takes_only_mean", family=family)
@@ -285,10 +364,10 @@ def _check_range(prior: Prior) -> Notice | None:
         return fault("priors.estimate_outside_range", estimate=estimate, low=low, high=high)
     if family == "triangular" and estimate is None:
         return fault("priors.no_peak")
-    if family in ("lognormal", "gamma") and low <= 0:
+    if family in ("lognormal", "gamma", "loguniform") and low <= 0:
         return fault("priors.low_not_positive", low=low, family=family)
-    if family == "beta" and not 0 < low < high < 1:
-        return fault("priors.beta_range", low=low, high=high)
+    if family in ("beta", "logitnormal") and not 0 < low < high < 1:
+        return fault("priors.range_not_proportions", family=family, low=low, high=high)
     return None
 
 
@@ -299,9 +378,9 @@ def _check_figures_in_support(prior: Prior) -> Notice | None:
     if prior.distribution == "normal":
         # A normal is cut to the support, so its tails may lie outside, but not its centre.
         mean = dict(prior.arguments).get("mean")
-        if prior.low is not None and prior.high is not None:
+        if prior.low is not None and prior.high is not None and not prior.arguments:
             figures = {"estimate": prior.estimate, "middle": (prior.low + prior.high) / 2}
-        elif not isinstance(mean, str):
+        elif not isinstance(mean, Formula):
             figures["mean"] = mean
     outside = {name: value for name, value in figures.items() if value is not None and not floor <= value <= ceiling}
     if not outside:
@@ -319,15 +398,17 @@ def _is_wider_than_support(prior: Prior) -> bool:
     if family not in FAMILIES or family == "normal":
         return False
     low, high = FAMILIES[family].reach
-    if family in _BY_LIMITS:
+    if family in _ONLY_OF_NUMBERS:
         if not prior.arguments and prior.sd is None:
             return False
         low, high = prior.reach
-    elif family == "lognormal":
-        # It is cut, which leaves something so long as its median is inside.
+    elif family in ("halfnormal", "halfcauchy"):
+        high = min(high, ceiling)
+    elif FAMILIES[family].can_be_cut:
         if prior.recipe.keywords:
             return False
-        low = high = float(ARRAYS.exp(min(prior.numbers[0], 700)))
-    elif family == "halfnormal":
-        high = min(high, ceiling)
+        # It is cut, which leaves something so long as its median is inside. Limits that a row gives must be inside too.
+        with np.errstate(over="ignore"):
+            median = FAMILIES[family].from_normal(ARRAYS, np.float64(0), *prior.numbers)
+        low, high = prior.numbers if family in BY_LIMITS else (median, median)
     return low < floor - 1e-12 or high > ceiling + 1e-12

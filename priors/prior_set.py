@@ -15,17 +15,19 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy import linalg, special
 
-from ..core.notices import fault
-from .families import FAMILIES, FARTHEST, WALK
+from ..core.notices import Notice, fault
+from .arithmetic import Formula, Lookup, PriorError, combined, evaluate_alike, names_of, outline
+from .families import FAMILIES, FARTHEST, WALK, Support
 from .maths import ARRAYS, GRAPHS, unbounded
-from .printed import PriorError, argument_support, expected_in
-from .prior import Prior
+from .printed import argument_support, expected_in
+from .prior import BY_LIMITS, Prior
 
 _INTERVAL_DRAWS = 20_000
+# Arithmetic is tried at this many draws, spread evenly over this many standard deviations to either side.
+_TRIAL_DRAWS = 500
+_TRIAL_DEPTH = 6
 
 type Correlations = Mapping[tuple[str, str], float]
-type Lookup = Callable[[Sequence[str]], Any]
-"""Gives the values of the parameters with these names."""
 type Adjust = Callable[[Block, Any, Any, Lookup], Any]
 """Gives a block's normals from its coordinates, its numbers and the values of the tiers before it."""
 
@@ -61,6 +63,8 @@ class PriorSet:
         self._tiers = _sort_into_tiers(self._by_name, free)
         self._blocks = [block for tier in self._tiers for block in tier]
         self._copula = Copula(list(self._free_column), self.correlations) if self.correlations else None
+        if faults := list({each.figures["formula"]: each for each in self._faults_of_arithmetic()}.values()):
+            raise PriorError(*faults)
         if conditional := [prior for prior in free if prior.is_conditional]:
             centres = self.from_normals(np.zeros(len(free)))
             for prior in conditional:
@@ -88,8 +92,39 @@ class PriorSet:
         return [
             block
             for block in self._blocks
-            if any(value in self._free_column for name in block.names for _, value in self[name].arguments)
+            if any(parent in self._free_column for name in block.names for parent in self[name].hyperparameters)
         ]
+
+    def check_formula(self, formula: Formula, support: Support) -> Notice | None:
+        """The fault of a formula that these priors can carry outside `support`, with values that do so."""
+        values = {name: self._trial_values[:, self._column[name]] for name in formula.names}
+        with np.errstate(all="ignore"):
+            results = formula.evaluate(ARRAYS, values.__getitem__)
+        floor, ceiling = support
+        # Rounding may carry some draws to an end, but not all.
+        is_ever_inside = ((floor < results) & (results < ceiling)).any()
+        is_outside = ~((floor <= results) & (results <= ceiling) & is_ever_inside)
+        is_outside &= np.isfinite(list(values.values())).all(axis=0)
+        if not is_outside.any():
+            return None
+        example = {name: column[is_outside.argmax()] for name, column in values.items()}
+        return fault("priors.formula_out_of_range", formula=str(formula), expected=expected_in(support), at=example)
+
+    @cached_property
+    def _trial_values(self) -> np.ndarray:
+        shape = (_TRIAL_DRAWS, len(self._free_column))
+        with np.errstate(all="ignore"):
+            return self.from_normals(np.random.default_rng(0).uniform(-_TRIAL_DEPTH, _TRIAL_DEPTH, shape))
+
+    def _faults_of_arithmetic(self) -> Iterator[Notice]:
+        for prior in self:
+            needs = [(term, argument_support(prior.distribution, keyword)) for keyword, term in prior.arguments]
+            if prior.distribution == "loguniform" and prior.arguments:
+                (_, low), (_, high) = prior.arguments
+                needs.append((combined("-", high, low), (0, np.inf)))
+            for term, support in needs:
+                if isinstance(term, Formula) and not term.name and (found := self.check_formula(term, support)):
+                    yield found.at(subject=prior.name)
 
     def free_columns(self, names: Sequence[str]) -> slice | np.ndarray:
         """Where these parameters lie in an array of normals."""
@@ -164,7 +199,7 @@ class PriorSet:
         for prior in self.free:
             is_given_another_way = prior.arguments or prior.sd or prior.distribution == "halfnormal"
             if is_given_another_way and not prior.is_conditional:
-                has_limits = prior.distribution in ("uniform", "triangular")
+                has_limits = prior.distribution in BY_LIMITS
                 ends[self._column[prior.name]] = prior.reach if has_limits else prior.scipy.ppf([0.025, 0.975])
         if columns := [self._column[prior.name] for prior in self.free if prior.is_conditional]:
             values = self.from_normals(np.random.default_rng(0).standard_normal((_INTERVAL_DRAWS, len(self.free))))
@@ -217,7 +252,7 @@ class Block:
         self.names = [prior.name for prior in priors]
         self.recipe = priors[0].recipe
         self._inputs: list[Any] = list(zip(*(prior.inputs for prior in priors), strict=True))
-        figures = [cells for cells in self._inputs if not isinstance(cells[0], str)]
+        figures = [cells for cells in self._inputs if not isinstance(cells[0], Formula)]
         self.numbers = np.array(figures, dtype=float).reshape(len(figures), len(priors))
         self._previous = [prior.previous for prior in priors]
         # A family's last argument sets its width.
@@ -225,7 +260,7 @@ class Block:
 
     def from_normals(self, xp: Any, z: Any, numbers: Any, values_of: Lookup) -> Any:
         """The values, from their standard normals."""
-        inputs = self._resolve(numbers, values_of)
+        inputs = self._resolve(xp, numbers, values_of)
         if self.recipe.family != WALK:
             return self.recipe.from_normal(xp, z, *inputs)
         follows = [at > 0 and previous == self.names[at - 1] for at, previous in enumerate(self._previous)]
@@ -235,7 +270,7 @@ class Block:
 
     def place_and_scale(self, xp: Any, near: Any, numbers: Any, values_of: Lookup) -> tuple[Any, Any]:
         """The line that carries normals about `near` to the values on the family's unbounded scale, or to the steps."""
-        inputs = self._resolve(numbers, values_of)
+        inputs = self._resolve(xp, numbers, values_of)
         if self.recipe.family == WALK:
             return np.zeros(len(self.names)), inputs[0]
         ends = [limit if abs(limit) < np.inf else None for limit in FAMILIES[self.recipe.family].reach]
@@ -245,12 +280,15 @@ class Block:
     def given(self, values_of: Lookup) -> Any:
         """The priors in SciPy, given the values of those that they depend on."""
         previous = values_of(self._previous) if self._previous[0] else None
-        return self.recipe.scipy(*self._resolve(self.numbers, values_of), previous=previous)
+        return self.recipe.scipy(*self._resolve(ARRAYS, self.numbers, values_of), previous=previous)
 
-    def _resolve(self, numbers: Any, values_of: Lookup) -> list[Any]:
-        """The recipe's inputs, with the values of any parameters in place of their names."""
+    def _resolve(self, xp: Any, numbers: Any, values_of: Lookup) -> list[Any]:
+        """The recipe's inputs, with their formulas worked out."""
         rows = iter(range(len(self.numbers)))
-        return [values_of(cells) if isinstance(cells[0], str) else numbers[next(rows)] for cells in self._inputs]
+        return [
+            evaluate_alike(xp, cells, values_of) if isinstance(cells[0], Formula) else numbers[next(rows)]
+            for cells in self._inputs
+        ]
 
 
 def _sort_into_tiers(priors: Mapping[str, Prior], free: Sequence[Prior]) -> list[list[Block]]:
@@ -262,7 +300,7 @@ def _sort_into_tiers(priors: Mapping[str, Prior], free: Sequence[Prior]) -> list
     tier: dict[str, int] = {}
     for name in order:
         prior = priors[name]
-        earliest = [tier[parent] + 1 for parent in prior.inputs if isinstance(parent, str)]
+        earliest = [tier[parent] + 1 for term in prior.inputs for parent in names_of(term)]
         if prior.previous:
             # A walk goes on within one block, as a running sum.
             goes_on = _kind(priors[prior.previous]) == _kind(prior)
@@ -278,15 +316,15 @@ def _kind(prior: Prior) -> Any:
     """What priors must have in common to share a block."""
     if prior.is_fixed:
         return None
-    return prior.recipe, tuple(isinstance(cell, str) for cell in prior.inputs), bool(prior.previous)
+    return prior.recipe, tuple(map(outline, prior.inputs)), bool(prior.previous)
 
 
 def _check_parents(priors: Mapping[str, Prior]) -> None:
     """Raise PriorError for each parameter that is another prior's argument, and can take values that it must not."""
     faults = {}
     for prior in priors.values():
-        for keyword, name in prior.arguments:
-            if not isinstance(name, str):
+        for keyword, term in prior.arguments:
+            if not isinstance(term, Formula) or not (name := term.name):
                 continue
             floor, ceiling = argument_support(prior.distribution, keyword)
             low, high = priors[name].reach

@@ -28,7 +28,10 @@ from .wide_tape import CannotLower, WideTape
 
 # Those that priors and likelihoods use. PyTensor has no rewrite that would keep one from overflowing, so nothing is
 # lost by calling it as written.
-_SPECIAL_FUNCTIONS = ("gammaln", "psi", "erfinv", "erfcinv", "betaincinv", "betainccinv", "gammaincinv", "gammainccinv")
+_SPECIAL_FUNCTIONS = (
+    *("gammaln", "psi", "erfinv", "erfcinv"),
+    *("betainc", "betaincinv", "betainccinv", "gammainc", "gammaincc", "gammaincinv", "gammainccinv"),
+)
 
 
 class StepTracer(Tracer):

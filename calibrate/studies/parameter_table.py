@@ -15,9 +15,10 @@ from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Location, Notice, fault, note
 from ...models import PROPORTION, REAL, Model
 from ...models.parameters import Support
-from ...priors.families import WALK
+from ...priors.arithmetic import Formula, PriorError
+from ...priors.families import FAMILIES, WALK
 from ...priors.maths import interval_at
-from ...priors.printed import Arguments, PriorError, argument_support, parse, scaled
+from ...priors.printed import Arguments, argument_support, parse, scaled
 from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
 from ..tables import InputTable, Row, Source, read_table
@@ -29,7 +30,7 @@ from .study_parameters import ParameterNames, as_name, make_prior
 
 _FIGURES = ("estimate", "low", "high")
 _TEXTS = ("distribution", "unit", "description", "source", "note")
-_FROM_INTERVAL = ("normal", "lognormal", "beta", "gamma")
+_FROM_INTERVAL = ("normal", "lognormal", "beta", "gamma", "logitnormal")
 
 
 def _has_figures(row: Row, header: str) -> bool:
@@ -151,13 +152,14 @@ def _read_table(source: Source, columns: Mapping[str, Column], name: str, notes:
 
 
 def _names_in_prior(row: Row) -> list[tuple[Support, str]]:
-    """The parameters that a row's distribution names, each with the values that suit its argument."""
+    """The parameters that a row's distribution names. One that is a whole argument has the values that suit it."""
     with suppress(InputError):
         family, arguments = _distribution(row)
         return [
-            (argument_support(family, keyword), as_name(value))
-            for keyword, value in arguments
-            if isinstance(value, str)
+            (argument_support(family, keyword) if term.name else REAL, as_name(name))
+            for keyword, term in arguments
+            if isinstance(term, Formula)
+            for name in term.names
         ]
     return []
 
@@ -181,19 +183,22 @@ def _add_hyperparameters(rows: list[Row], names: ParameterNames) -> None:
 
 def _for_entry(prior: Prior, entry: str, names: ParameterNames, previous: Mapping[str, str]) -> Prior:
     """A row's prior for one of its entries, with its arguments' names spelt as the study's are."""
-    arguments = []
-    for keyword, value in prior.arguments:
-        if isinstance(value, str):
-            name = names.find(value)
-            if name is None:
-                raise InputError(fault("parameters.argument_without_row", name=value))
-            value = names.beside(entry, name)
-        arguments.append((keyword, value))
+
+    def meant(text: str) -> str:
+        name = names.find(text)
+        if name is None:
+            raise InputError(fault("parameters.argument_without_row", name=text))
+        return names.beside(entry, name)
+
+    def spelt(term: Any) -> Any:
+        return term.renamed(meant) if isinstance(term, Formula) else term
+
+    arguments = tuple((keyword, spelt(term)) for keyword, term in prior.arguments)
     if prior.distribution != WALK:
-        return replace(prior, name=entry, arguments=tuple(arguments))
+        return replace(prior, name=entry, arguments=arguments)
     if entry not in previous:
         raise InputError(fault("parameters.walk_of_scalar"))
-    return replace(prior, name=entry, arguments=tuple(arguments), previous=previous[entry])
+    return replace(prior, name=entry, arguments=arguments, previous=previous[entry])
 
 
 def _missing(names: ParameterNames, given: Collection[str]) -> list[str]:
@@ -360,7 +365,7 @@ def _prior_from_figures(
         notes.append(note("parameters.uniform_assumed", name=name, level=level))
     prior = make_prior(name, **fields)
     if level not in (0, 0.95) and family in _FROM_INTERVAL and prior.low is not None and prior.high is not None:
-        ends = {"normal": (None, None), "beta": (0, 1)}.get(family, (0, None))
+        ends = [limit if abs(limit) < inf else None for limit in FAMILIES[family].reach]
         low, high = interval_at(prior.low, prior.high, level, *ends)
         prior = make_prior(name, **fields | {"low": low, "high": high})
         notes.append(note("parameters.level_converted", name=name, level=level, low=low, high=high))
@@ -410,8 +415,8 @@ def _prior_from_arguments(
     fields = {column: value for column, value in fields.items() if column not in unused}
     if not is_missing(row.text("sd")):
         unused.append("sd")
-    # A beta is of a proportion, however the row's other figures are given.
-    is_converted = unit.is_percent and (family == "beta" or "%" in row.text("distribution"))
+    # A beta or a logitnormal is of a proportion, however the row's other figures are given.
+    is_converted = unit.is_percent and (family in ("beta", "logitnormal") or "%" in row.text("distribution"))
     try:
         arguments = scaled(family, arguments, float(unit.factor * (100 if is_converted else 1)))
     except PriorError as error:
@@ -433,7 +438,7 @@ def _prior_from_arguments(
             )
         )
     if family == "uniform":  # Reports know a uniform prior by its two limits.
-        low, high = (float(value) for _, value in arguments)
+        low, high = (value for _, value in arguments)
         is_inside = estimate is not None and low <= estimate <= high
         return replace(prior, arguments=(), low=low, high=high, estimate=estimate if is_inside else None)
     return prior
@@ -441,10 +446,9 @@ def _prior_from_arguments(
 
 def _if_cut_off(prior: Prior) -> list[Notice]:
     """A note if more than 1% of the prior lies outside its parameter's support."""
-    if prior.distribution not in ("normal", "lognormal", "halfnormal") or prior.is_conditional:
+    if prior.is_fixed or prior.is_conditional or not FAMILIES[prior.distribution].can_be_cut:
         return []
-    whole = replace(prior, support=(-inf, inf)).scipy
-    share = whole.cdf(prior.support[0]) + whole.sf(prior.support[1])
+    share = prior.share_cut_off
     if share <= 0.01:
         return []
     return [note("parameters.cut_off", name=prior.name, family=prior.distribution, share=share)]

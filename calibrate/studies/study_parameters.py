@@ -13,9 +13,9 @@ from ...core.errors import InputError, did_you_mean
 from ...core.notices import Notice, as_notice, fault, note
 from ...models import POSITIVE, REAL, Model, Query, Vector
 from ...models.parameters import Support, entries_of
+from ...priors.arithmetic import PriorError
 from ...priors.families import WALK
 from ...priors.maths import ARRAYS, bounded
-from ...priors.printed import PriorError
 from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
 from .settings import as_number

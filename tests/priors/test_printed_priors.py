@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from prepcal.core.notices import note
-from prepcal.priors.printed import PriorError, as_text, parse, scaled
+from prepcal.priors.arithmetic import PriorError
+from prepcal.priors.printed import as_text, parse, scaled
 from prepcal.priors.prior import Prior
 
 SHARES = [0.01, 0.3, 0.5, 0.99]
@@ -27,6 +28,14 @@ FORMS = {
     "exponential(rate=4)": stats.expon(scale=0.25),
     "U(1e-3, 2E-3)": stats.uniform(0.001, 0.001),
     "triangular(1, 2, 5)": stats.triang(0.25, 1, 4),
+    "lognormal(log(2), 1 / sqrt(4))": stats.lognorm(0.5, scale=2),
+    "Half-Cauchy(5)": stats.halfcauchy(scale=5),
+    "cauchy(1, 2.5)": stats.cauchy(1, 2.5),
+    "student_t(3, 1, 2.5)": stats.t(3, 1, 2.5),
+    "StudentT(nu=4, mu=0, sigma=2)": stats.t(4, 0, 2),
+    "log-uniform(0.001, 10)": stats.loguniform(0.001, 10),
+    "InvGamma(shape=3, scale=2)": stats.invgamma(3, scale=2),
+    "weibull(shape=2, scale=3)": stats.weibull_min(2, scale=3),
 }
 
 
@@ -65,8 +74,17 @@ def test_a_mean_and_an_sd_give_any_family_those_moments(family):
         ("normal(1", "incomplete", {}),
         ("normal(1, 0)", "argument_out_of_range", {"keyword": "sd", "value": 0, "expected": note("priors.above_zero")}),
         ("normal(7, 1)", "not_a_proportion", {"given": [note("priors.figure", name="mean", value=7)]}),
-        ("normal(log(2), 1)", "bad_argument", {}),
-        ("normal(print('x'), 1e999)", "bad_argument", {}),
+        ("normal(print('x'), 1)", "unknown_function", {"name": "print"}),
+        ("normal(0, 1e999)", "arithmetic_not_finite", {}),
+        ("normal(0, 10^2)", "variance_or_sd", {}),
+        ("lognormal(mu, sigma\u00b2)", "variance_or_sd", {"keyword": "sdlog"}),
+        ("normal(0, 1) T(0, 1)", "bad_arithmetic", {"token": ")"}),
+        ("weibull(2, 3)", "ambiguous_arguments", {"takes_moments": False}),
+        ("halfcauchy", "needs_arguments", {}),
+        ("loguniform(0, 1)", "argument_out_of_range", {"keyword": "low"}),
+        ("loguniform(0.1, 2)", "wider_than_support", {}),
+        ("loguniform(0.5, 0.1)", "arguments_not_rising", {}),
+        ("cauchy(7, 1)", "wider_than_support", {}),
         ("beta(mean=0.5, sd=0.5)", "beta_too_spread", {"most": 0.5}),
         ("beta(-1, 2)", "argument_out_of_range", {"keyword": "a", "value": -1}),
         ("uniform(0.5, 0.2)", "arguments_not_rising", {}),

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from prepcal.priors.printed import PriorError
+from prepcal.priors.arithmetic import PriorError
 from prepcal.priors.prior import Prior
 from prepcal.priors.prior_set import PriorSet
 
@@ -78,7 +78,7 @@ def test_mixed_families_keep_their_columns():
         ({}, "no_value"),
         ({"low": 0, "high": 1, "distribution": "lognormal"}, "low_not_positive"),
         ({"low": 0, "high": 1, "distribution": "triangular"}, "no_peak"),
-        ({"low": 0.5, "high": 2, "distribution": "beta"}, "beta_range"),
+        ({"low": 0.5, "high": 2, "distribution": "beta"}, "range_not_proportions"),
     ],
 )
 def test_a_row_that_makes_no_distribution_says_why(fields, code):
