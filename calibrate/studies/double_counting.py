@@ -113,7 +113,8 @@ def total_warnings(targets: Sequence[Target]) -> list[Notice]:
     """A warning for each kind of total that is fitted beside its parts: by people, by place or by time."""
     fitted = [target for target in targets if target.is_fitted and not target.is_limit]
     totals: dict[tuple[str, str], list[Target]] = defaultdict(list)
-    for survey in _surveys(fitted, range(len(fitted)), lambda target: target.survey or target.source):
+    one_of_each = {(_claim(target), target.survey): row for row, target in enumerate(fitted)}.values()
+    for survey in _surveys(fitted, one_of_each, lambda target: target.survey or target.source):
         for row in survey.totals():
             totals[fitted[row].query.measure, "group"].append(fitted[row])
     for axis in ("group", "place", "year"):
@@ -135,13 +136,18 @@ def _totals_along(axis: str, targets: Sequence[Target]) -> Iterator[Target]:
     # Small counts add up by chance, but not every time.
     verdicts: dict[tuple[str, str], list[tuple[Target, bool]]] = defaultdict(list)
     for rows in fellows.values():
-        if len({label for label, _ in rows}) < 3:
+        labels = Counter(label for label, _ in rows)
+        if len(labels) < 3:
             continue
+        shortest = min(_length(target) for _, target in rows)
+        most = max(target.count or 0 for _, target in rows)
         for label, total in rows:
-            if axis == "year" and total.query.start == total.query.end:
-                continue
-            parts = [part for other, part in rows if other != label and (axis != "year" or _is_during(part, total))]
-            is_named = axis != "year" and is_total(label) and not _has_counts(total, *parts)
+            if axis == "year":
+                parts = [part for _, part in rows if _is_during(part, total)] if _length(total) > shortest else []
+            else:
+                may_be_total = labels[label] == 1 and (is_total(label) or (total.count or 0) == most > 1)
+                parts = [part for other, part in rows if other != label] if may_be_total else []
+            is_named = bool(parts) and is_total(label) and not _has_counts(total, *parts)
             verdicts[total.query.measure, label].append((total, is_named or _adds_up(total, parts)))
     for (_, label), found in verdicts.items():
         evidence = sum(max(total.count or 0, total.size or 0) or _LARGE_COUNT for total, _ in found)
@@ -150,9 +156,14 @@ def _totals_along(axis: str, targets: Sequence[Target]) -> Iterator[Target]:
             yield from (total for total, _ in found)
 
 
+def _length(target: Target) -> float:
+    return (target.query.end or 0) - (target.query.start or 0)
+
+
 def _is_during(part: Target, total: Target) -> bool:
-    start, end = part.query.start or 0, part.query.end or 0
-    return (total.query.start or 0) <= start < end <= (total.query.end or 0)
+    """Whether a row's span is some, but not all, of another's."""
+    offset = (part.query.start or 0) - (total.query.start or 0)
+    return 0 < _length(part) < _length(total) and 0 <= offset <= _length(total) - _length(part) + 1e-9
 
 
 def _has_counts(*targets: Target) -> bool:

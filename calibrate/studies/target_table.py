@@ -111,7 +111,7 @@ def _read_row(
 
     if fields["form"] != "interval":
         fields["level"] = 0.95
-    fields |= {column: row.text(column) for column in _TEXTS}
+    fields |= {column: unicodedata.normalize("NFC", row.text(column)) for column in _TEXTS}
     target = Target(**fields, where=row.where)
     _check_adjustments(target, row, _is_input(target.query, model))
 
@@ -139,8 +139,8 @@ def read_subject(
 
 def _known_name(row: TargetRow, role: str, known: Sequence[str]) -> str:
     """The measure or group in a cell, as the model spells it."""
-    names = {as_name(name): name for name in known}
-    text = row.text(role)
+    names = {as_name(unicodedata.normalize("NFKC", name)): name for name in known}
+    text = unicodedata.normalize("NFKC", row.text(role))
     if as_name(text) not in names:
         suggestion = did_you_mean(as_name(text), names.values())
         raise InputError(fault("targets.unknown_name", role=role, given=text, suggestion=suggestion).at(column=role))

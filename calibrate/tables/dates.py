@@ -336,8 +336,10 @@ class TimeColumn:
 
     def span_of_days(self, text: str) -> tuple[date, date] | None:
         """The first and last dates as they are written, if the cell gives two days."""
-        periods = () if parse_numbers(text) else self._periods(text)
-        return (periods[0].first, periods[1].first) if [period.kind for period in periods] == ["day", "day"] else None
+        periods = self._periods(text)
+        if parse_numbers(text) or [period.kind for period in periods] != ["day", "day"]:
+            return None
+        return periods[0].first, periods[1].first
 
     # Numbers or dates.
 
@@ -477,7 +479,7 @@ class TimeColumn:
         if unit in ("", self._model_unit):
             return number
         units = {"unit": unit, "model_unit": self._model_unit}
-        if unit == "year" and not count.unit:
+        if fold(self._header) == "year" and not count.unit:
             # `year` is the usual name of the time in any unit, and the one under which a run stores it.
             if self._model_unit in YEARS_IN and self._period and self.holds(*[self._scaled(self._largest, unit)] * 2):
                 self.notices.add(warning("dates.year_may_be_meant", model_unit=self._model_unit))

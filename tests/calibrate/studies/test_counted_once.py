@@ -64,6 +64,12 @@ def test_other_people_are_added_once_however_alike_and_a_grown_file_adds_only_it
     assert len(load_study(first, data=frame(people("001001001", source))).targets) == 9
 
 
+def test_a_file_saved_with_other_accents_and_letters_is_the_same_file(tmp_path):
+    text = table("year,positive,tested,place", "all,2020,3,10,C\u00f4te")
+    again = text.replace("\u00f4", "o\u0302").replace("all", "\uff41\uff4c\uff4c")
+    assert len(load_study(study(tmp_path, text), data=frame(again)).targets) == 1
+
+
 def test_equal_counts_in_a_published_file_are_all_kept():
     rows = pd.DataFrame({"year": 2018, "HIV positive": [3, 3, 4], "tested": 20})
     assert len(data(rows, select=Selection(group="fsw")).table) == 3

@@ -45,6 +45,7 @@ def stored(loaded, folder):
         (WEEKS, "days since infection", ["14"], [2]),
         (DAYS, "Semaine", ["2", "3"], [14, 21]),
         (DAYS, "time", ["week 2", "36 hours", "day 3", "4"], [14, 1.5, 3, 4]),
+        ('period, time_unit = (0, 120), "month"', "Time (years)", ["2", "0.5"], [24, 6]),
         (DAYS, "year", ["7", "14"], [7, 14]),
         ("period = 0, 30", "time", ["6 months", "2"], [0.5, 2]),
         (DATED_DAYS, "year", ["2017", "2021"], [731, 2192]),
