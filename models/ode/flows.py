@@ -92,9 +92,10 @@ def interpolate(t: Tensor, dates: Tensor, values: Tensor, *, stepwise: bool = Fa
         stepwise: Whether each value holds from its date until the next, with no lines between.
 
     Returns:
-        The value at `t`.
+        The value at `t`. It is NaN for a draw whose dates pass each other, which a fit then rejects.
     """
-    if not isinstance(dates, Variable) and all(np.isscalar(date) for date in dates):
+    are_fixed = not isinstance(dates, Variable) and all(np.isscalar(date) for date in dates)
+    if are_fixed:
         dates = np.asarray(dates, dtype=np.float64)
         if (np.diff(dates) <= 0).any():
             raise ModelError(fault("ode.dates_not_rising", dates=str(dates)))
@@ -106,7 +107,10 @@ def interpolate(t: Tensor, dates: Tensor, values: Tensor, *, stepwise: bool = Fa
     passed = (time >= dates[1:]).astype("float64") if stepwise else ramp(time, dates[:-1], dates[1:])
     value_axes = [None] * (values.ndim - 1)
     rises = passed[(..., *value_axes)] * (values[1:] - values[:-1])
-    return values[0] + rises.sum(axis=-values.ndim)
+    value = values[0] + rises.sum(axis=-values.ndim)
+    if are_fixed or dates.type.shape == (1,):
+        return value
+    return value + pt.switch((dates[1:] < dates[:-1]).any(), np.nan, 0.0)
 
 
 def as_tensor(value: Any) -> Tensor:

@@ -50,6 +50,19 @@ def reader(stepwise):
 READERS = {stepwise: reader(stepwise) for stepwise in (False, True)}
 
 
+@pytest.mark.parametrize(("stepwise", "total", "slope"), [(False, 155, -10), (True, 130, -10)])
+def test_fitted_dates_that_pass_each_other_give_no_answer(stepwise, total, slope):
+    turn = pt.dscalar()
+
+    def flows(t, y):
+        return {"started": interpolate(t, [2005, turn, 2010], [0.0, 10.0, 20.0], stepwise=stepwise)}
+
+    started = solve({"started": 0}, flows, [2004, 2015], start=2000, step=10)["started"]
+    solved = plainly([started, pt.grad(started[1], turn)], turn)
+    np.testing.assert_allclose(np.hstack(solved(2007.0)), [0, total, slope], atol=1e-6)
+    assert np.isnan(solved(2012.0)[0]).all() and np.isnan(solved(2003.0)[0]).all()
+
+
 def test_the_solver_lands_on_each_date_so_a_long_step_is_exact_and_so_is_the_gradient():
     lag, linear, steps = pt.dscalar(), series(before=0, after=1), series(stepwise=True, before=0, after="hold")
 
