@@ -34,6 +34,8 @@ class Series:
         after: Likewise, the value after the last date.
         over: The column of times, if its header does not make that plain.
         column: The column of values, if the file has several.
+        unit: The unit in which the equations take the values, such as "thousands" or "per year". A file that names
+            another is converted.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Series:
         after: Extension = None,
         over: str | None = None,
         column: str | None = None,
+        unit: str | None = None,
     ) -> None:
         for side, extension in (("before", before), ("after", after)):
             if extension not in (None, "hold") and (isinstance(extension, str) or not np.isfinite(extension)):
@@ -53,6 +56,7 @@ class Series:
         self.name = name or ""
         self.over = over
         self.column = column
+        self.unit = unit
         self.stepwise = stepwise
         self.before: Extension = before
         self.after: Extension = after
@@ -64,19 +68,26 @@ class Series:
     def __set_name__(self, _owner: type, name: str) -> None:
         self.name = self.name or name
 
-    def holding(self, labels: Mapping[str, Sequence[Any]], dates: np.ndarray, values: np.ndarray) -> Self:
+    def holding(
+        self, labels: Mapping[str, Sequence[Any]], dates: np.ndarray, values: np.ndarray, end: float | None = None
+    ) -> Self:
         """A copy with one study's figures.
 
         Args:
             labels: The labels of each column in `by`.
             dates: The dates, in rising order. A series that does not change with time has none.
             values: A row for each date, if there are any, and then an axis for each entry of `labels`.
+            end: When the last step ends, if the file says. It is infinite after a band such as 80+.
 
         Returns:
             The copy.
         """
         filled = copy(self)
-        filled._table = _Table({dim: list(each) for dim, each in labels.items()}, _read_only(dates), _read_only(values))
+        if end == np.inf:
+            filled.after = "hold"
+            end = None
+        listed = {dim: list(each) for dim, each in labels.items()}
+        filled._table = _Table(listed, _read_only(dates), _read_only(values), end)
         return filled
 
     @property
@@ -126,7 +137,7 @@ class Series:
 
     def _select(self, chosen: Mapping[str, Any]) -> np.ndarray:
         """The values at every date, for the labels chosen."""
-        labels, _, values = self._figures
+        labels, _, values, _ = self._figures
         if unknown := chosen.keys() - labels.keys():
             found = fault("models.unknown_dimension", dimension=min(unknown), known=list(labels))
             raise ModelError(found.at(self._file))
@@ -147,11 +158,13 @@ class Series:
     @property
     def _is_open(self) -> bool:
         """Whether the last value holds for a step of its own, beyond the last date."""
-        return self.stepwise and len(self.dates) > 1
+        return self.stepwise and (len(self.dates) > 1 or self._figures.end is not None)
 
     def _end(self) -> float:
         if not self._is_open:
             return self.dates[-1]
+        if self._figures.end is not None:
+            return self._figures.end
         gaps = np.diff(self.dates)
         is_even = gaps.max() < 1.11 * gaps.min()  # Months count as even.
         return self.dates[-1] + (gaps.max() if is_even else gaps.min())
@@ -181,12 +194,20 @@ class Series:
         )
 
 
+class Headcount(Series):
+    """A population by year, sex and age, in thousands. Its study is warned of a size or a jump that is not credible."""
+
+    def __init__(self, sexes: Sequence[str]) -> None:
+        super().__init__(by={"sex": sexes, "age": None}, unit="thousands")
+
+
 class _Table(NamedTuple):
     """One study's figures for a series."""
 
     labels: dict[str, list[Any]]
     dates: np.ndarray
     values: np.ndarray
+    end: float | None
 
 
 class _Pieces(NamedTuple):

@@ -1,12 +1,13 @@
 """Ageing, entering and leaving sex work, and following the country's population."""
 
-import re
+from collections.abc import Sequence
 
 import numpy as np
 import pytensor.tensor as pt
 
 from ...core.notices import fault
 from .. import ModelError, Parameters, Series, Tensor
+from ..bands import Band, age_bands
 from .groups import BANDS, FIRST_AGES, KEY, REST
 
 # Assumed: how common selling sex (women) and buying it (men) are at each age, beside the average at 15-49.
@@ -18,6 +19,7 @@ _KEY_BY_AGE = np.array(
 )
 # The model closes its gap to the series at this rate, and so runs half a year behind: a year's figure is its middle's.
 _CATCHING_UP = 2.0
+_NEARLY_ALL_DEAD = 99  # A last band that reaches this age is as good as open.
 _FILE = "series/population.csv"
 
 
@@ -26,19 +28,16 @@ class Population:
 
     def __init__(self, series: Series, period: tuple[float, float]) -> None:
         self._series = series
-        labels = {_first_age(str(label)): label for label in series.labels["age"]}
-        if missing := [f"{age}-{age + 4}" for age in FIRST_AGES if age not in labels]:
-            raise ModelError(fault("national.missing_ages", bands=missing).at(_FILE))
-        if len(labels) < len(series.labels["age"]):
-            raise ModelError(fault("national.repeated_age").at(_FILE))
+        bands = age_bands(series.labels["age"])
+        _check_bands(bands, series.labels["age"])
+        labels = {band.start: band.label for band in bands}
         self._closed = [labels[age] for age in FIRST_AGES[:-1]]
         self._oldest = [label for age, label in labels.items() if age >= FIRST_AGES[-1]]
         self._youngest = labels.get(10, labels[15])
         first, last = period
         if not series.dates.size or series.dates[0] > first or series.dates[-1] < last:
             raise ModelError(fault("national.missing_years", first=first, last=last).at(_FILE))
-        if not (series(series.dates, age=self._closed + self._oldest[:1]) > 0).all():
-            raise ModelError(fault("national.empty_band").at(_FILE))
+        _check_figures(series, needed=self._closed + self._oldest[:1])
 
     def adults(self, t: Tensor) -> Tensor:
         """The number of people, by sex and age."""
@@ -59,15 +58,32 @@ class Population:
         return _CATCHING_UP * (self.adults(t) - people)
 
 
-def _first_age(label: str) -> int:
-    """The age at which a five-year or open band begins."""
-    found = re.fullmatch(r"(\d+)\s*(?:(?:[-\u2013_]|to)\s*(\d+)|\+|_?plus)", label.strip())
-    if found:
-        first = int(found[1])
-        is_open = found[2] is None
-        if first % 5 == 0 and (is_open or int(found[2]) == first + 4):
-            return first
-    raise ModelError(fault("national.bad_age", label=label).at(_FILE))
+def _check_bands(bands: Sequence[Band], labels: Sequence[str]) -> None:
+    """Refuse bands that do not fit the model's. Reading the series has shown that they neither overlap nor skip."""
+    starts = {band.label: band.start for band in bands}
+    for label in labels:
+        start = starts.get(label)
+        if start is None or (10 < start < FIRST_AGES[-1] and start % 5):
+            raise ModelError(fault("national.bad_age", label=label).at(_FILE))
+    if missing := [f"{age}-{age + 4}" for age in FIRST_AGES if age not in starts.values()]:
+        raise ModelError(fault("national.missing_ages", bands=missing).at(_FILE))
+    if bands[-1].end < _NEARLY_ALL_DEAD:
+        raise ModelError(fault("national.last_band_closed", label=bands[-1].label, age=bands[-1].start).at(_FILE))
+
+
+def _check_figures(series: Series, needed: Sequence[str]) -> None:
+    """Refuse a negative number of people, or none in a band that is `needed`."""
+    ages = series.labels["age"]
+    figures = series(series.dates)
+    for date, sex, age in np.argwhere((figures < 0) | ((figures == 0) & np.isin(ages, needed))):
+        found = fault(
+            "national.empty_band",
+            year=series.dates[date],
+            sex=series.labels["sex"][sex],
+            age=ages[age],
+            is_negative=figures[date, sex, age] < 0,
+        )
+        raise ModelError(found.at(_FILE))
 
 
 def ageing_rate(people: Tensor, children: Tensor) -> Tensor:

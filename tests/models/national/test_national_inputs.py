@@ -121,8 +121,14 @@ def test_with_no_surveys_one_modelled_series_is_thinned_and_fitted_with_the_numb
     ("change", "code", "figures"),
     [
         (lambda table: table.query("year < 2040"), "missing_years", {"first": 1980, "last": 2050}),
-        (lambda table: table.query("age != '40-44'"), "missing_ages", {"bands": ["40-44"]}),
-        (lambda table: table.replace("15-19", "15-24"), "bad_age", {"label": "15-24"}),
+        (lambda table: table.query("age not in ('10-14', '15-19')"), "missing_ages", {"bands": ["15-19"]}),
+        (lambda table: table.replace({"15-19": "15-17", "20-24": "18-24"}), "bad_age", {"label": "18-24"}),
+        (lambda table: table.replace("70+", "70-74"), "last_band_closed", {"label": "70-74", "age": 70}),
+        (
+            lambda table: table.replace(381.6, -500),
+            "empty_band",
+            {"year": 1980, "sex": "men", "age": "10-14", "is_negative": True},
+        ),
     ],
 )
 def test_a_population_that_will_not_do_is_refused_before_any_fit(folder, change, code, figures):
