@@ -18,6 +18,7 @@ from ...core.notices import fault
 from ...models import ModelError
 from ...models.tracing import internals
 from ...models.tracing.caching import is_caching
+from ...models.tracing.machine_code import PREFIX
 from ..runtime.progress import counted_as_compiling
 from .fingerprint import fingerprint, foreign_operations
 
@@ -102,15 +103,15 @@ def _compile(key: str, source: str, signature: Any, more_names: Names, foreign: 
     with counted_as_compiling():
         # Numba stores this module's name with the code, and imports it on loading.
         names: dict[str, Any] = {"carray": numba.carray, "np": np, "__name__": __name__}
-        entry = internals.function_from_source(source, "entry", names, cache_key=f"prepcal_{key}")
+        entry = internals.function_from_source(source, "entry", names, cache_key=f"{PREFIX}{key}")
         is_kept = is_caching() and not foreign
         may_cache_parts = is_caching() and not any(map(internals.pytensor_would_cache, foreign))
         compile_entry = numba.cfunc(signature, cache=is_kept, error_model="numpy")
         with (
             # A second process that needs the same function waits here, and then finds it cached.
-            FileLock(internals.cache_folder() / f"prepcal_{key}.lock") if is_kept else nullcontext(),
+            FileLock(internals.cache_folder() / f"{PREFIX}{key}.lock") if is_kept else nullcontext(),
             pytensor.config.change_flags(numba__cache=may_cache_parts),
-            internals.cache_index_lock(),
+            internals.own_cache_files(),
         ):
             try:
                 function: Any = compile_entry(entry)  # Numba looks for the other names only if its cache misses.

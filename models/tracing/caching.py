@@ -10,7 +10,7 @@ from typing import Any
 import pytensor
 from numba import njit
 
-from .internals import set_cache_key
+from .internals import set_cache_key, use_own_cache_files
 
 
 def is_plain() -> bool:
@@ -39,4 +39,7 @@ TRACER_VERSION = digest(sources_beside(__file__), sys.version)
 def jit_with_key(function: Callable[..., Any], key: str, **options: Any) -> Any:
     """`numba.njit`, cached under `key`. Numba's own key would see no file but the function's."""
     set_cache_key(function, key)
-    return njit(cache=is_caching(), nogil=True, **options)(function)
+    compiled = njit(cache=is_caching(), nogil=True, **options)(function)
+    if is_caching():
+        use_own_cache_files(compiled)
+    return compiled

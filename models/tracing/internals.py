@@ -6,11 +6,14 @@ Each is imported when it is first used.
 
 import ctypes
 from collections.abc import Callable, Generator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from enum import Enum
+from functools import cache, partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
+
+from .machine_code import CodeFolder
 
 
 class Internal(Enum):
@@ -139,33 +142,50 @@ def light_optimisation() -> Generator[None]:
 
 
 @contextmanager
-def cache_index_lock() -> Generator[None]:
-    """Within the block Numba takes a file lock to read or write the index of a function's cached versions.
+def own_cache_files() -> Generator[None]:
+    """Within the block, whatever Numba caches in `cache_folder` goes in our files, and not in its own."""
 
-    Otherwise two processes that each add a version can pick one number, and the index then names the wrong code.
-    """
-    from filelock import FileLock
-
-    folder = cache_folder()
-
-    def with_lock(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(file: Any, *arguments: Any) -> Any:
-            is_ours = Path(file._cache_path) == folder
-            with FileLock(folder / "index.lock") if is_ours else nullcontext():
-                return method(file, *arguments)
+    def redirected(ours: Callable[..., Any], usual: Callable[..., Any]) -> Callable[..., Any]:
+        def call(index: Any, *arguments: Any) -> Any:
+            return (ours if Path(index._cache_path) == cache_folder() else usual)(index, *arguments)
 
         return call
 
-    index = Internal.CACHE_INDEX.load()
-    usual_save = index.save
-    usual_load = index.load
-    index.save = with_lock(usual_save)
-    index.load = with_lock(usual_load)
+    kind = Internal.CACHE_INDEX.load()
+    usual_save = kind.save
+    usual_load = kind.load
+    kind.save = redirected(_save_code, usual_save)
+    kind.load = redirected(_load_code, usual_load)
     try:
         yield
     finally:
-        index.save = usual_save
-        index.load = usual_load
+        kind.save = usual_save
+        kind.load = usual_load
+
+
+def use_own_cache_files(function: Any) -> None:
+    """The same for one cached Numba function, wherever it comes to be compiled."""
+    index = function._cache._cache_file
+    index.save = partial(_save_code, index)
+    index.load = partial(_load_code, index)
+
+
+@cache
+def _code_folder() -> CodeFolder:
+    return CodeFolder(cache_folder())
+
+
+def _code_name(index: Any, key: Any) -> str:
+    return repr((index._index_name, index._version, key))
+
+
+def _save_code(index: Any, key: Any, code: Any) -> None:
+    _code_folder().save(_code_name(index, key), index._dump((key, code)))
+
+
+def _load_code(index: Any, key: Any) -> Any:
+    stored_key, code = _code_folder().load(_code_name(index, key)) or (None, None)
+    return code if stored_key == key else None  # Two signatures may print alike.
 
 
 # Numba's code generation, for use inside an intrinsic

@@ -25,6 +25,7 @@ from prepcal.calibrate.compiling.log_density import LogDensity
 from prepcal.calibrate.compiling.many_draws import BatchFunction
 from prepcal.models.tracing import caching, fuse
 from prepcal.models.tracing.fusion import Fused
+from prepcal.models.tracing.machine_code import CodeFolder
 
 X = pt.tensor("x", shape=(2,), dtype="float64")
 ELSEWHERE = {}
@@ -126,7 +127,8 @@ def test_the_switch_turns_fusing_and_caching_off_and_changes_no_answer(monkeypat
     assert not caching.is_caching()
     touched = []
     for method in ("load", "save"):
-        monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, method, lambda file, *_: touched.append(file))
+        for kind in (numba.core.caching.IndexDataCacheFile, CodeFolder):
+            monkeypatch.setattr(kind, method, lambda file, *_: touched.append(file))
     np.testing.assert_allclose(BatchFunction(graph, ["a", "b"])(rows), usual, rtol=1e-14)
     assert not touched
 
@@ -172,12 +174,18 @@ print(LogDensity(build_model(sys.argv[1]))(np.zeros(2))[0], len(compiled))
 """
 
 
-def test_two_processes_at_once_compile_a_graph_once_and_get_one_answer(tmp_path):
+@pytest.mark.slow
+def test_two_processes_at_once_compile_a_graph_once_and_a_damaged_cache_is_compiled_again(tmp_path):
     cold = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
     study = toy_study(tmp_path / "study", "measure,group,estimate,low,high\nprevalence,all,0.3,0.2,0.4\n")
     both = [subprocess.Popen([sys.executable, "-c", DENSITY, study], env=cold, stdout=subprocess.PIPE) for _ in "ab"]
     densities, compiled = zip(*(process.communicate()[0].split() for process in both), strict=True)
     assert densities[0] == densities[1] and sorted(compiled) == [b"0", b"1"]
+    for file in (tmp_path / "cache" / "numba").iterdir():
+        os.truncate(file, file.stat().st_size // 2)
+    for expected in (b"1", b"0"):
+        printed = subprocess.check_output([sys.executable, "-c", DENSITY, study], env=cold)
+        assert printed.split() == [densities[0], expected]
 
 
 def test_a_changed_library_changes_the_cache_key(monkeypatch):

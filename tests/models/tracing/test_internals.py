@@ -19,7 +19,9 @@ FOLDERS = ("calibrate", "core", "diagnostics", "models", "priors")
 PRIVATE_PATH = re.compile(r"^(numba\.(core|np|cpython)|pytensor\.link|nutpie\.\w+\.|nutpie\.compile_pymc)|\._[^_]")
 # Attributes of libraries' objects, which no import gives away.
 PRIVATE_ATTRIBUTES = {
+    "_cache_file",
     "_cache_path",
+    "_index_name",
     "_config_var_dict",
     "__pyx_capi__",
     "get_arrow_trace",
@@ -47,7 +49,7 @@ def test_the_libraries_objects_still_have_the_attributes(tmp_path):
     index = Internal.CACHE_INDEX.load()(str(tmp_path), "name", None)
     needed = [
         ("numba's target context", context, ["codegen", "get_value_type", "make_array", "make_tuple"]),
-        ("numba's IndexDataCacheFile", index, ["_cache_path", "load", "save"]),
+        ("numba's IndexDataCacheFile", index, ["_cache_path", "_dump", "_index_name", "_version", "load", "save"]),
         ("numba's config", Internal.NUMBA_CONFIG.load(), ["OPT", "LOOP_VECTORIZE"]),
         ("nutpie's PyTrace", nutpie._lib.PyTrace, ["get_arrow_trace"]),
     ]
