@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from .nesting import parse_json
+
 # Lists of the files that were added to a folder after it was written.
 _LIST = ".written.json"
 _LIST_IN_A_RUN = "exports/.written.json"
@@ -101,7 +103,7 @@ def _mapping_in(file: Path) -> dict[str, Any]:
 
 def _parsed(content: bytes) -> dict[str, Any]:
     try:
-        return _mapping(json.loads(content))
+        return _mapping(parse_json(content))
     except ValueError:
         return {}
 

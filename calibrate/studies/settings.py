@@ -3,7 +3,6 @@
 Nothing here imports a model, so that listing studies is quick.
 """
 
-import tomllib
 from collections.abc import Mapping
 from importlib.util import find_spec
 from math import isfinite
@@ -14,13 +13,20 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, fault
+from ..runtime.nesting import parse_toml
 
 if TYPE_CHECKING:
     from ...models import Model, Option
+    from .study import Study
 
 type Likelihood = Literal["interval", "window"]
 type Method = Literal["nuts", "importance", "smc", "auto"]
 METHODS = get_args(Method.__value__)
+
+MOST_SAMPLES = 1_000_000_000
+MOST_REPLICATES = 10_000
+_MOST_NUMBERS = 250_000_000  # 2 GB
+_STATISTICS_OF_A_DRAW = 10
 
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -33,11 +39,11 @@ class SamplerSettings(BaseModel):
     method: Method | None = None
     draws: int = Field(default=1000, ge=10)
     tune: int = Field(default=500, ge=10)
-    chains: int = Field(default=4, ge=2)
+    chains: int = Field(default=4, ge=2, le=1000)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
     adaptation: Literal["diag", "low_rank"] = "low_rank"
     min_depth: int = Field(default=0, ge=0, le=9)
-    rounds: int = Field(default=4, ge=1)
+    rounds: int = Field(default=4, ge=1, le=1000)
 
 
 class Settings(BaseModel):
@@ -114,12 +120,14 @@ def read_toml(file: Path) -> dict[str, Any]:
     try:
         content = file.read_bytes()
         encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return tomllib.loads(content.decode(encoding))
+        return parse_toml(content.decode(encoding))
     except OSError as error:
         raise InputError(fault("study.unreadable", reason=error.strerror).at(file)) from None
     except UnicodeDecodeError:
         raise InputError(fault("study.not_utf8").at(file)) from None
-    except tomllib.TOMLDecodeError as error:
+    except InputError as error:
+        raise InputError(*(each.at(file) for each in error.notices)) from None
+    except ValueError as error:
         raise InputError(fault("study.not_toml", reason=str(error)).at(file)) from None
 
 
@@ -130,6 +138,15 @@ def changed[Kind: BaseModel](settings: Kind, **changes: Any) -> Kind:
         return type(settings)(**dict(settings) | given)
     except ValidationError as error:
         raise InputError(*setting_faults(error, type(settings))) from None
+
+
+def check_size(sampler: SamplerSettings, study: "Study") -> None:
+    """Raise InputError if the draws that were asked for are too many to hold."""
+    each_step = sampler.chains * (len(study.priors.names) + len(study.targets) + _STATISTICS_OF_A_DRAW)
+    most = _MOST_NUMBERS // each_step
+    if sampler.tune + sampler.draws > most:
+        asked = sampler.model_dump(include={"chains", "tune", "draws"})
+        raise InputError(fault("study.too_many_draws", **asked, most=most))
 
 
 def setting_faults(error: ValidationError, kind: type[BaseModel]) -> list[Notice]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import product
 from math import prod
@@ -17,7 +18,7 @@ from ..cluster.packed_study import PackedStudy
 from ..inference.methods import METHODS, method_for
 from ..runtime.own_files import digest
 from ..studies.loading import load_study
-from ..studies.settings import Likelihood, changed, read_toml, setting_faults, shipped_studies
+from ..studies.settings import MOST_SAMPLES, Likelihood, changed, check_size, read_toml, setting_faults, shipped_studies
 from ..studies.study import Study
 from ..surveillance import Selection
 from .common import one_of
@@ -72,7 +73,12 @@ class _Runs(BaseModel):
     set: dict[str, Grid[Any]] = {}
     select: dict[str, Grid[Any]] = {}
     sampler: dict[str, Any] = {}
-    samples: int | None = Field(default=None, ge=1)
+    samples: int | None = Field(default=None, ge=1, le=MOST_SAMPLES)
+
+    @property
+    def combinations(self) -> int:
+        grids = [self.study, self.method, self.likelihood, self.seeds, *self.set.values(), *self.select.values()]
+        return prod(map(len, grids))
 
 
 def read_plan(plan: str | Path) -> tuple[str, list[Job]]:
@@ -83,6 +89,7 @@ def read_plan(plan: str | Path) -> tuple[str, list[Job]]:
     with faults.caught(file):
         _validate(_Plan, content)
     faults.raise_any()
+    _check_count(content["runs"], file)
     jobs: list[Job] = []
     for position, table in enumerate(content["runs"], 1):
         of_table = Faults()
@@ -94,6 +101,16 @@ def read_plan(plan: str | Path) -> tuple[str, list[Job]]:
             faults.add(fault("batch.same_name", count=count, name=name).at(file))
     faults.raise_any()
     return content.get("title") or file.stem, jobs
+
+
+def _check_count(tables: list[dict[str, Any]], plan: Path) -> None:
+    """Refuse too large a plan before any study is loaded. A faulty table is reported later, with the others."""
+    count = 0
+    for table in tables:
+        with suppress(ValidationError):
+            count += _Runs(**table).combinations
+    if count > _MOST_RUNS:
+        raise InputError(fault("batch.too_many_runs", count=count, most=_MOST_RUNS).at(plan))
 
 
 def _placed(found: Notice, plan: Path, position: int) -> Notice:
@@ -115,9 +132,6 @@ def _combinations(grids: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
 
 def _jobs(runs: _Runs, folder: Path, faults: Faults) -> Iterator[Job]:
     """A job for each combination that has no fault."""
-    grids = [runs.study, runs.method, runs.likelihood, runs.seeds, *runs.set.values(), *runs.select.values()]
-    if (count := prod(map(len, grids))) > _MOST_RUNS:
-        raise InputError(fault("batch.too_many_runs", count=count, most=_MOST_RUNS))
     combinations = product(runs.study, runs.method, _combinations(runs.set), _combinations(runs.select))
     for study, asked, chosen, selected in combinations:
         imposed = METHODS[asked].likelihood if asked in METHODS else None
@@ -152,6 +166,7 @@ def _load(
     data = [folder / Path(file).expanduser() for file in runs.data]
     loaded = load_study(found, data=data, select=_selection(selected), set=chosen, likelihood=likelihood)
     sampler = changed(loaded.settings.sampler, **runs.sampler)
+    check_size(sampler, loaded)
     return replace(loaded, settings=changed(loaded.settings, sampler=sampler))
 
 

@@ -37,9 +37,11 @@ def try_on_prior(study: "Study", rng: np.random.Generator, progress: "Progress")
     return prior
 
 
-def whole_number(name: str, given: int, least: int) -> int:
+def whole_number(name: str, given: int, least: int, most: int | None = None) -> int:
     if not isinstance(given, Integral) or given < least:
         raise InputError(fault("run.not_whole_number", name=name, given=repr(given), least=least))
+    if most is not None and given > most:
+        raise InputError(fault("study.over_limit", name=name, given=int(given), most=most))
     return int(given)
 
 

@@ -17,7 +17,7 @@ from ..runs.run import Run, run_destination
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
-from ..studies.settings import Likelihood, Method, changed
+from ..studies.settings import Likelihood, Method, changed, check_size
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..surveillance import Selection
@@ -127,6 +127,7 @@ def fit(
             sampler = changed(
                 settings.sampler, draws=draws, tune=tune, chains=chains, target_accept=target_accept, rounds=rounds
             )
+            check_size(sampler, loaded)
             loaded = replace(loaded, settings=changed(settings, sampler=sampler))
             chosen = method_for(loaded, method)
             if METHODS[chosen].needs_gradients:

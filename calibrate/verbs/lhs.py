@@ -16,6 +16,7 @@ from ..runs.run import Run, run_destination
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
+from ..studies.settings import MOST_SAMPLES
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..surveillance import Selection
@@ -67,7 +68,7 @@ def lhs(
         with watch.phase("read"):
             rng, samples, destination, loaded = Faults().all_of(
                 lambda: random_source(seed),
-                lambda: None if samples is None else whole_number("samples", samples, least=1),
+                lambda: None if samples is None else whole_number("samples", samples, least=1, most=MOST_SAMPLES),
                 lambda: run_destination(out, force),
                 lambda: load_study(study, data=data, select=select, set=set, likelihood="window"),
             )

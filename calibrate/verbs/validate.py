@@ -22,7 +22,7 @@ from ..runtime.cores import one_blas_thread
 from ..runtime.folders import Destination
 from ..runtime.progress import Progress, ProgressArgument
 from ..studies.loading import load_study
-from ..studies.settings import changed
+from ..studies.settings import MOST_REPLICATES, MOST_SAMPLES, changed, check_size
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..surveillance import Selection
@@ -111,8 +111,8 @@ def validate(
     """
     rng, _, _, destination, loaded = Faults().all_of(
         lambda: random_source(seed),
-        lambda: whole_number("replicates", replicates, least=2),
-        lambda: whole_number("samples", samples, least=0),
+        lambda: whole_number("replicates", replicates, least=2, most=MOST_REPLICATES),
+        lambda: whole_number("samples", samples, least=0, most=MOST_SAMPLES),
         lambda: Destination(out, force, "validation.json"),
         lambda: load_study(study, data=data, select=select, set=set, likelihood="interval"),
     )
@@ -121,6 +121,7 @@ def validate(
     if not any(surveys_of(loaded)):
         raise InputError(fault("validate.only_windows"))
     sampler = changed(loaded.settings.sampler, chains=2, draws=draws, tune=tune, rounds=3)
+    check_size(sampler, loaded)
     loaded = replace(loaded, settings=changed(loaded.settings, sampler=sampler))
 
     with Progress(progress) as steps:
