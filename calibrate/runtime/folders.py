@@ -1,6 +1,7 @@
 """Writes a folder or a file whole or not at all."""
 
 import os
+import re
 import shutil
 import signal
 import threading
@@ -12,14 +13,18 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from ...core.errors import InputError
-from ...core.notices import failure, fault, note
+from ...core.notices import failure, fault, note, warning
 from .cores import stop_if_cancelled
 from .own_files import listed_too, own_files, unlisted_exports, with_hashes
 from .progress import announce
 
 _KEPT = "kept"
 _PAUSES = (0.05, 0.2, 0.5)
+_SECONDS_UNTIL_ABANDONED = 600
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @dataclass(frozen=True)
@@ -49,19 +54,21 @@ class Destination:
         path = self.path
         files = with_hashes(files, self.marker)
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = _beside(path, "partial")
-        try:
-            for name, content in files.items():
-                (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                _write_through(draft / name, content)
-            with _uninterrupted():
-                if path.exists():
-                    _swap(path, draft)
-                else:
-                    _move(draft, path)
-        finally:
-            with _uninterrupted():
-                _remove(draft, [draft / name for name in files])
+        with _claimed(path) as token:
+            draft = _beside(path, "partial", token)
+            try:
+                for name, content in files.items():
+                    (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                    _write_through(draft / name, content)
+                with _uninterrupted():
+                    if path.exists():
+                        _swap(path, draft, _beside(path, "replaced", token))
+                    else:
+                        _move(draft, path)
+            finally:
+                with _uninterrupted():
+                    _remove(draft, [draft / name for name in files])
+        _sweep(path)
 
     def _check(self) -> None:
         path = self.path
@@ -79,9 +86,8 @@ class Destination:
             raise InputError(fault("folders.not_writable", path=self.given, parent=parent))
 
 
-def _swap(path: Path, draft: Path) -> None:
+def _swap(path: Path, draft: Path, old: Path) -> None:
     """Put the draft in the folder's place, with the user's files. Every move is undone if one fails."""
-    old = _beside(path, "replaced")
     ours = {old / file.relative_to(path) for file in own_files(path)}
     doubtful = {old / file.relative_to(path) for file in unlisted_exports(path)}
     shared = {parent for file in ours | doubtful for parent in file.parents}
@@ -133,11 +139,15 @@ def _move(source: Path, target: Path) -> None:
 def _remove(folder: Path, files: Iterable[Path]) -> None:
     """Only these files, and then the folders that are empty, so that no fault can take a user's file with it."""
     for file in files:
-        with suppress(OSError):
-            file.unlink()
+        _remove_file(file)
     for inner, _, _ in folder.walk(top_down=False):
         with suppress(OSError):
             inner.rmdir()
+
+
+def _remove_file(file: Path) -> None:
+    with suppress(OSError):
+        file.unlink()
 
 
 def _place_to_keep(folder: Path, name: Path) -> Path:
@@ -174,17 +184,66 @@ def update_folder(folder: Path, files: Mapping[str, bytes], remove: Collection[s
 
 def replace_file(path: Path, content: bytes) -> None:
     """Write a file whole, or leave the old one as it was."""
-    draft = _beside(path, "partial")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with _claimed(path) as token:
+        draft = _beside(path, "partial", token)
+        try:
+            _write_through(draft, content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    _sweep(path)
+
+
+def _beside(path: Path, state: str, token: str) -> Path:
+    return path.with_name(f".{path.name}.{state}-{token}")
+
+
+@contextmanager
+def _claimed(path: Path) -> Generator[str]:
+    """A token for the hidden names of one write. Its lock is held meanwhile, and is freed if the process dies."""
+    token = uuid.uuid4().hex[:8]
+    file = _beside(path, "writing", token)
+    lock = FileLock(file, timeout=0)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _write_through(draft, content)
-        draft.replace(path)
+        try:
+            lock.acquire()
+        except (OSError, NotImplementedError):  # Some network drives have no locks.
+            _remove_file(file)
+        yield token
     finally:
-        draft.unlink(missing_ok=True)
+        lock.release()
+        _remove_file(file)
 
 
-def _beside(path: Path, state: str) -> Path:
-    return path.with_name(f".{path.name}.{state}-{uuid.uuid4().hex[:8]}")
+def _sweep(path: Path) -> None:
+    """Remove the drafts of `path` that killed processes left, now that it has been written.
+
+    A folder that was being replaced may hold the only copy of a run or of a user's files, so it is only pointed out.
+    """
+    hidden = re.compile(rf"\.{re.escape(path.name)}\.(?:partial|replaced|writing)-([0-9a-f]{{8}})")
+    with suppress(OSError, NotImplementedError):
+        tokens = {found[1] for entry in path.parent.iterdir() if (found := hidden.fullmatch(entry.name))}
+        for token in sorted(tokens):
+            draft, old, lock = (_beside(path, state, token) for state in ("partial", "replaced", "writing"))
+            if _is_in_use(draft, lock):
+                continue
+            shutil.rmtree(draft, ignore_errors=True)
+            _remove_file(draft)
+            _remove_file(lock)
+            _remove(old, [])
+            if old.exists():
+                announce(warning("folders.left_aside", path=path, old=old))
+
+
+def _is_in_use(draft: Path, lock: Path) -> bool:
+    """Whether a live process may be writing the draft. If it took no lock, only time can tell."""
+    if not lock.exists():
+        changed = [each.stat().st_mtime for each in (draft, *draft.rglob("*")) if each.exists()]
+        return time.time() - max(changed, default=0) < _SECONDS_UNTIL_ABANDONED
+    with suppress(Timeout), FileLock(lock, timeout=0):
+        return False
+    return True
 
 
 def _write_through(path: Path, content: bytes) -> None:
@@ -196,14 +255,12 @@ def _write_through(path: Path, content: bytes) -> None:
 
 @contextmanager
 def _uninterrupted() -> Generator[None]:
-    """Holds Ctrl-C and termination back until the block ends."""
+    """Holds Ctrl-C, termination and a hang-up back until the block ends."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     held: list[int] = []
-    handlers = {
-        kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)
-    }
+    handlers = {kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in _ENDING_SIGNALS}
     try:
         yield
     finally:
