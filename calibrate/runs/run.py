@@ -1,8 +1,10 @@
 """A run's folder, and opening it. Nothing in it is ever executed."""
 
-import json
+import io
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +13,15 @@ import xarray as xr
 from pydantic import ValidationError
 
 from ...core.errors import Faults, InputError
-from ...core.notices import Notice, fault, note
-from ...diagnostics.stored.posterior import entries_of
+from ...core.notices import Notice, fault, note, warning
 from ...diagnostics.stored.record import RunRecord
 from ...diagnostics.stored.stored_run import StoredRun
-from ...diagnostics.stored.summary import results_in
 from ...diagnostics.text.files import rearmed
 from ..runtime.folders import Destination
+from ..runtime.nesting import parse_json
+from ..runtime.own_files import digest
+from ..runtime.progress import announce
+from .agreement import held_against_draws
 
 FORMAT_VERSION = 2
 
@@ -79,7 +83,7 @@ def open_run(run: str | Path | Run) -> Run:
         The run, with its draws and tables in memory.
 
     Raises:
-        InputError: Naming each file that is missing or damaged.
+        InputError: Naming each file that is missing or damaged, or whose figures are not those of the draws.
 
     Examples:
         >>> run = calibrate.open_run("run")
@@ -92,29 +96,30 @@ def open_run(run: str | Path | Run) -> Run:
     if not any((folder / name).exists() for name in ("run.json", "posterior.nc")):
         raise InputError(fault("run.not_a_run", is_folder=folder.is_dir()).at(run))
     faults = Faults()
-    parts = {}
-    readers: dict[str, tuple[str, Callable[[Path], Any]]] = {
-        "info": ("run.json", _read_info),
-        "draws": ("posterior.nc", _read_draws),
-        **{name: (f"{name}.csv", _read_table) for name in _COLUMNS},
-    }
-    for part, (name, read) in readers.items():
-        with faults.caught(folder / name):
-            try:
-                parts[part] = read(folder / name)
-            except InputError:
-                raise
-            except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
-                found = fault("run.damaged", error=error) if (folder / name).exists() else fault("run.missing")
-                raise InputError(found) from error
+    info = _read(folder / "run.json", _read_info, faults)
+    hashes = info.get("file_hashes", {}) if info else {}
+    draws = _read(folder / "posterior.nc", partial(_read_draws, stored_hash=hashes.get("posterior.nc")), faults)
+    tables = {name: _read(folder / f"{name}.csv", _read_table, faults) for name in _COLUMNS}
     faults.raise_any()
-    opened = Run(**parts, path=folder)
-    _check_agreement(opened)
-    return opened
+    opened = Run(draws=draws, info=info, path=folder, **tables)
+    if opened.converged and not draws.attrs.get("converged", 1):
+        raise InputError(fault("run.verdict_disagrees").at(folder / "run.json"))
+    return _with_sound_tables(opened)
+
+
+def _read(file: Path, read: Callable[[Path], Any], faults: Faults) -> Any:
+    """What a file holds, or None if it has a fault."""
+    with faults.caught(file):
+        try:
+            return read(file)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+            raise InputError(fault("run.damaged", error=error) if file.exists() else fault("run.missing")) from error
 
 
 def _read_info(file: Path) -> dict[str, Any]:
-    info = json.loads(file.read_text(encoding="utf-8-sig"))
+    info = parse_json(file.read_bytes())
     if info["format_version"] > FORMAT_VERSION:
         raise InputError(fault("run.newer_format", format=info["format_version"]))
     try:
@@ -131,7 +136,9 @@ def _damaged(how: Notice) -> InputError:
     return InputError(fault("run.damaged", error=how))
 
 
-def _read_draws(file: Path) -> xr.DataTree:
+def _read_draws(file: Path, stored_hash: str | None) -> xr.DataTree:
+    if stored_hash and digest(file.read_bytes()) != stored_hash:
+        raise _damaged(note("run.other_draws"))
     with xr.open_datatree(file, engine="h5netcdf") as draws:
         if missing := [group for group in ("posterior", "prior", "fitted") if group not in draws.children]:
             raise _damaged(note("run.lacks_group", group=missing[0]))
@@ -141,8 +148,15 @@ def _read_draws(file: Path) -> xr.DataTree:
 
 
 def _read_table(file: Path) -> pd.DataFrame:
-    texts = dict.fromkeys(_TEXT, str)
-    table = pd.read_csv(file, dtype=texts, keep_default_na=False, na_values=[""])  # pyright: ignore
+    """A table as we wrote it, or as a spreadsheet saved it again."""
+    content = file.read_bytes()
+    try:
+        text = content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    marks = {"sep": ";", "decimal": ","} if re.match(r'"?\w+"?;', text) else {}
+    how: dict[str, Any] = {"dtype": dict.fromkeys(_TEXT, str), "keep_default_na": False, "na_values": [""], **marks}
+    table = pd.read_csv(io.StringIO(text, newline=""), **how)
     if missing := [column for column in _COLUMNS[file.stem] if column not in table]:
         raise _damaged(note("run.lacks_column", name=missing[0]))
     for column in table.columns:
@@ -153,14 +167,31 @@ def _read_table(file: Path) -> pd.DataFrame:
     return table.drop(columns="warning", errors="ignore")
 
 
-def _check_agreement(run: Run) -> None:
-    """A table that was cut short still parses, so each is held against the draws."""
-    cells = sum(outcome["headline"].size for outcome in results_in(run.draws, "outcomes"))
-    entries = {entry for pair in run.draws["posterior"].to_dataset().items() for entry in entries_of(*pair)}
-    agrees = {
-        "parameters.csv": entries <= set(run.parameters["name"]),
-        "targets.csv": list(run.draws["fitted"].coords["target"].values) == list(run.targets["target"]),
-        "outcomes.csv": cells == len(run.outcomes),
-    }
-    if damaged := [name for name, sound in agrees.items() if not sound]:
-        raise InputError(*(fault("run.rows_disagree").at(run.path / name) for name in damaged))
+def _with_sound_tables(run: Run) -> Run:
+    """The run, once each table that no hash vouches for has been held against the draws.
+
+    The draws cannot vouch for every column, so a table that has changed leaves a warning, which later runs inherit.
+    """
+    hashes = run.record.file_hashes
+    faults = Faults()
+    tables = {}
+    changed = []
+    for name in _COLUMNS:
+        file = run.path / f"{name}.csv"
+        if _is_as_written(file, hashes.get(file.name)):
+            continue
+        with faults.caught(file):
+            tables[name] = held_against_draws(run, name)
+        if file.name in hashes:
+            changed.append(file.name)
+    faults.raise_any()
+    if not changed:
+        return run
+    notice = warning("run.tables_changed", names=changed)
+    announce(notice)
+    return replace(run, **tables, info=run.record.changed(notes=[*run.record.notes, notice]).to_json())
+
+
+def _is_as_written(file: Path, stored_hash: str | None) -> bool:
+    content = file.read_bytes()
+    return stored_hash in (digest(content), digest(content.replace(b"\r\n", b"\n")))  # As Git on Windows leaves it.

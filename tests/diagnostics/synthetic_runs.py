@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from prepcal.calibrate.runtime.own_files import hashes_of
 from prepcal.diagnostics.stored.stored_run import StoredRun
 from prepcal.diagnostics.stored.summary import median_and_interval, outcomes_table
 from prepcal.diagnostics.text.files import as_csv
@@ -185,7 +186,9 @@ def saved(record, folder):
     record.draws.to_netcdf(folder / "posterior.nc", engine="h5netcdf")
     for name in ("parameters", "targets", "outcomes"):
         (folder / f"{name}.csv").write_bytes(as_csv(getattr(record, name), trusted=record.converged))
-    (folder / "run.json").write_text(json.dumps(record.info))
+    files = ("posterior.nc", "parameters.csv", "targets.csv", "outcomes.csv")
+    hashes = hashes_of({name: (folder / name).read_bytes() for name in files})
+    (folder / "run.json").write_text(json.dumps(record.info | {"file_hashes": hashes}))
     return folder
 
 

@@ -90,6 +90,8 @@ def test_a_result_corrected_since_is_named_and_is_not_put_down_to_the_change(pri
     draws = calibrate.open_run(stale).draws
     draws["outcomes/score"]["score"].values[:] += 1
     (stale / "posterior.nc").write_bytes(as_netcdf(draws))
+    hashes = priced_run.info["file_hashes"] | {"posterior.nc": digest((stale / "posterior.nc").read_bytes())}
+    (stale / "run.json").write_text(json.dumps(priced_run.info | {"file_hashes": hashes}))
     for name, changes in (("same", {}), ("cheaper", {"price": 15})):
         run = calibrate.scenario(stale, tmp_path / name, set=changes)
         assert run.info["scenario"]["corrected"] == ["score"] and "corrected since" in page_of(run)
