@@ -31,6 +31,9 @@ def main() -> None:
     for name in ("importlib._bootstrap", "importlib._bootstrap_external", "runpy"):
         inspect.modulesbyfile.setdefault(f"<frozen {name}>", name)
     signal.signal(signal.SIGTERM, _interrupt)
+    # A closed terminal sends this. Windows has no such signal, and `nohup` asks that it be ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        signal.signal(signal.SIGHUP, _interrupt)
     stream: Any = sys.stdout
     stream.reconfigure(errors="replace")  # A legacy console cannot show every name.
     try:

@@ -12,6 +12,7 @@ import psutil
 
 from ....core.notices import Notice, note
 from ....models import Query
+from . import reaper
 
 type Check = Callable[[], None]  # Raises once the answer is no longer wanted.
 
@@ -74,8 +75,9 @@ def start(arguments: Sequence[str], environment: dict[str, str], **how: Any) -> 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     # Python orders a set of texts by a random salt, unless that is fixed.
     everything = threads | dict(os.environ) | {"PYTHONHASHSEED": "0"} | environment
-    flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-    return subprocess.Popen(arguments, env=everything, start_new_session=True, creationflags=flags, **how)
+    process = subprocess.Popen(arguments, env=everything, **reaper.DETACHED, **how)
+    reaper.watch(process.pid)
+    return process
 
 
 def stop(process: subprocess.Popen[bytes]) -> None:
@@ -89,6 +91,7 @@ def stop(process: subprocess.Popen[bytes]) -> None:
                 each.kill()
         psutil.wait_procs(children, timeout=2)
     process.wait()
+    reaper.forget(process.pid)
 
 
 def ended(code: int, log: Path) -> Notice:

@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 import subprocess
-import tempfile
 import time
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,6 +20,7 @@ from ....models import ModelError, Simulator
 from ....models.parameters import entries_of
 from ..model_files import ModelFiles, is_part_of_study, plain_path
 from .calls import SECONDS_BETWEEN_CHECKS, SEED, Answer, Batch, Check, Crash, ended, start, stop, too_late
+from .reaper import scratch_folder
 
 _MISSING = {"", "na", "n/a", ".", "null", "none", "missing"}
 _QUOTED = re.compile(rb"""(?=["']([^"'\r\n\0]{1,200})["'])""")
@@ -112,7 +112,7 @@ class CommandCaller:
         """A folder that no other call is using, so that their scratch files do not meet."""
         with suppress(IndexError):
             return self._idle.pop()
-        place = Path(tempfile.mkdtemp(prefix="prepcal-"))
+        place = scratch_folder()
         weakref.finalize(self, shutil.rmtree, place, ignore_errors=True)
         (place / "study").mkdir()
         for name, content in self._files.items():

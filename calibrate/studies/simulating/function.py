@@ -7,9 +7,9 @@ import atexit
 import io
 import os
 import pickle
+import shutil
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ from ....core.notices import Notice, fault
 from ....models import ModelError, Series, Simulator
 from ..model_files import ModelFiles
 from .calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check, Crash, ended, start, stop, too_late
+from .reaper import scratch_folder
 from .worker import Recipe, serve
 
 # Starting one takes seconds, so they serve one study after another.
@@ -88,9 +89,9 @@ class _Process:
     """A worker process, as its parent sees it."""
 
     def __init__(self) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="prepcal-", ignore_cleanup_errors=True)
-        self._log = Path(self._folder.name, "log")
-        self._answers = Path(self._folder.name, "answers")
+        self._folder = scratch_folder()
+        self._log = self._folder / "log"
+        self._answers = self._folder / "answers"
         self._recipe = b""
         self._replies: SimpleQueue[Any] = SimpleQueue()
         arguments = [sys.executable, "-P", "-c", f"from {serve.__module__} import serve; serve()"]
@@ -121,7 +122,7 @@ class _Process:
         stop(self._child)
         with suppress(OSError):
             self._child.stdin.close()
-        self._folder.cleanup()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _ask(self, request: Any, limit: float, check: Check) -> Any:
         """The worker's reply, or a `Crash` if it dies or goes `limit` seconds without finishing a draw."""
