@@ -9,10 +9,13 @@ from itertools import islice
 from typing import Any
 
 from distributed import Client, LocalCluster, as_completed, get_worker
+from distributed.client import FutureCancelledError
+from distributed.comm import CommClosedError
 
 from ...core.errors import InputError
-from ...core.notices import fault
+from ...core.notices import failure, fault, note
 from ..runtime.cores import limited_to, one_blas_thread, stop_if_cancelled
+from ..runtime.progress import announce
 from ..studies.simulating.calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check
 from ..studies.study import Study
 from ..studies.user_model import model_faults
@@ -20,6 +23,7 @@ from .packed_study import PackedStudy
 
 SECONDS_TO_CONNECT = 15
 _SECONDS_BETWEEN_LOOKS = 0.01
+_SECONDS_BETWEEN_COUNTS = 1
 
 
 @contextmanager
@@ -35,7 +39,33 @@ def connected(scheduler: str | None, local_workers: int = 1) -> Generator[Client
             client = Client(scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(fault("cluster.no_scheduler", address=scheduler, error=error)) from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        try:
+            if not threads_of(client):
+                announce(note("progress.no_workers"))
+            yield client
+        except Exception as error:
+            if isinstance(error, CommClosedError | FutureCancelledError) or not _is_connected(client):
+                raise ConnectionError(str(failure("cluster.scheduler_lost", address=scheduler))) from None
+            raise
+
+
+def _is_connected(client: Client) -> bool:
+    stream = client.scheduler_comm
+    return client.status == "running" and stream is not None and not stream.closed()
+
+
+def check_connection(client: Client) -> None:
+    """Raise if the scheduler has gone, in place of waiting for it. `connected` words the error."""
+    if not _is_connected(client):
+        raise CommClosedError
+
+
+def threads_of(client: Client) -> int:
+    """The threads of the workers that are there now."""
+    check_connection(client)
+    threads: Any = client.nthreads()
+    return sum(threads.values())
 
 
 def completed[Item](client: Client, work: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[tuple[Item, Any]]:
@@ -45,17 +75,20 @@ def completed[Item](client: Client, work: Callable[[Item], Any], items: Iterable
     finishing: Any = as_completed(loop=client.loop)
     try:
         while True:
-            threads: Any = client.nthreads()
-            for item in islice(waiting, max(0, 32 + 2 * sum(threads.values()) - len(sent))):
+            for item in islice(waiting, max(0, 32 + 2 * threads_of(client) - len(sent))):
                 future = client.submit(work, item, pure=False)
                 sent[future] = item
                 finishing.add(future)
             if not sent:
                 return
-            while not finishing.has_ready():
+            # Workers may join while all that was sent is still running.
+            recount = time.monotonic() + _SECONDS_BETWEEN_COUNTS
+            while not finishing.has_ready() and time.monotonic() < recount:
                 stop_if_cancelled()
                 time.sleep(_SECONDS_BETWEEN_LOOKS)
-            for future in finishing.next_batch():
+            for future in finishing.next_batch() if finishing.has_ready() else ():
+                if future.cancelled():
+                    future.result()  # Raises: the scheduler was lost or restarted, which is no fault of this item.
                 yield sent.pop(future), future
                 future.release()
     finally:
@@ -87,6 +120,7 @@ class ClusterCaller:
         self._work = partial(_simulate_on_worker, PackedStudy.of(study))
 
     def __call__(self, batch: Batch, check: Check, /) -> Answer:
+        check_connection(self._client)
         future = self._client.submit(self._work, batch, pure=False)
         try:
             while True:
@@ -94,6 +128,7 @@ class ClusterCaller:
                     future.exception(timeout=10 * SECONDS_BETWEEN_CHECKS)
                     break
                 check()
+                check_connection(self._client)
             return future.result()
         finally:
             future.release()

@@ -23,6 +23,7 @@ from ..runtime.code_version import code_version, is_this_code
 from ..studies.loading import load_study, study_files
 from ..studies.model_files import notes_on
 from ..studies.study import Study
+from .imported_code import changed_since_import, imported_code
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,9 @@ class PackedStudy:
         if module.endswith(".py"):
             _open_its_files(study)
         late = notes_on(study.model_files)
-        installed = [code_version(module)] if ":" in study.settings.model and not module.endswith(".py") else []
         files = tuple(study_files(study).items())
         notices = tuple(dict.fromkeys([*study.notices, *late]))
-        return cls(files, notices, version("prepcal"), code_version(), (*late, *installed))
+        return cls(files, notices, version("prepcal"), code_version(), (*late, *imported_code(study).values()))
 
     def unpack(self, scratch: str | None = None) -> Study:
         """The study. Its files lie in `scratch` for as long as it lives, since a model may open one at any time."""
@@ -65,6 +65,8 @@ def _unpack(packed: PackedStudy, scratch: str | None) -> Study:
         (folder / name).write_bytes(content)
     study = replace(load_study(folder), notices=packed.notices)
     weakref.finalize(study.model, shutil.rmtree, folder, ignore_errors=True)
+    if stale := changed_since_import(study):
+        raise InputError(fault("cluster.stale_module", names=stale))
     return study
 
 

@@ -38,9 +38,10 @@ def workers_for(study: Study, scheduler: str | None) -> Generator[Workers]:
         with workers_at(scheduler) as workers:
             yield workers
         return
-    from .client import ClusterCaller, connected
+    from .client import ClusterCaller, connected, threads_of
 
-    with connected(scheduler) as client:
-        threads: Any = client.nthreads()
-        with study.simulation.runner.calling(ClusterCaller(client, study), max(sum(threads.values()), 1)):
-            yield on_this_machine
+    with (
+        connected(scheduler) as client,
+        study.simulation.runner.calling(ClusterCaller(client, study), lambda: max(threads_of(client), 1)),
+    ):
+        yield on_this_machine

@@ -1,7 +1,6 @@
 """`batch`: runs a plan's studies on a Dask cluster, and sets their results side by side."""
 
 import gc
-import json
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
@@ -28,12 +27,13 @@ from ...diagnostics.pages.batch_page import (
 )
 from ...diagnostics.stored.names import Names
 from ...diagnostics.text.files import as_csv, as_json
-from ..cluster.client import completed, connected
+from ..cluster.client import check_connection, completed, connected
 from ..inference.methods import METHODS
 from ..runs.finishing import UNFINISHED, with_files_kept
 from ..runs.run import Run, run_destination
 from ..runtime.cores import available_cores, limited_to, stop_if_cancelled
 from ..runtime.folders import update_folder
+from ..runtime.nesting import parse_json
 from ..runtime.own_files import digest
 from ..runtime.progress import Progress, ProgressArgument
 from .batch_plan import Job, read_plan
@@ -144,8 +144,6 @@ def _check_folder(folder: Path, jobs: list[Job], force: bool) -> None:
 
 def _run_all(client: Client, jobs: list[Job], folder: Path, progress: Progress) -> Iterator[tuple[str, _Receipt]]:
     """Store each run as it finishes, and give its name and its receipt."""
-    if not client.nthreads():
-        progress.say(note("progress.no_workers"))
     # Until the batch ends, an earlier one's summary would describe runs that are being replaced.
     update_folder(folder, {}, remove=("batch.csv", "batch.html"))
     with progress.phase("batch") as advance:
@@ -154,6 +152,7 @@ def _run_all(client: Client, jobs: list[Job], folder: Path, progress: Progress) 
             try:
                 _store(future.result(), path)
             except Exception as error:  # One run's failure, of any kind, stops no other.
+                check_connection(client)
                 receipt = _failures_as_stored(_reasons_for(error))
             else:
                 receipt = receipt_in(path, job) or {}
@@ -243,7 +242,7 @@ def _receipt(job: Job, run: Run, files: Mapping[str, bytes]) -> _Receipt:
 def receipt_in(folder: Path, job: Job) -> _Receipt | None:
     """The receipt of this job's run, if the folder holds that whole and from the same inputs."""
     try:
-        receipt = json.loads((folder / _RECEIPT).read_bytes())
+        receipt = parse_json((folder / _RECEIPT).read_bytes())
         is_same = receipt["key"] == job.key
         if is_same and all(digest((folder / name).read_bytes()) == each for name, each in receipt["hashes"].items()):
             return receipt

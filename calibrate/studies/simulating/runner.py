@@ -19,6 +19,7 @@ from .calls import EXTRA, SECONDS_BETWEEN_CHECKS, SEED, Answer, Batch, Caller, C
 
 _SECONDS_BETWEEN_LINES = 30
 _BYTES_REMEMBERED = 50e6
+_MOST_CALLS_SENT = 1024
 _MOST_KINDS = 20
 _KINDS_SHOWN = 3
 _VALUES_SHOWN = 6
@@ -33,25 +34,33 @@ class Runner:
     def __init__(self, caller: Caller, tally: "Tally") -> None:
         self.caller = caller
         self.tally = tally
-        self.slots = available_cores()
+        cores = available_cores()
+        self._count_slots: Callable[[], int] = lambda: cores
         self.say: Callable[[Notice], None] = lambda _: None
-        self._pool = ThreadPoolExecutor(self.slots)
+        self._pool = ThreadPoolExecutor(cores)
         self._last_line = time.perf_counter()
         self._known: OrderedDict[Any, bytes] = OrderedDict()
         self._lock = threading.Lock()
 
+    @property
+    def slots(self) -> int:
+        return self._count_slots()
+
     @contextmanager
-    def calling(self, caller: Caller, slots: int) -> Generator[None]:
-        """Within the block, the calls are made by another caller, such as a cluster's."""
-        before = (self.caller, self.slots, self._pool)
-        with ThreadPoolExecutor(slots) as pool:
+    def calling(self, caller: Caller, count_slots: Callable[[], int]) -> Generator[None]:
+        """Within the block, the calls are made by a cluster's caller, whose slots may come and go.
+
+        Calls are sent without waiting for a slot, so that a worker which joins finds some in the cluster's queue.
+        """
+        before = (self.caller, self._count_slots, self._pool)
+        with ThreadPoolExecutor(_MOST_CALLS_SENT) as pool:
             self.caller = caller
-            self.slots = slots
+            self._count_slots = count_slots
             self._pool = pool
             try:
                 yield
             finally:
-                self.caller, self.slots, self._pool = before
+                self.caller, self._count_slots, self._pool = before
 
     def __call__(self, batch: Batch) -> np.ndarray:
         """Values by draw and query. A draw that is not finite is not run, and its values are NaN."""
@@ -115,7 +124,8 @@ class Runner:
         needed = ceil(draws * tally.pace / most)
         # A program may take longer to start than to run, and then more calls only add starts.
         worthwhile = int(draws * tally.pace_once_started / max(least, 2 * tally.quickest_call))
-        calls = self.slots * ceil(needed / self.slots) if needed > 1 else min(worthwhile, self.slots)
+        slots = self.slots
+        calls = slots * ceil(needed / slots) if needed > 1 else min(worthwhile, slots)
         return min(max(calls, 1), draws)
 
     def _show_progress(self) -> None:

@@ -191,6 +191,7 @@ def started_batch(folder, *flags):
     return process
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_finished_work(whole, scheduler, tmp_path):
     with Client(scheduler) as client:
         victim = next(iter(client.run(os.getpid).values()))
@@ -202,6 +203,7 @@ def test_a_killed_worker_loses_no_finished_work(whole, scheduler, tmp_path):
     assert_same_runs(tmp_path / "out", whole[0] / "out")
 
 
+@pytest.mark.slow
 def test_a_local_cluster_stays_on_loopback_and_a_killed_batch_resumes_to_the_whole(whole, scheduler, tmp_path):
     process = started_batch(tmp_path, "--workers", "1")
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
