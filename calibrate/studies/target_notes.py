@@ -47,6 +47,14 @@ def remarks_as_notes(remarks: Iterable[tuple[Target, Notice]], noun: str = "targ
     return notes
 
 
+def usual_error_notes(targets: Sequence[Target]) -> list[Notice]:
+    """One note for all those, of targets that the model has usual errors for, which were given them."""
+    given = [target for target in targets if not target.has_own_errors and (target.extra_sd or target.shared_sd)]
+    own = dict.fromkeys(target.extra_sd for target in given if target.extra_sd)
+    shared = dict.fromkeys(target.shared_sd for target in given if target.shared_sd)
+    return [note("targets.usual_errors", count=len(given), own=list(own), shared=list(shared))] if given else []
+
+
 def few_count_notes(targets: Sequence[Target]) -> list[Notice]:
     """One note that names the intervals which are fitted as the few counts behind them, if any are."""
     readings = [

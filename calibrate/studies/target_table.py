@@ -26,7 +26,7 @@ from .target import Target, with_spread
 from .target_columns import COUNTED, FIRST_COLUMNS, LATER_COLUMNS, NOT_USED, SETTINGS, TargetRow, read_rows
 from .target_dates import Dates
 from .target_figures import parameter_named, read_figures
-from .target_notes import few_count_notes, instant_notes, remarks_as_notes
+from .target_notes import few_count_notes, instant_notes, remarks_as_notes, usual_error_notes
 from .target_unread_columns import unread_column_notices
 
 _TEXTS = ("place", "source", "note", "year_as_published")
@@ -69,6 +69,7 @@ def read_targets(
     targets = one_partition(without_repeats(read, notes), model, remarks)
     predicted = [target for target in targets if not _is_input(target.query, model)]
     notes += remarks_as_notes(remarks)
+    notes += usual_error_notes([target for target in targets if model.usual_errors(target.query)])
     notes += few_count_notes(predicted)
     if model.period:
         notes += instant_notes(predicted, measures, model.time_unit)
@@ -269,8 +270,6 @@ def _with_usual_errors(target: Target, model: Model, survey: str, remarks: list[
     is_modelled = modelled_source(target.source) and quantity in model.modelled_targets
     if usual.shared_sd and not is_modelled:
         target = replace(target, shared_sd=usual.shared_sd, survey=survey or target.year)
-    if target.extra_sd or target.shared_sd:
-        remarks.append(note("targets.usual_errors", own=target.extra_sd, shared=target.shared_sd))
     return target
 
 
