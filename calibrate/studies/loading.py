@@ -22,6 +22,7 @@ from ..surveillance import Selection
 from ..tables import Source
 from .added_data import files_read, read_added_targets
 from .double_counting import add_targets, missing_from
+from .headcounts import HEADCOUNT_CODES, headcount_notes
 from .model_tables import tables_of, with_tables
 from .parameter_table import correlations_as_table, priors_as_table, read_correlations, read_priors, units_of
 from .series_files import with_series
@@ -107,6 +108,7 @@ def load_study(
     loaded = _assemble(parts, model, settings, table, rows)
     notes += pooling_notes(loaded)
     notes += whose_figures(loaded)
+    notes += headcount_notes(loaded)
     data_files = [*parts.data_files, *files_read(sources, select)]
     return replace(loaded, notices=list(dict.fromkeys(notes)), data_files=data_files)
 
@@ -162,7 +164,7 @@ class _PriorTable:
 
 def _parts_of_study(study: Study, parameters: Source | None, targets: Source | None) -> _Parts:
     tables = study_tables(study)
-    worked_out_anew = STUDY_WIDE_CODES | INPUT_CODES
+    worked_out_anew = STUDY_WIDE_CODES | INPUT_CODES | HEADCOUNT_CODES
     return _Parts(
         name=study.name,
         settings=study.settings,
@@ -246,7 +248,7 @@ def _read_rows(
     has_extra = has_extra_log_likelihood(model)
     if parts.targets is not None and not ((sources or has_extra) and _is_blank(parts.targets)):
         with faults.caught():
-            own = add_targets([], read_targets(parts.targets, model, faults, notes), notes)
+            own = read_targets(parts.targets, model, faults, notes)
     current = own
     added: list[Target] = []
     for rows in read_added_targets(sources, select, model, faults, notes, present=own):
@@ -341,7 +343,7 @@ def _assemble(parts: _Parts, model: Model, settings: Settings, table: _PriorTabl
         priors=priors,
         targets=targets,
         model_files=parts.model_files,
-        added=list(dict.fromkeys(added)),
+        added=added,
         surveyed=surveyed,
         stated=stated if from_surveys else None,
     )
