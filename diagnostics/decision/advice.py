@@ -201,6 +201,8 @@ def _read_decision(posterior: Posterior, stored: xr.DataArray) -> Decision:
     ordered = [given[at] for at in np.argsort(is_comparator, kind="stable").tolist()]
     options = [str(option) for option in ordered]
     titles = [capital(plain_name(option, posterior.run.record.labels)) for option in ordered]
+    # Two options whose names read alike, such as `a_b` and `a b`, keep those names.
+    titles = [title if titles.count(title) == 1 else option for title, option in zip(titles, options, strict=True)]
     if not is_comparator.any():
         options.append("(none)")
         titles.append("Fund none")

@@ -81,6 +81,8 @@ class Names:
         """A parameter, target or outcome, for a sentence."""
         if kind == "parameter":
             return self.parameter(name)
+        if kind == "target" and name not in self._targets:
+            return name
         return f'"{self.target(name) if kind == "target" else self.outcome(name)}"'
 
 

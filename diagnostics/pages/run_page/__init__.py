@@ -1,5 +1,7 @@
 """The report: one offline HTML file, and its figures and tables as files of their own."""
 
+from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 from ...render.blocks import Figure, Section, Table
@@ -44,13 +46,21 @@ def report_files(
     named = [block for block in blocks if isinstance(block, Figure | Table) and block.name]
     for block in filter(has_drawing, named):
         for suffix, content in figure_files(block, run.record.title, run.converged).items():
-            files[f"exports/{block.name}.{suffix}"] = content
+            files[_unused_path(f"exports/{block.name}.{suffix}", files)] = content
     files["exports/brief.html"] = render_brief(view).encode()
     for name, content in decisions.draw_files(view):
-        files[f"exports/{name}"] = content
+        files[_unused_path(f"exports/{name}", files)] = content
     tables = [block for block in named if isinstance(block, Table)]
     files["exports/tables.xlsx"] = workbook(tables, run.record.title, run.converged)
     return files
+
+
+def _unused_path(path: str, taken: Iterable[str]) -> str:
+    """The path, with a number if need be. On Windows and macOS, names that differ only in case are one file."""
+    folded = {each.casefold() for each in taken}
+    stem, _, suffix = path.rpartition(".")
+    numbered = (f"{stem}_{number}.{suffix}" for number in count(2))
+    return next(each for each in chain([path], numbered) if each.casefold() not in folded)
 
 
 def _first_screen(view: RunView) -> dict[str, Any]:
