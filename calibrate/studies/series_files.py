@@ -187,7 +187,8 @@ def _read_layout(series: Series, file: Path) -> _Layout:
         # If no header is one of its labels, it is the dimension's own column that is missing.
         figures = [take(text) for text in dict.fromkeys(headers) or across[:1]]
     elif not figures:
-        named = [left[key] for key in ("value", header_key(series.name), "estimate") if key in left]
+        names = (series.unit or "value", "value", series.name, "estimate")
+        named = [left[key] for key in map(header_key, names) if key in left]
         named += [text for text in left.values() if series.unit and not _dated([text]) and _unit_in_header(text)]
         dated = [] if named or time else _dated(list(left.values()))
         times_across = bool(dated)

@@ -1,7 +1,7 @@
 """The labels of a series: which of a file's are the model's, in what order, and whether one is the others' total."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -107,13 +107,14 @@ def check_totals(dim: str, labels: Sequence[str], figures: np.ndarray, notes: li
     found = [(sums.chance(total, parts, tries), total, parts) for total, parts, tries in sums.candidates(~is_band)]
     if len(banded) > 1:
         above_all = (figures >= figures[is_band].sum(axis=0)).all(axis=1)
-        found += [(0.0, total, np.flatnonzero(is_band)) for total in np.flatnonzero(above_all & ~is_band)]
+        found += [(0.0, total, np.flatnonzero(is_band)) for total in np.flatnonzero(above_all & ~is_band).tolist()]
     chance, total, parts = min(found, key=lambda each: each[0], default=(1.0, 0, []))
-    named: Mapping[str, Any] = {"dim": dim, "label": labels[total], "parts": [labels[part] for part in parts]}
-    if chance < _SURE:
-        raise InputError(fault("series.total", **named))
-    if chance <= _LIKELY:
-        notes.append(warning("series.total", **named))
+    if chance > _LIKELY:
+        return
+    summed = [labels[int(part)] for part in parts]
+    if chance < _SURE or set(map(_sex, summed)) == {"women", "men"}:
+        raise InputError(fault("series.total", dim=dim, label=labels[int(total)], parts=summed))
+    notes.append(warning("series.total", dim=dim, label=labels[int(total)], parts=summed))
 
 
 class _Sums:

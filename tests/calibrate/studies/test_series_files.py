@@ -183,6 +183,7 @@ def test_bands_that_do_not_count_each_person_once_are_refused(read, bands, cause
             [[99000, 61000, 37000], [130000, 77000, 52000], [170000, 80000, 91000]],
             "Jumla",
         ),
+        (["Homens", "Mulheres", "Ambos"], [[2.9, 3.2, 6.1]], "Ambos"),
         (["15-24", "25-49", "Tous âges"], [[210, 340, 1250]], "Tous âges"),
         (["Kano", "Lagos", "Nord", "Sokoto"], [[4121, 9377, 6134, 2013], [5230, 9502, 7341, 2111]], "Nord"),
     ],
