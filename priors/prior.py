@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from ..core.notices import Notice, fault, note
+from ..core.assumptions import says_assumed
 from .arithmetic import Formula, PriorError, Term, names_of
 from .families import FAMILIES, WALK, Numbers, Support
 from .maths import ARRAYS, Rescaled, bounded, log_jacobian, unbounded
@@ -68,6 +69,11 @@ class Prior:
     @property
     def is_fixed(self) -> bool:
         return self.distribution == "fixed"
+
+    @property
+    def is_assumed(self) -> bool:
+        """Whether no study stands behind it."""
+        return says_assumed(self.source) if self.assumed is None else self.assumed
 
     @property
     def printed(self) -> str:

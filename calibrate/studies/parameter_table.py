@@ -9,20 +9,23 @@ from itertools import combinations
 from math import inf
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...core.errors import Faults, InputError, did_you_mean
-from ...core.notices import Location, Notice, fault, note
+from ...core.notices import Location, Notice, fault, note, warning
 from ...models import PROPORTION, REAL, Model
 from ...models.parameters import Support
-from ...priors.arithmetic import Formula, PriorError
-from ...priors.families import FAMILIES, WALK
+from ...priors.anchors import step_sd_of
+from ...priors.arithmetic import Formula, PriorError, Term, as_text, parse_arithmetic
+from ...priors.families import FAMILIES, WALK, Z_95
 from ...priors.maths import interval_at
-from ...priors.printed import Arguments, argument_support, parse, scaled
+from ...priors.printed import FORMS, Arguments, argument_support, parse, scaled
 from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
 from ..tables import InputTable, Row, Source, read_table
 from ..tables.cells import Figures, ParsedNumber, is_missing
+from ..tables.headers import column_meant, is_remark
 from ..tables.table import Column, read_columns
 from ..tables.units import YEARS_IN, Unit, parse_unit
 from .settings import builtin_studies
@@ -31,6 +34,12 @@ from .study_parameters import ParameterNames, as_name, make_prior
 _FIGURES = ("estimate", "low", "high")
 _TEXTS = ("distribution", "unit", "description", "source", "note")
 _FROM_INTERVAL = ("normal", "lognormal", "beta", "gamma", "logitnormal")
+_ANSWERS = {"yes": True, "y": True, "true": True, "1": True, "no": False, "n": False, "false": False, "0": False}
+# Low and high beside a printed prior are its interval if each leaves out about this much: 90% to 99%, when rounded.
+_TAIL_OF_AN_INTERVAL = (0.002, 0.07)
+_NEGLIGIBLE_TAIL = 0.001
+# An sd that is not needed agrees with a prior if it is within this factor of the one that its 95% interval implies.
+_SD_SLACK = 1.5
 
 
 def _has_figures(row: Row, header: str) -> bool:
@@ -64,6 +73,8 @@ _COLUMNS = {
         refuses_near_miss=True,
         reads=_has_family,
     ),
+    "step_sd": Column(),
+    "assumed": Column(("is assumed",)),
     "unit": Column(("units",), refuses_near_miss=True),
     "description": Column(("definition", "meaning")),
     "source": Column(("sources", "reference", "references", "ref", "citation")),
@@ -75,6 +86,12 @@ _CORRELATION_COLUMNS = {
     "correlation": Column(("rho", "r", "corr", "cor"), is_required=True, is_numeric=True),
     "source": Column(("reference",)),
     "note": Column(("notes", "comment")),
+}
+# A header with one of these words speaks of a prior, whatever its cells hold.
+_WORDS_OF_PRIORS = {
+    *("estimate", "value", "low", "lower", "min", "high", "upper", "max", "se", "variance", "cv", "correlation"),
+    *("distribution", "alpha", "beta", "mu", "sigma", "log", "transform", "fixed", "free", "multiplier"),
+    *(keyword for forms in FORMS.values() for form in forms for keyword in form if keyword[1:]),
 }
 
 
@@ -125,7 +142,12 @@ def read_priors(
         name = entry if entry in places else names.vector_of.get(entry)
         if name in stated:
             with faults.caught(places[name], column="distribution", subject=name):
-                priors[entry] = _for_entry(stated[name], entry, names, previous)
+                prior = stated[name]
+                if prior.is_fixed and "step_sd" not in table.columns:
+                    # A fixed entry lies on its vector's walk, or failing such a row, on that of the entry before.
+                    walk = stated.get(names.vector_of.get(entry, "")) or priors.get(previous.get(entry, ""))
+                    prior = replace(prior, step_sd=step_sd_of(walk) if walk else None)
+                priors[entry] = _for_entry(prior, entry, names, previous)
     if missing := _missing(names, places):
         faults.add(fault("parameters.no_row", names=missing).at(table.location))
     return priors
@@ -136,25 +158,66 @@ def priors_as_table(priors: PriorSet) -> pd.DataFrame:
     sd = ["sd"] if any(prior.sd for prior in priors) else []
     columns = ("name", *_FIGURES, *sd, *_TEXTS)
     rows = [{column: getattr(prior, column) for column in columns} for prior in priors]
-    return pd.DataFrame(rows).assign(distribution=[prior.printed for prior in priors])
+    table = pd.DataFrame(rows).assign(distribution=[prior.printed for prior in priors])
+    if any(prior.is_fixed for prior in priors) and any(step_sd_of(prior) is not None for prior in priors):
+        table["step_sd"] = ["" if prior.step_sd is None else as_text(prior.step_sd) for prior in priors]
+    return table.assign(assumed=["yes" if prior.is_assumed else "no" for prior in priors])
 
 
 def _read_table(source: Source, columns: Mapping[str, Column], name: str, notes: list[Notice]) -> InputTable:
-    """The table, with a note of each column that is read under another name, or not at all."""
+    """The table, with a note of each column that is read under another name, or not at all.
+
+    A column that is not read is refused if it might change a result.
+    """
     table = read_columns(source, columns, name)
     for role, header in table.synonyms.items():
         notes.append(note("parameters.column_renamed", header=header, role=role).at(table.location))
-    if table.ignored:
-        has_correlations = any("corr" in header.lower() for header in table.ignored)
-        ignored = note("parameters.columns_ignored", headers=table.ignored, has_correlations=has_correlations)
-        notes.append(ignored.at(table.location))
+    if not table.ignored:
+        return table
+    absent = [column for column in columns if column not in table.columns]
+    first = table.synonyms.get("name", "name")
+    unread = read_table(source, required=[first], optional=table.ignored, numeric=[], name=name).rows
+    faults = Faults()
+    for header in table.ignored:
+        filled = {row.where: row for row in unread if not is_missing(row.text(header))}
+        beside = [row for row in table.rows if row.where in filled]
+        if not beside or is_remark(header):
+            continue
+        if columns is _COLUMNS and "corr" in header.lower():
+            faults.add(fault("parameters.correlations_elsewhere").at(table.location, column=header))
+        elif columns is not _COLUMNS or _may_shape_priors(header, list(filled.values()), beside):
+            refusal = fault("table.column_not_read", meant=column_meant(header, absent), absent=absent)
+            faults.add(refusal.at(table.location, column=header))
+    faults.raise_any()
+    notes.append(note("parameters.columns_ignored", headers=table.ignored).at(table.location))
     return table
+
+
+def _may_shape_priors(header: str, unread: list[Row], rows: list[Row]) -> bool:
+    """Whether a column holds more than words, or whole numbers such as pages and years. Both lists are its filled rows."""
+    if _WORDS_OF_PRIORS.intersection(re.findall(r"[a-z]+", header.lower())):
+        return True
+    texts = [row.text(header) for row in unread]
+    if all(text.lower() in (*_ANSWERS, "x") for text in texts):
+        return True
+    for row, text in zip(unread, texts, strict=True):
+        with suppress(PriorError):
+            if text[1:] and parse(text)[0]:
+                return True
+        if not text.isdecimal() and not re.search(r"[^\W\deE]", text.replace("to", "")) and _has_figures(row, header):
+            return True
+    # Beside rows that have no spread of their own, whole numbers may be that spread.
+    spreads = (row.text(column) for row in rows for column in ("low", "high", "range", "sd"))
+    is_bracketed = any("(" in row.text("estimate") + row.text("distribution") for row in rows)
+    return all(map(str.isdecimal, texts)) and all(map(is_missing, spreads)) and not is_bracketed
 
 
 def _names_in_prior(row: Row) -> list[tuple[Support, str]]:
     """The parameters that a row's distribution names. One that is a whole argument has the values that suit it."""
     with suppress(InputError):
         family, arguments = _distribution(row)
+        if (step_sd := _step_sd(row)) is not None:
+            family, arguments = WALK, (("sd", step_sd),)
         return [
             (argument_support(family, keyword) if term.name else REAL, as_name(name))
             for keyword, term in arguments
@@ -194,11 +257,10 @@ def _for_entry(prior: Prior, entry: str, names: ParameterNames, previous: Mappin
         return term.renamed(meant) if isinstance(term, Formula) else term
 
     arguments = tuple((keyword, spelt(term)) for keyword, term in prior.arguments)
-    if prior.distribution != WALK:
-        return replace(prior, name=entry, arguments=arguments)
-    if entry not in previous:
+    if step_sd_of(prior) is not None and entry not in previous:
         raise InputError(fault("parameters.walk_of_scalar"))
-    return replace(prior, name=entry, arguments=arguments, previous=previous[entry])
+    before = previous[entry] if prior.distribution == WALK else ""
+    return replace(prior, name=entry, arguments=arguments, previous=before, step_sd=spelt(prior.step_sd))
 
 
 def _missing(names: ParameterNames, given: Collection[str]) -> list[str]:
@@ -288,22 +350,53 @@ def _read_prior(row: Row, name: str, support: Support, unit: Conversion, notes: 
     family = ""
     arguments: Arguments = ()
     cells: Figures = {}
+    others: dict[str, Any] = {}
     with faults.caught(column="distribution", subject=name):
         family, arguments = _distribution(row)
     with faults.caught(subject=name):
         cells = _figures_of_row(row)
+    with faults.caught(column="assumed", subject=name):
+        others["assumed"] = _assumed(row)
+    with faults.caught(column="step_sd", subject=name):
+        others["step_sd"] = _step_sd(row)
     faults.raise_any()
     level = cells.pop("level", ParsedNumber(0)).value
     fields: dict[str, Any] = {column: unit.of(number) for column, number in cells.items()}
     fields |= {column: row.text(column) for column in _TEXTS}
-    fields |= {"distribution": family, "unit": unit.unit, "support": support}
+    fields |= {"distribution": family, "unit": unit.unit, "support": support, **others}
     remarks = [unit.remark] if unit.remark else []
     if arguments:
         prior = _prior_from_arguments(row, name, fields, arguments, unit, remarks)
     else:
         prior = _prior_from_figures(row, name, fields, level, unit, remarks)
+    if prior.step_sd is not None and not prior.is_fixed:
+        raise InputError(fault("parameters.bad_step_sd", text=row.text("step_sd")).at(column="step_sd", subject=name))
+    if prior.sd is None and not is_missing(row.text("sd")):
+        remarks.append(_spare_sd(row, prior, unit))
     notes += remarks
     return prior
+
+
+def _assumed(row: Row) -> bool | None:
+    text = row.text("assumed")
+    if is_missing(text):
+        return None
+    if text.lower() not in _ANSWERS:
+        raise InputError(fault("parameters.not_yes_or_no", text=text))
+    return _ANSWERS[text.lower()]
+
+
+def _step_sd(row: Row) -> Term | None:
+    text = row.text("step_sd")
+    if is_missing(text):
+        return None
+    try:
+        step_sd = parse_arithmetic(text)
+    except PriorError as error:
+        raise InputError(*error.notices) from None
+    if not isinstance(step_sd, Formula) and step_sd <= 0:
+        raise InputError(fault("parameters.bad_step_sd", text=text))
+    return step_sd
 
 
 def _distribution(row: Row) -> tuple[str, Arguments]:
@@ -320,8 +413,6 @@ def _figures_of_row(row: Row) -> Figures:
     faults = Faults()
     found: Figures = {}
     for column in (*_FIGURES, "range"):
-        if column == "range" and {"low", "high"} <= found.keys():
-            break
         with faults.caught(column=column):
             figures = _figures_of_cell(row, column)
             if any(number.below for number in figures.values()):
@@ -357,7 +448,7 @@ def _prior_from_figures(
 ) -> Prior:
     """The prior of a row that gives an estimate, bounds or an sd. `level` is 0 unless its interval states one."""
     family = fields["distribution"]
-    if sd := _sd(row, name, fields, unit, notes):
+    if sd := _shaping_sd(row, name, fields, unit):
         fields = fields | {"sd": sd, "distribution": family or _usual_family(fields["support"])}
         if not family:
             notes.append(note("parameters.family_assumed", name=name, family=fields["distribution"]))
@@ -378,25 +469,31 @@ def _prior_from_figures(
     return prior
 
 
-def _sd(row: Row, name: str, fields: Mapping[str, Any], unit: Conversion, notes: list[Notice]) -> float | None:
-    """The row's sd, if it is what shapes this prior."""
-    text = row.text("sd")
-    family = fields["distribution"]
-    if is_missing(text):
-        return None
-    if "low" in fields or "high" in fields:
-        notes.append(note("parameters.sd_beside_bounds", name=name, text=text))
-        return None
-    if family in ("fixed", "exponential") or (family == "halfnormal" and "estimate" in fields):
-        notes.append(note("parameters.sd_not_needed", name=name, text=text, family=family))
-        return None
+def _sd(row: Row, name: str, unit: Conversion) -> float:
     try:
         return unit.of(ParsedNumber(row.number("sd") or 0.0, row.is_percent("sd")))
     except InputError as error:
-        if family:
-            raise InputError(*(each.at(subject=name) for each in error.notices)) from None
-        notes.append(note("parameters.sd_not_a_number", name=name, text=text))
+        raise InputError(*(each.at(subject=name) for each in error.notices)) from None
+
+
+def _shaping_sd(row: Row, name: str, fields: Mapping[str, Any], unit: Conversion) -> float | None:
+    """The row's sd, if it is what shapes this prior."""
+    family = fields["distribution"]
+    is_by_mean = family == "exponential" or (family == "halfnormal" and "estimate" in fields)
+    if "low" in fields or "high" in fields or family == "fixed" or is_by_mean:
         return None
+    return _sd(row, name, unit)
+
+
+def _spare_sd(row: Row, prior: Prior, unit: Conversion) -> Notice:
+    """The note of an sd that the row's prior does not need. One that tells of another spread is refused."""
+    text = row.text("sd")
+    if not prior.is_fixed:
+        implied = None if prior.is_conditional else float(np.ptp(prior.scipy.ppf([0.025, 0.975]))) / (2 * Z_95)
+        if not implied or not 1 / _SD_SLACK < _sd(row, prior.name, unit) / implied < _SD_SLACK:
+            refusal = fault("parameters.sd_disagrees", text=text, implied=implied and implied / float(unit.factor))
+            raise InputError(refusal.at(column="sd", subject=prior.name))
+    return note("parameters.sd_spare", name=prior.name, text=text, is_fixed=prior.is_fixed)
 
 
 def _usual_family(support: Support) -> str:
@@ -411,10 +508,8 @@ def _prior_from_arguments(
 ) -> Prior:
     """The prior of a row whose distribution has arguments, such as `beta(3, 7)`."""
     family = fields["distribution"]
-    unused = [column for column in ("low", "high") if column in fields]
-    fields = {column: value for column, value in fields.items() if column not in unused}
-    if not is_missing(row.text("sd")):
-        unused.append("sd")
+    ends = {column: fields[column] for column in ("low", "high") if column in fields}
+    fields = {column: value for column, value in fields.items() if column not in ends}
     # A beta or a logitnormal is of a proportion, however the row's other figures are given.
     is_converted = unit.is_percent and (family in ("beta", "logitnormal") or "%" in row.text("distribution"))
     try:
@@ -424,8 +519,11 @@ def _prior_from_arguments(
     prior = make_prior(name, **fields, arguments=arguments)
     estimate = prior.estimate
     notes += _if_cut_off(prior)
-    if unused:
-        notes.append(note("parameters.cells_not_used", name=name, prior=prior.printed, columns=unused))
+    if ends and _only_describe(prior, **ends):
+        notes.append(note("parameters.cells_not_used", name=name, prior=prior.printed, columns=list(ends)))
+    elif ends:
+        prior = make_prior(name, **fields, **ends, arguments=arguments)
+        notes.append(warning("parameters.cut_to_range", name=name, prior=prior.printed, low=prior.low, high=prior.high))
     if not prior.is_conditional and estimate is not None and not 0.025 < prior.scipy.cdf(estimate) < 0.975:
         notes.append(
             note(
@@ -442,6 +540,18 @@ def _prior_from_arguments(
         is_inside = estimate is not None and low <= estimate <= high
         return replace(prior, arguments=(), low=low, high=high, estimate=estimate if is_inside else None)
     return prior
+
+
+def _only_describe(prior: Prior, low: float = -inf, high: float = inf) -> bool:
+    """Whether a low and a high beside a printed prior are its own interval or its own limits, and so do not cut it."""
+    if low <= prior.reach[0] and high >= prior.reach[1]:
+        return True
+    if prior.is_conditional:
+        return False
+    tails = [prior.scipy.cdf(low), prior.scipy.sf(high)]
+    least, most = _TAIL_OF_AN_INTERVAL
+    is_negligible = max(tails) < _NEGLIGIBLE_TAIL and not FAMILIES[prior.distribution].can_be_cut
+    return is_negligible or all(least < tail < most for tail in tails)
 
 
 def _if_cut_off(prior: Prior) -> list[Notice]:

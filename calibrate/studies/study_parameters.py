@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError, did_you_mean
-from ...core.notices import Notice, as_notice, fault, note
+from ...core.notices import Notice, as_notice, fault, note, warning
 from ...models import POSITIVE, REAL, Model, Query, Vector
 from ...models.parameters import Support, entries_of
+from ...priors.anchors import anchored, step_sd_of
 from ...priors.arithmetic import PriorError
 from ...priors.families import WALK
 from ...priors.maths import ARRAYS, bounded
@@ -157,6 +158,7 @@ def shared_errors(targets: Sequence[Target]) -> dict[str, Prior]:
             description=f"Error of {surveys[name]} as a whole",
             arguments=(("mean", 0.0), ("sd", 1.0)),
             support=REAL,
+            assumed=False,
         )
         for name in sorted(surveys)
     }
@@ -182,11 +184,25 @@ def fixed_priors(
         raise InputError(fault("parameters.wrong_count", name=name, given=len(values), entries=len(entries)))
     fixed = {}
     for entry, each in zip(entries, values, strict=True):
-        texts = {"unit": old[entry].unit, "description": old[entry].description} if entry in old else {}
+        kept = {}
+        if before := old.get(entry):
+            kept = {"unit": before.unit, "description": before.description, "step_sd": step_sd_of(before)}
         fixed[entry] = make_prior(
-            entry, estimate=as_number(name, each), source="Set for this run", support=names.supports[entry], **texts
+            entry, estimate=as_number(name, each), source="Set for this run", support=names.supports[entry], **kept
         )
     return fixed
+
+
+def _uninformed(priors: Mapping[str, Prior], names: ParameterNames) -> Iterator[Notice]:
+    """A warning for each vector whose fixed entries would say something of its free hyperparameters, were they data."""
+    for vector in names.vectors:
+        entries = [priors[entry] for entry in names.entries(vector)]
+        pooled = {prior.name for prior in entries if prior.distribution != WALK and prior.hyperparameters}
+        fixed = [prior.name for prior in entries if prior.is_fixed and (pooled or prior.step_sd is not None)]
+        above = [name for prior in entries if prior.anchor or prior.name in pooled for name in prior.parents]
+        free = [name for name in above if names.vector_of.get(name) != vector and not priors[name].is_fixed]
+        if fixed and free:
+            yield warning("parameters.fixed_is_no_evidence", fixed=fixed, names=list(dict.fromkeys(free)))
 
 
 def prior_set(
@@ -197,6 +213,8 @@ def prior_set(
     notes: list[Notice],
 ) -> PriorSet:
     """The priors of the parameters that are `used`, and of those on which they depend."""
+    priors, unheld = anchored(priors, names.previous())
+    notes += [warning("parameters.entry_not_held", fixed=fixed, name=name) for fixed, name in unheld.items()]
     needed = list(dict.fromkeys(used))
     for name in needed:  # The list grows as it is read.
         needed += [parent for parent in dict.fromkeys(priors[name].parents) if parent not in needed]
@@ -204,9 +222,10 @@ def prior_set(
         notes.append(note("parameters.left_out", names=idle))
     free = [name for name in needed if not priors[name].is_fixed]
     kept = {pair: value for pair, value in correlations.items() if set(pair).issubset(free)}
-    correlated = dict.fromkeys(name for pair in correlations for name in pair)
-    if lost := [name for name in correlated if name in needed and priors[name].is_fixed]:
-        notes.append(note("parameters.correlations_lost", names=lost))
+    lost = [pair for pair in correlations if pair not in kept and set(pair).intersection(free)]
+    if fixed := [name for pair in lost for name in pair if name in needed and priors[name].is_fixed]:
+        notes.append(warning("parameters.correlations_lost", names=list(dict.fromkeys(fixed))))
+    notes += _uninformed(priors, names)
     for prior in priors.values():
         if prior.distribution == WALK and not prior.previous:
             limits = [limit if abs(limit) < np.inf else None for limit in prior.support]

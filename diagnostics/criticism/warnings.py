@@ -116,7 +116,7 @@ def _is_stand_in(target: Mapping[Any, Any]) -> bool:
     """Whether the user's source or note says that a target is no survey of its own quantity."""
     return bool(
         re.search(r"\bstand(s|ing)?[- ]in\b", f"{target['source']} {target['note']}", re.IGNORECASE)
-        or is_assumed({"source": target["source"]})
+        or re.search(r"\bassum(ed|ption)", target["source"], re.IGNORECASE)
         or target["note"].lower().startswith("assumed")
     )
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...core.assumptions import says_assumed
 from .stored_run import StoredRun
 from .summary import name_of_cell, outcome_cells, results_in
 
@@ -192,5 +193,7 @@ def are_independent(run: StoredRun) -> bool:
 
 
 def is_assumed(row: Mapping[Any, Any]) -> bool:
-    """Whether a row of the parameter table says that its figures were assumed."""
-    return bool(re.search(r"\bassum(ed|ption)", f"{row.get('source', '')} {row.get('note', '')}", re.IGNORECASE))
+    """Whether a row of the parameter table rests on an assumption. A run with no such column goes by the source."""
+    if row.get("assumed") in ("yes", "no"):
+        return row["assumed"] == "yes"
+    return says_assumed(row.get("source", ""))

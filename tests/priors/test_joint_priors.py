@@ -109,11 +109,12 @@ def test_a_graph_does_not_grow_with_the_number_of_entries(tmp_path):
     assert operations(30) == operations(300)
 
 
-def test_a_walk_of_a_positive_vector_is_on_its_log_and_goes_on_from_a_fixed_entry(tmp_path):
+def test_a_walk_of_a_positive_vector_is_on_its_log_and_passes_through_a_fixed_entry(tmp_path):
     study = load_study(
         vector_study(tmp_path, {"level": "random_walk(0.1)"}, "", "POSITIVE"), set={"level[far_east]": 5}
     )
-    np.testing.assert_allclose(study.priors.from_normals(np.ones(3)), [np.exp(0.1), np.exp(0.2), 5, 5 * np.exp(0.1)])
+    values = study.priors.from_normals(np.array([0.0, 0.0, 1.0]))
+    np.testing.assert_allclose(values, [5 ** (1 / 3), 5 ** (2 / 3), 5, 5 * np.exp(0.1)])
     assert "starts one step from 1" in " ".join(study.notes)
 
 
@@ -199,3 +200,44 @@ def test_a_badly_declared_vector_says_why(tmp_path, vector, message):
 )
 def test_the_intervals_pass_validation(tmp_path, rows, correlations):
     assert validate(vector_study(tmp_path / "study", rows, correlations), tmp_path / "out", replicates=100).passed
+
+
+def test_arithmetic_in_a_pooled_prior_is_worked_out_for_each_entry_and_reads_back(tmp_path):
+    rows = {
+        "level": "normal(Centre + 2 * shift, 1 / sqrt(precision))",
+        "level[west]": "normal(centre + 3 * shift[north], 1 / sqrt(precision))",
+        "shift": "normal(1, 1)",
+        "shift[south]": "normal(5, 1)",
+        "centre": "student_t(3, 10, 2)",
+        "precision": "gamma(shape=0.001, rate=0.001)",
+    }
+    study = load_study(vector_study(tmp_path, rows, more=', "shift": Vector(REAL, site=SITES)'))
+    assert not load_study(study).priors.differences(study.priors) and len(study.priors.pooled_blocks) == 1
+    assert study.priors["level[south]"].parents == ["centre", "shift[south]", "precision"]
+    priors = load_study(study, set={"precision": 4}).priors
+    normals = np.zeros(len(priors.free))
+    normals[priors.free_columns(priors.names[:4])] = 1
+    np.testing.assert_allclose(priors.from_normals(normals)[:4], [12.5, 20.5, 12.5, 13.5])
+    with pytest.raises(InputError, match=r"1 / sqrt\(precision\) must be above 0, but is not where precision is 0"):
+        load_study(study, set={"precision": 0})
+
+
+@pytest.mark.parametrize(
+    ("text", "is_sound"),
+    [
+        ("normal(0, exp(a))", True),
+        ("normal(0, sqrt(a^2 + b^2))", True),
+        ("beta(mean=b / (b + exp(a)), size=5)", True),
+        ("normal(0, b * a)", False),
+        ("normal(log(a), b)", False),
+        ("loguniform(b, exp(a))", False),
+    ],
+)
+def test_arithmetic_is_refused_only_if_the_priors_can_carry_it_out_of_range(tmp_path, text, is_sound):
+    rows = {"level": text, "a": "normal(0, 1)"} | ({"b": "halfcauchy(1)"} if "b" in text else {})
+    if is_sound:
+        assert load_study(vector_study(tmp_path, rows)).priors["a"].support == (-np.inf, np.inf)
+        return
+    with pytest.raises(InputError) as refused:
+        load_study(vector_study(tmp_path, rows))
+    assert [each.code for each in refused.value.notices] == ["priors.formula_out_of_range"] and str(refused.value)

@@ -42,6 +42,7 @@ def gradient_of(priors):
         pm.Potential("value", values[-1])
     key = tuple((prior.recipe, len(prior.inputs), prior.printed if prior.is_conditional else "") for prior in priors)
     compiled[key] = compiled.get(key) or LogDensity(model)
+    assert compiled[key].route == "program"
     density = compiled[key].with_data(data)
     return lambda z: density(z)[1]
 

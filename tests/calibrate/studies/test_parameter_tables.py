@@ -6,8 +6,9 @@ import pytest
 from toy import MODEL, toy_study
 
 from prepcal.calibrate import InputError, build_model, fit, load_study
-from prepcal.calibrate.studies.parameter_table import conversion
+from prepcal.calibrate.studies.parameter_table import conversion, priors_as_table
 from prepcal.core.notices import Location
+from prepcal.diagnostics.stored.posterior import is_assumed
 from prepcal.models import POSITIVE, PROPORTION
 
 WITH_UNITS = MODEL.replace("    measures", '    parameter_units = {"rate": "per year"}\n    measures')
@@ -51,10 +52,79 @@ def test_usual_synonyms_are_read_and_named(tmp_path, header):
     }
 
 
-def test_any_other_column_is_named_and_never_refused(tmp_path):
-    prior, notes = loaded(tmp_path, "name,estimate,low,high,priority,district,correlation", "rate,3,2,6,high,north,0.8")
+def test_a_column_of_words_or_pages_is_named_and_passed_over(tmp_path):
+    header = "name,estimate,low,high,priority,symbol,page,table,note: cv,empty"
+    prior, notes = loaded(tmp_path, header, "rate,3,2,6,high,t,12,S1,0.2,")
     assert (prior.low, prior.high) == (2, 6)
-    assert notes["columns_ignored"] == {"headers": ["priority", "district", "correlation"], "has_correlations": True}
+    assert notes["columns_ignored"] == {"headers": header.split(",")[4:]}
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("distribution,truncated at", '"normal(3, 1)",1.5'),
+        ("distribution,shape", '"normal(3, 1)",2'),
+        ("range,calibrate", "2-6,no"),
+        ("range,loi", "2-6,lognormal"),
+        ("range,scale", "2-6,log10"),
+        ("estimate,Spanne", "3,2-6"),
+        ("estimate,untere Grenze", "3,2"),
+        ("estimate,uncertainty", "3,20%"),
+        ("range,correlation", "2-6,0.8"),
+    ],
+)
+def test_a_column_that_may_shape_a_prior_is_refused_until_it_is_called_a_note(tmp_path, header, cells):
+    read, unread = header.split(",")
+    table = f"name,{read},{{}}\nrate,{cells}\nshare,{'beta(2; 8)' if read == 'distribution' else '0.1 (0.05-0.2)'}\n"
+    with pytest.raises(InputError) as caught:
+        load_study(toy_study(tmp_path, parameters=table.format(unread)))
+    assert [each.column for each in caught.value.notices] == [unread] and f"'note: {unread}'" in str(caught.value)
+    assert load_study(toy_study(tmp_path, parameters=table.format(f"note: {unread}"))).priors.free
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [(",", True), ("assumed: no data,", True), ("Smith assumed it,", False), (",No", False), ("Smith,YES", True)],
+)
+def test_a_row_is_assumed_by_its_own_cell_or_else_by_its_source(tmp_path, cells, expected):
+    study = load_study(toy_study(tmp_path, parameters=f"name,low,high,source,assumed\nrate,2,6,{cells}\nshare,0,1\n"))
+    assert study.priors["rate"].is_assumed == load_study(study).priors["rate"].is_assumed == expected
+    assert is_assumed(priors_as_table(study.priors).set_index("name").loc["rate"].to_dict()) == expected
+    source, cell = cells.split(",")
+    assert cell or is_assumed({"source": source}) == expected  # As in a run that has no such column.
+
+
+@pytest.mark.parametrize(
+    ("cells", "note", "reach"),
+    [
+        ('"normal(3, 1)",1.04,4.96', "cells_not_used", (0, np.inf)),
+        ('"gamma(2, rate=1)",0,100', "cells_not_used", (0, np.inf)),
+        ('"normal(3, 1)",2,', "cut_to_range", (2, np.inf)),
+        ("halfcauchy(5),0,100", "cut_to_range", (0, 100)),
+    ],
+)
+def test_low_and_high_are_a_printed_priors_interval_or_else_cut_it(tmp_path, cells, note, reach):
+    prior, notes = loaded(tmp_path, "name,estimate,distribution,low,high", f"rate,,{cells}")
+    assert list(notes) == [note] and tuple(prior.scipy.ppf([0, 1])) == pytest.approx(reach)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "code"),
+    [
+        ("distribution,low,high", '"gamma(2, rate=1)",1,3', "priors.cannot_be_cut"),
+        ("distribution,low,high", '"normal(3, 0.1)",5,6', "priors.nothing_left"),
+        ("distribution,low,high", '"normal(3, 1)",4,2', "priors.low_above_high"),
+        ("low,high,sd", "2,4,3", "sd_disagrees"),
+        ("distribution,sd", '"normal(3, 1)",0.2', "sd_disagrees"),
+        ("low,high,95% CI", "1,9,2-4", "given_twice"),
+        ("low,high,assumed", "1,9,partly", "not_yes_or_no"),
+        ("low,high,step_sd", "1,9,1", "bad_step_sd"),
+    ],
+)
+def test_a_cell_that_the_prior_cannot_use_is_refused(tmp_path, header, cells, code):
+    with pytest.raises(InputError) as caught:
+        loaded(tmp_path, f"name,estimate,{header}", f"rate,,{cells}")
+    assert codes(caught) == [code] and str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -99,10 +169,9 @@ def test_a_doubtful_cell_says_why_and_where(tmp_path, cells, code, column):
     [
         ("0.3,0.1,,,", "beta", "family_assumed"),
         ("0.3,0.1,,,normal", "normal", None),
-        ("0.3,0.1,0.2,0.4,", "uniform", "sd_beside_bounds"),
-        ("0.3,0.1,,,fixed", "fixed", "sd_not_needed"),
-        ("0.3,see text,,,", "fixed", "sd_not_a_number"),
-        ('0.3,0.1,,,"beta(3, 7)"', "beta", "cells_not_used"),
+        ("0.3,0.05,0.2,0.4,", "uniform", "sd_spare"),
+        ("0.3,0.1,,,fixed", "fixed", "sd_spare"),
+        ('0.3,0.14,,,"beta(3, 7)"', "beta", "sd_spare"),
     ],
 )
 def test_an_sd_shapes_the_prior_or_is_named_as_unused(tmp_path, cells, family, note):
