@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..core.notices import Notice, fault, note
 from ..core.assumptions import says_assumed
+from ..core.notices import Notice, fault, note
 from .arithmetic import Formula, PriorError, Term, names_of
 from .families import FAMILIES, WALK, Numbers, Support
 from .maths import ARRAYS, Rescaled, bounded, log_jacobian, unbounded

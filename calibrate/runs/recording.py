@@ -269,4 +269,5 @@ def parameter_summary(priors: PriorSet, sample: MethodResult) -> pd.DataFrame:
     figures = ["prior_low", "prior_high", "prior_estimate"]
     parts = [summary, given[figures].astype(float), statistics, given.drop(columns=["name", *figures])]
     mean, sd = mean_and_sd(sample.chains.values)
-    return pd.concat(parts, axis=1).assign(mean=mean, sd=sd)
+    table = pd.concat(parts, axis=1).drop(columns="assumed")
+    return table.assign(mean=mean, sd=sd, assumed=given["assumed"])

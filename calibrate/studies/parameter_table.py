@@ -194,7 +194,7 @@ def _read_table(source: Source, columns: Mapping[str, Column], name: str, notes:
 
 
 def _may_shape_priors(header: str, unread: list[Row], rows: list[Row]) -> bool:
-    """Whether a column holds more than words, or whole numbers such as pages and years. Both lists are its filled rows."""
+    """Whether a column holds more than words, or whole numbers such as pages. Both lists are of its filled rows."""
     if _WORDS_OF_PRIORS.intersection(re.findall(r"[a-z]+", header.lower())):
         return True
     texts = [row.text(header) for row in unread]

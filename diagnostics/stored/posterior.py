@@ -1,7 +1,6 @@
 """A run's draws as the analyses take them: parameters entry by entry, and headline outcomes."""
 
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

@@ -10,7 +10,11 @@ from prepcal.calibrate import InputError, load_study
 
 YEARS = [f"y{number}" for number in range(8)]
 STEP_BY_YEAR = {f"pace[{year}]": str(0.1 * (at + 1)) for at, year in enumerate(YEARS)}
-SCALES = {"REAL": ("normal", lambda x: x), "POSITIVE": ("lognormal", np.log), "PROPORTION": ("logitnormal", special.logit)}
+SCALES = {
+    "REAL": ("normal", lambda x: x),
+    "POSITIVE": ("lognormal", np.log),
+    "PROPORTION": ("logitnormal", special.logit),
+}
 
 
 def walk_study(folder, rows, support="REAL", more="", correlations=""):
@@ -105,7 +109,9 @@ def test_what_a_fixed_entry_cannot_move_is_a_warning(tmp_path, rows, correlation
 
 def test_a_column_of_correlations_that_is_not_read_is_refused(tmp_path):
     walk_study(tmp_path, {"level": "normal(0, 1)"})
-    (tmp_path / "correlations.csv").write_text("name,other,correlation,kind\nlevel,level,0.5,kendall\n", encoding="utf-8")
+    (tmp_path / "correlations.csv").write_text(
+        "name,other,correlation,kind\nlevel,level,0.5,kendall\n", encoding="utf-8"
+    )
     with pytest.raises(InputError) as refused:
         load_study(tmp_path)
     assert [(each.code, each.column) for each in refused.value.notices] == [("table.column_not_read", "kind")]
