@@ -170,11 +170,10 @@ class Prior:
             floor, ceiling = self.numbers
         return max(floor, self.bounds[0]), min(ceiling, self.bounds[1])
 
-    @property
-    def share_cut_off(self) -> float:
-        """The share of its whole distribution that lies outside its bounds, if it depends on no other."""
+    def tails(self, low: float, high: float) -> tuple[float, float]:
+        """The shares of its uncut distribution below `low` and above `high`, if it depends on no other."""
         whole = FAMILIES[self.distribution].scipy(*self.numbers)
-        return float(whole.cdf(self.bounds[0]) + whole.sf(self.bounds[1]))
+        return float(whole.cdf(low)), float(whole.sf(high))
 
 
 @dataclass(frozen=True)
@@ -289,7 +288,7 @@ def _check_cut(prior: Prior) -> Notice | None:
         return fault("priors.cannot_be_cut", printed=prior.printed)
     if floor > ceiling:
         return fault("priors.low_above_high", low=floor, high=ceiling)
-    if prior.reach[0] >= prior.reach[1] or (not prior.is_conditional and prior.share_cut_off > 1 - _LEAST_KEPT):
+    if prior.reach[0] >= prior.reach[1] or (not prior.is_conditional and sum(prior.tails(floor, ceiling)) > 1 - _LEAST_KEPT):
         return fault("priors.nothing_left", printed=prior.printed)
     return None
 

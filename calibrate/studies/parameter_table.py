@@ -548,7 +548,7 @@ def _only_describe(prior: Prior, low: float = -inf, high: float = inf) -> bool:
         return True
     if prior.is_conditional:
         return False
-    tails = [prior.scipy.cdf(low), prior.scipy.sf(high)]
+    tails = prior.tails(low, high)
     least, most = _TAIL_OF_AN_INTERVAL
     is_negligible = max(tails) < _NEGLIGIBLE_TAIL and not FAMILIES[prior.distribution].can_be_cut
     return is_negligible or all(least < tail < most for tail in tails)
@@ -558,7 +558,7 @@ def _if_cut_off(prior: Prior) -> list[Notice]:
     """A note if more than 1% of the prior lies outside its parameter's support."""
     if prior.is_fixed or prior.is_conditional or not FAMILIES[prior.distribution].can_be_cut:
         return []
-    share = prior.share_cut_off
+    share = sum(prior.tails(*prior.support))
     if share <= 0.01:
         return []
     return [note("parameters.cut_off", name=prior.name, family=prior.distribution, share=share)]

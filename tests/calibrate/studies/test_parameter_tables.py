@@ -100,6 +100,7 @@ def test_a_row_is_assumed_by_its_own_cell_or_else_by_its_source(tmp_path, cells,
         ('"normal(3, 1)",1.04,4.96', "cells_not_used", (0, np.inf)),
         ('"gamma(2, rate=1)",0,100', "cells_not_used", (0, np.inf)),
         ('"normal(3, 1)",2,', "cut_to_range", (2, np.inf)),
+        ('"normal(2.5, 1)",-0.08,5.08', "cells_not_used", (0, np.inf)),
         ("halfcauchy(5),0,100", "cut_to_range", (0, 100)),
     ],
 )
