@@ -137,6 +137,7 @@ def _prior_from(survey: Target, old: Prior) -> Prior:
         distribution=family,
         support=old.support,
         bias=survey.bias if isinstance(survey.bias, str) else "",
+        assumed=None if survey.source else False,  # A survey is no assumption for want of a source.
     )
     origin = f"From the survey of {survey.name}"
     return replace(prior, unit=old.unit, description=old.description, source=survey.source, note=origin)
