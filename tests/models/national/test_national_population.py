@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from prepcal.calibrate import InputError, init, load_study
-from prepcal.calibrate.studies.headcounts import headcount_notes
 from prepcal.calibrate.studies.settings import find_study
 
 MALAWI = pd.read_csv(find_study("national-malawi") / "series/population.csv").drop(columns="source")
@@ -26,7 +25,7 @@ def load(tmp_path):
 
 
 def doubts(study):
-    return [notice for notice in [*study.notices, *headcount_notes(study)] if notice.severity == "warning"]
+    return [notice for notice in study.notices if notice.severity == "warning"]
 
 
 def prospects(place="Malawi"):
@@ -102,7 +101,7 @@ def test_what_would_be_counted_twice_or_not_at_all_is_refused(load, tables, code
     ],
 )
 def test_a_population_that_cannot_be_believed_is_warned_of(load, table, has_counts, code, figures):
-    [notice] = set(doubts(load(table, has_counts)))
+    [notice] = doubts(load(table, has_counts))
     assert notice.code == f"series.{code}" and figures.items() <= notice.figures.items()
     assert "series/population.csv" in str(notice)
 
@@ -115,4 +114,5 @@ def test_a_small_country_a_large_one_and_a_catastrophe_are_believed(load, table)
 
 
 def test_a_note_says_what_stands_in_for_children(load):
-    assert [notice.code for notice in headcount_notes(load(MALAWI.query("age != '10-14'")))] == ["series.no_children"]
+    notices = load(MALAWI.query("age != '10-14'")).notices
+    assert [notice.code for notice in notices if notice.file == "series/population.csv"] == ["series.no_children"]
