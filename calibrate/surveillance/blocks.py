@@ -4,25 +4,29 @@ They are matched by their headers, and failing that by their values.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import log
 from statistics import median
 
 from ...core.notices import Location, Notice, fault, note
-from ..tables.cells import label_text
+from ..tables.cells import RawCell, holds_figure, is_blank, label_text, looks_numeric
 from ..tables.dates import is_year
-from ..tables.headers import fold
+from ..tables.headers import fold, squash
 from ..tables.units import COUNT
-from .column_roles import Column, side_by_side
-from .labels import Facets
-from .places import country_name
+from .column_roles import Column, Rows, code_of, recode, side_by_side
+from .labels import Facets, describe, is_total
+from .places import country_name, is_known_area
+from .selection import Selection
 from .vocabulary import BREAKDOWNS, COUNTED
 
 _BOUNDS = ("low", "high", "interval", "se")
 _ESTIMATE_FIRST = re.compile(r"<?[\d.,\u00b7]+ ?%?\*? ?[(\[]")
 _IDENTITY = ("measure", "population", "sex", "ages", "years", "rest")
 _RANGE = re.compile(r"[(\[]?(\d+(?:[.,]\d+)?) ?%? ?(?:-|to|a|;) ?(\d+(?:[.,]\d+)?) ?%?[)\]]?")
+_CENTRES = ("mean", "median", "mode")
+_ROWS_COMPARED = 200
 _NEAR = 3  # how many columns away from one of several estimates its bound is looked for
 
 
@@ -38,6 +42,23 @@ class ColumnGroup:
     def country(self) -> str | None:
         """The country, in a table that has a column for each."""
         return country_name(self.head.facets.rest) if self.head.facets.rest else None
+
+
+def keep_one_centre(columns: list[Column], indicator: str | None, notes: list[Notice]) -> None:
+    """Of columns for one figure's mean, median and mode, keep that which the user names, or else the first of these."""
+    centres: dict[str, list[tuple[str, Column]]] = {}
+    for column in columns:
+        words = fold(column.header).split()
+        if column.kind == "figure" and column.sample and len(named := set(words).intersection(_CENTRES)) == 1:
+            centres.setdefault(" ".join(word for word in words if word not in named), []).append((named.pop(), column))
+    for found in (found for found in centres.values() if len(dict(found)) == len(found) > 1):
+        alike = [column for _, column in sorted(found, key=lambda pair: _CENTRES.index(pair[0]))]
+        asked = [column for column in alike if column.how == "flag" or squash(column.header) == squash(indicator or "")]
+        if not asked:
+            notes.append(note("surveillance.one_centre", name=alike[0].name, settings=[alike[1].setting("estimate")]))
+        for column in alike:
+            if column not in (asked or alike[:1]):
+                column.kind = "ignore"
 
 
 def find_blocks(
@@ -72,6 +93,18 @@ def find_blocks(
         if "positive" in block.columns and not {"estimate", "tested", "person_years", "fraction"} & set(block.columns):
             block.head.facets = block.head.facets._replace(unit=COUNT)
     return [block for block in blocks if block.head.sample]
+
+
+def settings_without_effect(blocks: list[ColumnGroup], columns: list[Column]) -> list[Notice]:
+    """A fault for each column of people known before that the user named, and that belongs to no pair of counts."""
+    placed = {
+        column
+        for block in blocks
+        if {"positive", "tested"} <= block.columns.keys()
+        for column in block.columns.values()
+    }
+    known = (column for column in columns if (column.facets.role or "").startswith("known"))
+    return [fault("surveillance.known_without_counts").at(column=each.name) for each in known if each not in placed]
 
 
 def _role(column: Column) -> str:
@@ -184,9 +217,11 @@ def read_bounds_by_values(blocks: list[ColumnGroup], columns: list[Column]) -> N
         free = [column for column in near if column is not block.head and column not in busy]
         spare = [column for column in free if _may_be_a_bound(column, blocks)]
         found = _bounds_among(spare, block)
+        level = _level([column.header for column in found.values()])
         for role, column in found.items():
             column.how = "values"
-            column.facets = Facets(role=role, level=_level(list(found.values())))
+            column.is_guess = column.facets.role != role
+            column.facets = Facets(role=role, level=level)
             block.columns[role] = column
         blocks[:] = [other for other in blocks if other.head not in found.values()]
 
@@ -217,6 +252,67 @@ def _bounds_among(spare: list[Column], block: ColumnGroup) -> dict[str, Column]:
     return next(({"interval": column} for column in spare if _is_interval(column, block.head)), {})
 
 
+def read_bounds_in_rows(
+    blocks: list[ColumnGroup], columns: list[Column], rows: Rows, selection: Selection
+) -> list[Notice]:
+    """Take three unknown labels for an estimate and its bounds, if their figures always lie so.
+
+    Under a header that is not known they may be thirds of wealth or of risk, so there the user is asked.
+    """
+    heads = [block.head for block in blocks if block.columns.keys() == {"estimate"}]
+    if not heads or any(len(block.columns) > 1 for block in blocks):
+        return []
+    has_bounds = any(not looks_numeric(text) and holds_figure(text) for head in heads for text in head.texts)
+    asked = squash(f"{selection.place or ''} {selection.where or ''}")
+    faults = []
+    for column in [] if has_bounds else columns:
+        is_open = column.kind in ("other", "statistic") or (column.kind == "place" and column.is_guess)
+        labels = _low_middle_high(column, heads, rows) if is_open and 0 < len(column.texts) <= 3 else []
+        if not labels or (column.kind != "statistic" and any(squash(label) in asked for label in labels)):
+            continue
+        if column.kind == "other":
+            cause = fault(
+                "surveillance.may_be_rows_of_bounds",
+                labels=labels,
+                settings=[column.setting("statistic")],
+                key=column.key,
+            )
+            faults.append(cause.at(column=column.name))
+            continue
+        said = [describe(label) for label in labels]
+        if all(each.role and not each.rest for each in said):
+            continue
+        level = _level(labels[::2])
+        words = [f"{level * 100:.0f}% low" if level else "low", "estimate", "high"]
+        recode(column, dict(zip(map(code_of, labels), words, strict=True)), rows)
+        column.bounds_named = labels
+        column.is_guess = column.how != "flag"
+        column.kind = "statistic"
+    return faults
+
+
+def _low_middle_high(column: Column, heads: list[Column], rows: Rows) -> list[str]:
+    """The column's three labels from low to high, if in at least two sets of rows their figures enclose each other."""
+    by_label: dict[str, list[Sequence[RawCell]]] = {}
+    for row in rows.values():
+        if not is_blank(row[column.position]):
+            by_label.setdefault(label_text(row[column.position]), []).append(row)
+    if len(by_label) != 3 or len(set(map(len, by_label.values()))) > 1:
+        return []
+    if any(is_total(label) or re.search(BREAKDOWNS, fold(label)) for label in by_label):
+        return []
+    if column.kind != "statistic" and sum(map(is_known_area, by_label)) > 1:
+        return []
+    figures = {
+        label: Column(0, (), [], [row[head.position] for row in own[:_ROWS_COMPARED] for head in heads])
+        for label, own in by_label.items()
+    }
+    labels = sorted(figures, key=lambda label: sum(filter(None, figures[label].numbers)))
+    sets = side_by_side(*(figures[label] for label in labels))
+    is_enough = len(sets) > 1 or column.kind == "statistic"
+    return labels if is_enough and enclose(sets) and any(low < middle < high for low, middle, high in sets) else []
+
+
 def enclose(rows: list[tuple[float, ...]]) -> bool:
     """Whether each row could be a lower bound, an estimate and an upper bound."""
 
@@ -241,13 +337,13 @@ def _is_interval(column: Column, head: Column) -> bool:
     return enclose(rows)
 
 
-def _level(bounds: list[Column]) -> float | None:
-    """The level that two headers give as quantiles, as `q5` and `q95` do."""
-    found = [re.findall(r"\d+(?:[.,]\d+)?", column.header) for column in bounds]
+def _level(names: list[str]) -> float | None:
+    """The level that two bounds' names give as quantiles, as `q5` and `q95` do."""
+    found = [re.findall(r"\d+(?:[.,]\d+)?", name) for name in names]
     if len(found) == 2 and all(len(numbers) == 1 for numbers in found):
         low, high = (float(numbers[0].replace(",", ".")) for numbers in found)
         if round(low + high, 6) in (1, 100) and low < high:
             return round((high - low) / (high + low), 6)
         if low == high and 50 <= low < 100:
             return low / 100
-    return next(filter(None, (column.facets.level for column in bounds)), None)
+    return next(filter(None, (describe(name).level for name in names)), None)

@@ -1,11 +1,14 @@
 """Narrows a sheet to the estimates that the user asked for, and supplies what the file leaves out."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from copy import copy
+from dataclasses import replace
 from functools import cache
 
 from ...core.errors import Faults, InputError
-from ...core.notices import Location, Notice, Notices, fault, note
+from ...core.groups import ADULT_AGES, Group
+from ...core.notices import Location, Notice, Notices, fault, note, warning
 from ..tables.cells import label_text
 from ..tables.dates import Years, years_asked
 from ..tables.headers import fold, slug, squash
@@ -16,12 +19,32 @@ from .explaining import likely_estimate
 from .labels import Facets, describe, group_asked, group_name, is_total, read_title
 from .layout import Layout
 from .places import Place, choose_places
-from .selection import Selection, renamings
+from .publishers import DHS
+from .selection import Selection, best_matches, renamings
 from .vocabulary import COUNTED, ON_REQUEST, UNASKED
 from .yearly import mark_yearly_series
 
-# For a group that the file lacks, how the names begin of those that might stand for it.
-_NEAREST = {"fsw": ("sex_workers", "women"), "agyw": "women", "clients": "men", "msm": "men", "adults": "people"}
+_OLDEST_SURVEYED = 64
+_MOST_ROWS_SEARCHED = 50_000
+# Each fault of rows that are absent, with the option that asked for them.
+_ABSENT = {
+    "surveillance.no_such_group": "group",
+    "surveillance.no_such_years": "years",
+    "surveillance.no_such_source": "source",
+    "surveillance.no_such_measure": "measure",
+    "surveillance.no_such_indicator": "indicator",
+    "surveillance.all_blank": "",
+}
+# Each option that may have left them out, with what it selects by.
+_NARROWING: dict[str, Callable[[Estimate], str]] = {
+    "place": lambda record: record.place_name,
+    "measure": lambda record: record.measure,
+    "indicator": lambda record: record.indicator,
+    "source": lambda record: record.source,
+    "group": lambda record: record.group,
+    "years": lambda record: str(record.years or ""),
+    "where": lambda _: "",
+}
 
 
 class NothingOfTheKind(InputError):
@@ -77,6 +100,10 @@ class Measures:
         indicator = self.selection.indicator
         kinds = {(record.block, record.names): record for record in records if not record.is_blank}
         offered = _distinct(record.indicator for record in kinds.values())
+        # An indicator that is plainly one measure is never offered as another.
+        unknown = _distinct(
+            each.indicator for each in kinds.values() if each.quantity.rest or not each.quantity.measure
+        )
         if indicator:
             records = _named(records, indicator, lambda record: (*record.names, record.block.head.header))
             if not records:
@@ -99,7 +126,7 @@ class Measures:
         available = _distinct(each.measure for each in known if each.measure in ON_REQUEST and not each.rest)
         further = [measure for measure in available if measure not in self.read]
         if not kept:
-            raise NothingOfTheKind(self._none_found(layout, others, offered, further).at(sheet))
+            raise NothingOfTheKind(self._none_found(layout, others, unknown, further).at(sheet))
 
         if further and not indicator:
             notes.add(note("surveillance.further_measures", measures=further))
@@ -108,12 +135,20 @@ class Measures:
         ):
             notes.add(note("surveillance.indicators_skipped", indicators=skipped))
         if not all(record.measure for record in kept):
-            missing.add(fault("surveillance.needs_measure", others=ON_REQUEST).at(sheet))
+            heads = {record.block.head for record in kept if not record.measure and not record.quantity.unit}
+            are_counts = bool(heads) and all(
+                head.is_whole and max(filter(None, head.numbers), default=0) > 100 for head in heads
+            )
+            missing.add(
+                fault("surveillance.needs_measure", offered=COUNTED if are_counts else (*UNASKED, *ON_REQUEST)).at(
+                    sheet
+                )
+            )
         chosen = [record for record in kept if not self.wanted or record.measure in ("", *self.wanted)]
         if not chosen:
             measures = _distinct(record.measure for record in kept) + further
             asked = self.selection.measure
-            cause = fault("surveillance.no_such_measure", asked=asked, offered=measures, indicators=offered)
+            cause = fault("surveillance.no_such_measure", asked=asked, offered=measures, indicators=unknown)
             raise NothingOfTheKind(cause.at(sheet))
         return chosen
 
@@ -181,6 +216,32 @@ class Chooser:
 
     def choose(self) -> list[Estimate]:
         """The estimates that are selected and not blank, each with its measure, group, place, source and years."""
+        try:
+            return self._choose()
+        except InputError as error:
+            if error.notices[0].code in _ABSENT and len(self.layout.rows) <= _MOST_ROWS_SEARCHED:
+                raise type(error)(*error.notices, *self._elsewhere(_ABSENT[error.notices[0].code])) from None
+            raise
+
+    def _elsewhere(self, wanted: str) -> Iterator[Notice]:
+        """Where the wanted rows are: each option that alone keeps them out, with the values that would let them in."""
+        for argument, value_of in _NARROWING.items():
+            if argument == wanted or not (argument == "measure" or getattr(self._selection, argument)):
+                continue
+            other = copy(self)
+            other.notes = Notices()
+            other.missing_options = Faults()
+            other._selection = replace(self._selection, **{argument: None})
+            other._measures = Measures(other._selection, ON_REQUEST if argument == "measure" else ())
+            try:
+                records = other._choose()
+            except InputError:
+                continue
+            if not other.missing_options.found:
+                offered = _distinct(filter(None, map(value_of, records)))
+                yield fault("surveillance.rows_elsewhere", argument=argument, offered=offered).at(self._sheet)
+
+    def _choose(self) -> list[Estimate]:
         records = self._of_place(self._rows_where())
         records = self._measures.choose(records, self.layout, self.notes, self.missing_options)
         self.blocks = {record.block for record in records}
@@ -199,7 +260,7 @@ class Chooser:
         if not self._selection.where:
             return indexes
         for header, value in renamings(self._selection.where, "where", ";"):
-            by_header = [column for column in self.layout.columns if squash(column.header) == squash(header)]
+            by_header = best_matches(header, self.layout.columns, lambda column: [column.header])
             found = by_header or [column for column in self.layout.columns if str(column.position + 1) == header]
             if not found or not value:
                 headers = [column.header for column in self.layout.columns if column.header]
@@ -274,14 +335,14 @@ class Chooser:
         for record in records:
             if not record.group and self.layout.of_kind("group", "sex", "age"):
                 record.group = "total" if record.quantity.variant == "total" else "unstated"
+        self._settle_nobodys([record for record in records if not record.is_blank], [name for name, _ in pairs])
 
         offered = sorted({record.group for record in records})
         names = {slug(name) if slug(name) in offered else group_asked(name): new for name, new in pairs}
         for name in names:
             if name not in offered:
-                start = name if any(group.startswith(name) for group in offered) else _NEAREST.get(name, "")
-                like = next((group for group in offered if group.startswith(start)), offered[0])
-                cause = fault("surveillance.no_such_group", asked=name, offered=offered, like=like)
+                like = next((group for group in offered if _may_stand_for(group, name)), None)
+                cause = fault("surveillance.no_such_group", asked=name, offered=filter(None, offered), like=like)
                 raise InputError(cause.at(self._sheet))
         if names:
             records = [record for record in records if record.group in names]
@@ -289,6 +350,17 @@ class Chooser:
         for record in records:
             record.group = names.get(record.group) or record.group
         return records
+
+    def _settle_nobodys(self, records: list[Estimate], asked: list[str]) -> None:
+        """Give a group to a measure that names none beside others that do, or else ask for one."""
+        named = {record.measure for record in records if record.group}
+        nobodys = [record for record in records if record.measure not in named | self._measures.optional]
+        if len(asked) == 1 and {record.group for record in records} == {"", group_asked(asked[0])}:
+            for record in nobodys:
+                record.group = group_asked(asked[0])
+        elif not asked or self._measures.wanted:
+            for measure in _distinct(record.measure for record in nobodys):
+                self.missing_options.add(fault("surveillance.measure_needs_group", measure=measure).at(self._sheet))
 
     def _note_people_assumed(self, records: list[Estimate], supplied: Facets) -> None:
         named = {(record.group, record.people) for record in records if record.people.names_people}
@@ -298,10 +370,14 @@ class Chooser:
         is_all_read = not unknown and not any(people.rest for _, people in general)
         if ageless := {group for group, people in general if not people.ages}:
             mend = note("surveillance.unused_column_may_say", role="age") if unknown else None
-            self.notes.add(note("surveillance.ages_assumed", groups=ageless, is_all_read=is_all_read, mend=mend))
+            # A user who names the group has said its ages, and DHS's are always these.
+            is_settled = self._selection.group or self.layout.publisher.name == DHS
+            severity = note if is_settled else warning
+            self.notes.add(severity("surveillance.ages_assumed", groups=ageless, is_all_read=is_all_read, mend=mend))
         if not any(supplied) and (sexless := {group for group, people in general if not people.sex}):
             mend = note("surveillance.unused_column_may_say", role="sex") if unknown else None
-            self.notes.add(note("surveillance.sexes_assumed", groups=sexless, is_all_read=is_all_read, mend=mend))
+            severity = note if is_all_read else warning
+            self.notes.add(severity("surveillance.sexes_assumed", groups=sexless, is_all_read=is_all_read, mend=mend))
 
     def _of_years(self, records: list[Estimate]) -> list[Estimate]:
         asked = self._selection.years
@@ -334,8 +410,23 @@ class Chooser:
         if title.facets.years:
             self.notes.add(note("surveillance.year_from_title", years=str(title.facets.years), title=title.text))
         else:
-            self.missing_options.add(fault("surveillance.needs_years").at(self._sheet))
+            stamp = next(iter(self.layout.of_kind("upload_time")), None)
+            cause = fault(
+                "surveillance.needs_years", stamp=stamp and stamp.name, settings=stamp and [stamp.setting("year")]
+            )
+            self.missing_options.add(cause.at(self._sheet))
         return title.facets.years
+
+
+def _may_stand_for(offered: str, asked: str) -> bool:
+    """Whether two groups are one population, of nearly the same ages. Sex workers may be of either sex."""
+    one, other = Group.parse(offered), Group.parse(asked)
+    is_same_sex = one.sex == other.sex or (one.population == "sex_workers" and not one.sex)
+    if not offered or (one.population, one.place) != (other.population, other.place) or not is_same_sex:
+        return False
+    bands = (one.ages or ADULT_AGES, other.ages or ADULT_AGES)
+    mine, theirs = (set(range(youngest, min(oldest, _OLDEST_SURVEYED) + 1)) for youngest, oldest in bands)
+    return 3 * len(mine & theirs) > 2 * len(mine | theirs)
 
 
 def _measure_asked(text: str) -> str:
@@ -351,5 +442,5 @@ def _distinct(names: Iterable[str]) -> list[str]:
 def _named(records: list[Estimate], asked: str, names: Callable[[Estimate], tuple[str, ...]]) -> list[Estimate]:
     """The records with exactly this name, or failing that with these words in their name."""
     words = re.compile(rf"(?<![a-z]){re.escape(slug(asked))}(?![a-z])")
-    exact = [record for record in records if squash(asked) in map(squash, names(record))]
+    exact = best_matches(asked, records, names)
     return exact or [record for record in records if any(words.search(slug(name)) for name in names(record))]

@@ -22,9 +22,10 @@ from ..tables.cells import (
 from ..tables.dates import DATE_ORDERS, find_years, is_time, month_number
 from ..tables.headers import fold, slug, squash
 from ..tables.units import COUNT
-from .labels import Facets, describe, is_total, label_kind
+from .labels import Facets, describe, is_total, label_kind, mentions_hiv
 from .places import country_name, is_known_area, translated_country
-from .vocabulary import BOOKKEEPING, SEX_LETTERS
+from .selection import best_matches
+from .vocabulary import BOOKKEEPING, OF_A_SURVEY, SEX_LETTERS
 
 LABEL_ROLES = (
     *("year", "first_year", "last_year", "month", "quarter", "place", "country", "age", "first_age", "last_age"),
@@ -32,7 +33,7 @@ LABEL_ROLES = (
 )
 FIGURE_ROLES = (
     *("estimate", "low", "high", "interval", "se", "positive", "tested", "effective", "person_years"),
-    *("design_effect", "deft"),
+    *("design_effect", "deft", "known_positive", "known_negative"),
 )
 _SYNONYMS = {"date": "year", "lower": "low", "upper": "high", "deff": "design_effect", "events": "positive"}
 _ROLES = (*LABEL_ROLES, *FIGURE_ROLES, "ignore")
@@ -41,6 +42,9 @@ _SETTING = re.compile(rf"(.*?)= *({_ANY_ROLE}) *(?:[:( ,](.*?))?\)? *", re.I | r
 _LEVEL = re.compile(r"0[.,][5-9]\d*|[5-9]\d ?%?")
 _OF_ONE_KIND = {"age": ("first_age",), "year": ("first_year", "last_year"), "month": ("quarter",)}
 _IBERIAN = ("sexo", "genero")
+# Not a whole hour or a day's last minute, which is how programs write a date in some time zone.
+_CLOCK_TIME = re.compile(r"\d[ t](?!\d\d?:00(?::00|(?!:))|23:59)\d\d?:\d\d")
+_DAY = re.compile(r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})\b|\d{4}-\d\d-\d\dt")
 
 type Rows = dict[int, Sequence[RawCell]]  # by index in the sheet
 
@@ -62,6 +66,9 @@ class Column:
     how: Literal["header", "values", "flag"] = "header"
     date_order: str = ""
     resembles: str = ""  # the kind that its values suggest, where another column's suggest it too
+    is_guess: bool = False  # its values allow its kind, and do not prove it
+    bounds_named: list[str] = field(default_factory=list)  # its own words for low, estimate and high, if not known
+    is_title: bool = False  # added, to hold the titles of tables that lie one under another
     is_derived: bool = False  # worked out from the file's columns
     is_repeated: bool = False  # another column has the same header
 
@@ -140,14 +147,16 @@ class ColumnSetting(NamedTuple):
 
 
 def parse_settings(texts: str | Sequence[str]) -> list[ColumnSetting]:
-    settings = []
+    """The settings. One that gives a column's role again adds its detail, so that advice can be added to a command."""
+    settings: dict[tuple[str, str], str] = {}
     for text in texts.split(";") if isinstance(texts, str) else texts:
         match = _SETTING.fullmatch(text)
         if not match or not match[1].strip():
             raise InputError(fault("surveillance.bad_column_setting", value=text, roles=_ROLES))
         role = next((role for role in _ROLES if squash(role) == squash(match[2])), "") or _SYNONYMS[slug(match[2])]
-        settings.append(ColumnSetting(match[1].strip(), role, (match[3] or "").strip(" :(")))
-    return settings
+        key = (match[1].strip(), role)
+        settings[key] = ", ".join(filter(None, (settings.get(key), (match[3] or "").strip(" :("))))
+    return [ColumnSetting(*key, detail) for key, detail in settings.items()]
 
 
 def apply_settings(settings: list[ColumnSetting], columns: list[Column], rows: Rows, sheet: Location) -> None:
@@ -165,10 +174,10 @@ def apply_settings(settings: list[ColumnSetting], columns: list[Column], rows: R
         if setting.role.endswith("year") and fold(setting.detail) in DATE_ORDERS:
             column.date_order = fold(setting.detail)
         elif setting.detail:
-            _recode(column, _codes_set(column, setting, rows, sheet), rows)
+            recode(column, _codes_set(column, setting, rows, sheet), rows)
 
 
-def _recode(column: Column, codes: dict[str, str], rows: Rows) -> None:
+def recode(column: Column, codes: dict[str, str], rows: Rows) -> None:
     """Put words in the place of a column's codes, which are given folded."""
 
     def word(cell: RawCell) -> RawCell:
@@ -188,13 +197,12 @@ def code_of(cell: RawCell) -> str:
 
 def _find_column(header: str, columns: list[Column], sheet: Location) -> Column:
     """The column with this header, matched ever more loosely, or else with this number."""
-    for same in (str, fold, squash):
-        found = [column for column in columns if same(header) and same(column.header) == same(header)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            numbers = [column.position + 1 for column in found]
-            raise InputError(fault("surveillance.several_such_columns", numbers=numbers).at(sheet, column=header))
+    found = best_matches(header, columns, lambda column: [column.header])
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = [column.position + 1 for column in found]
+        raise InputError(fault("surveillance.several_such_columns", numbers=numbers).at(sheet, column=header))
     number = re.fullmatch(r"(?:#|column ?)?(\d+)", fold(header))
     if number and 1 <= int(number[1]) <= len(columns):
         return columns[int(number[1]) - 1]
@@ -211,6 +219,8 @@ def _facets_set(column: Column, setting: ColumnSetting) -> Facets:
     header = column.describe_header()
     if setting.role not in ("estimate", "low", "high", "interval", "se") or header.unit == COUNT:
         header = header._replace(measure=header.measure if setting.role == "estimate" else None, unit=None)
+    if setting.role.startswith("known"):
+        header = header._replace(population=None)
     return given.over(header)._replace(role=setting.role, rest=None, variant=None)
 
 
@@ -236,6 +246,8 @@ def classify(column: Column) -> None:
     kind = label_kind(column.header)
     if kind in ("group", "indicator", "unit") and numeric and not column.mostly(lambda text: describe(text).ages):
         kind = "other"  # a population's size
+    elif kind == "unit" and column.mostly(lambda text: describe(text).measure or _names_no_unit(text)):
+        kind = "indicator"  # as a "metric" may be
     elif kind in ("year", "quarter") and re.search("quarter|qtr|trimestre|robo", fold(column.header)):
         kind = "year" if column.mostly(find_years) else "quarter"
     elif kind == "month" and column.mostly(is_time):
@@ -262,6 +274,67 @@ def classify(column: Column) -> None:
         if facets.years and len(column.stack) == 1 and re.search("note|flag|source", fold(column.header)):
             kind = "footnote"
     column.kind = kind
+
+
+def _names_no_unit(text: str) -> bool:
+    said = describe(text)
+    return bool(said.rest) and not said.unit
+
+
+def set_aside_upload_times(columns: list[Column]) -> None:
+    """Set aside the columns of times that say when a row was written, and not when its people were observed.
+
+    Such a column has times of day, or else days that come well after another column's times.
+    """
+    times = [column for column in columns if column.kind in ("year", "other", "figure") and column.sample]
+    times = [column for column in times if column.kind == "year" or _is_unknown(column)]
+    for column in (column for column in times if column.how != "flag"):
+        if not column.mostly(lambda text: _DAY.match(fold(text))):
+            continue
+        others = (other for other in times if other.kind == "year" or _may_hold_years(other))
+        # Under a header that is not known, one day for every row is likelier that of the download.
+        is_one_day = column.kind != "year" and len(column.sample) > len(column.texts) == 1
+        has_clock = column.mostly(lambda text: _CLOCK_TIME.search(fold(text)))
+        if has_clock or is_one_day or any(_comes_after(column, other) for other in others):
+            column.set_kind("upload_time", "values")
+
+
+def _comes_after(column: Column, other: Column) -> bool:
+    """Whether a column's times are later than the other's, by more than a survey can run into the next year."""
+    rows = zip(column.top, other.top, strict=False)
+    pairs = [(find_years(label_text(mine)), find_years(label_text(theirs))) for mine, theirs in rows]
+    leads = [mine.first - theirs.last for mine, theirs in pairs if mine and theirs]
+    is_of_others = other.kind != "year" and re.search(r"birth|born|nais|nac|nasc|dob|start|init", fold(other.header))
+    return bool(leads) and min(leads) >= 0 and max(leads) > 1 and not is_of_others
+
+
+def _may_hold_years(column: Column) -> bool:
+    """Whether an unknown column holds times. A bare 1987 may count people, so it needs other evidence."""
+    header = fold(column.header)
+    if not column.mostly(is_time) or re.search(rf"{BOOKKEEPING}|publi", header):
+        return False
+    if any(holds_figure(text) and not is_time(text) for text in column.texts):
+        return False
+    if _shows_years(column):
+        return True
+    words = re.findall(r"[^\W\d]+", header)
+    said = column.describe_header()
+    names_a_count = said.role or said.names_people or mentions_hiv(header)
+    return not names_a_count and (len(words) <= 1 or _run_as_years(column))
+
+
+def _shows_years(column: Column) -> bool:
+    """Whether a column of times can be nothing else: they are not all bare numbers, or a word of its header says so."""
+    has_word = any(label_kind(word) == "year" for word in fold(column.header).split())
+    return has_word or not all(map(str.isdecimal, column.texts))
+
+
+def _run_as_years(column: Column) -> bool:
+    """Whether numbers come again, or in order and in short steps, as years do and counts of people do not."""
+    numbers = [number for number in column.numbers if number]
+    steps = [later - earlier for earlier, later in pairwise(numbers)]
+    in_order = all(0 < step <= 10 for step in steps) or all(-10 <= step < 0 for step in steps)
+    return len(numbers) > 2 and (in_order or len(set(numbers)) < len(numbers))
 
 
 def set_aside_repeats(columns: list[Column]) -> None:
@@ -335,8 +408,11 @@ def read_labels_by_values(columns: list[Column], rows: Rows, place: str | None) 
             column.resembles = kind
             continue
         is_text = not column.mostly(holds_figure)
-        if not kind and is_text and not column.stack and column.position < first_figure:
-            kind = "group" if column.mostly(is_total) else "place"
+        if not kind and is_text and (column.is_title or (not column.stack and column.position < first_figure)):
+            kind = _kind_of_names(column, columns)
+            column.is_guess = kind == "place"
+        if kind == "year":
+            column.is_guess = not _shows_years(column) and not _run_as_years(column)
         if kind:
             column.set_kind(kind, "values")
     if not {column.kind for column in columns if column.sample} & {"age", "first_age", "last_age"}:
@@ -344,6 +420,22 @@ def read_labels_by_values(columns: list[Column], rows: Rows, place: str | None) 
     is_a_country = place and "country" in taken and country_name(place.upper())
     if place and not is_a_country and not any(column.kind == "place" and column.sample for column in columns):
         _find_place_asked(place, unknown, rows)
+
+
+def _kind_of_names(column: Column, columns: list[Column]) -> str:
+    """What a column of unknown names with no header holds: places, unless its words or its rows' figures say not."""
+    if column.mostly(is_total) and not column.is_title:
+        return "group"
+    if column.is_title and column.mostly(lambda text: re.search(OF_A_SURVEY, fold(text))):
+        return "source"
+    if any(describe(text).measure or mentions_hiv(fold(text)) for text in column.texts):
+        return "indicator"
+    if any(other.kind in ("indicator", "unit") and other.sample for other in columns):
+        return "place"
+    # No one measure is a fraction in one place and thousands of people in another.
+    figures = ([number for number in other.numbers if number] for other in columns if other.kind == "figure")
+    is_mixed = any(numbers and max(numbers) >= 1000 and any(n < 100 and n % 1 for n in numbers) for numbers in figures)
+    return "indicator" if is_mixed else "place"
 
 
 def _find_place_asked(place: str, unknown: list[Column], rows: Rows) -> None:
@@ -367,6 +459,7 @@ def _read_age_limits(unknown: list[Column]) -> None:
         if is_of_adults and all(low % 5 == 0 and high % 5 == 4 and low < high < 100 for low, high in rows):
             first.set_kind("first_age", "values")
             last.set_kind("last_age", "values")
+            first.is_guess = last.is_guess = len(set(rows)) == 1
             return
 
 
@@ -386,9 +479,7 @@ def _kind_by_values(column: Column, taken: set[str | None]) -> str | None:
     if not texts:
         return None
     if column.mostly(is_time):
-        is_bookkeeping = re.search(rf"{BOOKKEEPING}|publi", fold(column.header))
-        all_times = all(is_time(text) or not holds_figure(text) for text in texts)
-        return "year" if is_free("year") and all_times and not is_bookkeeping else None
+        return "year" if is_free("year") and _may_hold_years(column) else None
     if _are_age_bands(texts):
         return "age" if is_free("age") else None
     if column.mostly(holds_figure):
@@ -414,7 +505,7 @@ def _kind_by_values(column: Column, taken: set[str | None]) -> str | None:
         return "group" if any(each.names_people for each in said) else None
     if {Facets(role="estimate"), Facets(role="low")} <= {each._replace(level=None) for each in said}:
         return "statistic"
-    if all(each.unit and each == Facets(unit=each.unit) for each in said):
+    if all(each.unit and each == Facets(unit=each.unit, times=each.times) for each in said):
         return "unit" if is_free("unit") else None
     if is_free("country") and is_free("place") and column.mostly(translated_country):
         return "country"
@@ -445,7 +536,7 @@ def read_codes(columns: list[Column], rows: Rows, sheet: Location) -> list[Notic
         codes = list(dict.fromkeys(code_of(cell) for cell in cells if not is_blank(cell) and not is_total(str(cell))))
         words = _sexes(codes, column) if column.kind == "sex" else _ages(codes)
         if words:
-            _recode(column, words, rows)
+            recode(column, words, rows)
         unknown = [code for code in codes if code not in words and not describe(code).names_people]
         # A word that is not known, among others that are, stays in its group's name.
         has_numbered_sex = column.kind == "sex" and any(map(str.isdecimal, unknown))

@@ -5,17 +5,29 @@ A unit is never guessed, and a sample size needs evidence that people were sampl
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from math import exp
-from statistics import NormalDist
+from statistics import NormalDist, median
 
 from ...core.errors import InputError
 from ...core.notices import Location, Notice, Notices, fault, note, warning
-from ..tables.cells import DecimalMark, Figures, ParsedNumber, decimal_mark, label_text, numbers_typed, parse_figures
+from ..tables.cells import (
+    DecimalMark,
+    Figures,
+    ParsedNumber,
+    Percent,
+    decimal_mark,
+    label_text,
+    numbers_typed,
+    parse_figures,
+)
 from ..tables.headers import fold
 from ..tables.units import COUNT, unit_asked, unit_name
-from .estimates import Estimate
+from .blocks import ColumnGroup
+from .estimates import Estimate, unit_restated
 from .layout import Layout
+from .publishers import UNAIDS, UNAIDS_LIMITS
 from .selection import Selection
 from .vocabulary import COUNTED, MODELLED, OF_A_SURVEY, POPULATION_SIZE, SAMPLED, TESTED_POSITIVE
 
@@ -23,6 +35,7 @@ _SCALED = ("estimate", "low", "high", "se")
 _UNITS = (1, 100, 1000, 100_000)
 _ROWS_SAMPLED = 300
 _NO_RATE_IS_ABOVE = 10_000
+_NO_SAMPLE_IS_ABOVE = 500_000
 Z = NormalDist().inv_cdf(0.975)
 _COUNT_COLUMNS = {True: ("events", "person_years"), False: ("positive", "tested")}  # by whether it is a rate
 # Few HIV surveys have tested more, so a larger "n" or "denominator" is likelier to be a population.
@@ -46,17 +59,25 @@ class Converter:
         self._notes = notes
         self._mark: DecimalMark = _file_mark(layout, records)
         self._unit_asked = unit_asked(selection.unit) if selection.unit else None
-        self._unit_was_used = False
         self._uncertainty = _Uncertainty(layout, selection, notes)
+        self._labels = [column.position for column in layout.of_kind("indicator", "unit")]
+        self._largest: dict[str, float] = {}  # by measure, of the figures that have no unit
+        self._limits: dict[object, set[float]] = {}
+        self._unsigned_are_shares: dict[object, bool] = {}
+        # The selection's unit is for the figures that state none. Among counts and shares, it is for its own kind.
+        unstated = [record for record in records if not record.quantity.unit and not _has_percent_sign(record)]
+        is_for_counts = self._unit_asked == COUNT
+        suited = [record for record in unstated if (record.measure in COUNTED) == is_for_counts]
+        self._given_unit = set(suited or unstated) if self._unit_asked else set()
         for record in records:
-            unit = record.quantity.unit or self._unit_asked
+            unit = self._unit_of(record)
             record.is_count = unit == COUNT or (record.measure in COUNTED and not unit)
-        # The selection's unit is for the columns that state none, and contradicts the file only if there are none such.
-        self._blocks_without_unit = {record.block for record in records if not record.quantity.unit}
+        if self._unit_asked != 1 and {"prevalence", "incidence"} <= {record.measure for record in self._given_unit}:
+            notes.add(warning("surveillance.one_unit_for_two", unit=selection.unit))
 
     def target(self, record: Estimate) -> TargetFigures:
         """The record's figures, by their columns in `targets.csv`."""
-        figures = self._parse(record)
+        figures = _with_known_status(self._in_one_scale(record, self._parse(record)))
         if record.is_count and "estimate" not in figures and "positive" in figures:
             figures["estimate"] = figures.pop("positive")
         if "estimate" not in figures:
@@ -79,29 +100,26 @@ class Converter:
 
     def check_scale(self, records: list[Estimate]) -> None:
         """Refuse or doubt a unit that other rows rule out: `<100` people in a small country is not 50%."""
-        labels = [column.position for column in self._layout.of_kind("indicator", "unit")]
-        examples = {
-            (record.block, *(self._layout.rows[record.index][position] for position in labels)): record
-            for record in records
-            if "estimate" in record.cells
-        }
+        examples = {self._kind_of(record): record for record in records if "estimate" in record.cells}
         by_unit: dict[int | None, list[tuple[float, str]]] = {}
         alike: dict[tuple[str, int | None, tuple[str, ...]], list[tuple[Estimate, float]]] = {}
         for record in examples.values():
-            unit = COUNT if record.is_count else record.quantity.unit or self._unit_asked
-            figures = list(self._figures_like(record, labels))
+            unit = COUNT if record.is_count else self._unit_of(record)
+            figures = [(number.value, text) for number, text in self._figures_like(record) if not number.percent]
             alike.setdefault((record.measure, unit, record.names), []).extend((record, value) for value, _ in figures)
+            if not unit:
+                self._largest[record.measure] = max([self._largest.get(record.measure, 0), *dict(figures)])
             if unit != COUNT:
                 by_unit.setdefault(unit, []).extend(figures)
         for (_, unit, _), found in alike.items():
             if found:
                 self._check_small(found[0][0], [value for _, value in found], unit)
         for unit, figures in by_unit.items():
-            self._check_large(figures, unit)
+            self._check_large(figures, unit, records)
 
     def note_unused_options(self) -> None:
         self._uncertainty.note_unused_option()
-        if self._unit_asked and not self._unit_was_used:
+        if self._unit_asked and not self._given_unit:
             self._notes.add(note("surveillance.unit_unused"))
 
     def _parse(self, record: Estimate) -> Figures:
@@ -123,28 +141,41 @@ class Converter:
         # WHO's numeric columns hold 0.1 where the printed figure is <0.1.
         return printed | found | {role: number for role, number in printed.items() if number.below}
 
+    def _unit_of(self, record: Estimate) -> int | None:
+        return record.quantity.unit or (self._unit_asked if record in self._given_unit else None)
+
+    def _in_one_scale(self, record: Estimate, figures: Figures) -> Figures:
+        """The figures in percent, where some cells show a percent sign and the others plainly hold proportions."""
+        unsigned = [role for role in _SCALED if role in figures and not figures[role].percent]
+        if not unsigned or "estimate" not in figures or not any(number.percent for number in figures.values()):
+            return figures
+        scaled = figures | {
+            role: figures[role]._replace(value=100 * figures[role].value, percent=True) for role in unsigned
+        }
+        return scaled if _is_coherent(scaled) and not _is_coherent(figures) else figures
+
     def _unit(self, record: Estimate, figures: Figures) -> int:
-        """The unit that the row's own counts show, or else the file's, or else the selection's."""
+        """The unit that the row's counts or the column's percent signs show, or else the file's or the selection's."""
         head = record.block.head
-        stated = record.quantity.unit or (COUNT if record.is_count and not self._unit_asked else None)
-        if any(figures[role].percent for role in _SCALED if role in figures):
-            if stated and stated != 100:
+        stated = record.quantity.unit or (COUNT if record.is_count and record not in self._given_unit else None)
+        is_signed = any(figures[role].percent for role in _SCALED if role in figures)
+        if is_signed:
+            # A workbook may show a proportion as a percentage.
+            is_format = stated == 1 and any(isinstance(cell, Percent) for _, cell in record.cells.values())
+            if stated and stated != 100 and not is_format:
                 raise InputError(fault("surveillance.percent_sign", unit=unit_name(stated)))
             stated = 100
-        is_needed_elsewhere = self._blocks_without_unit - {record.block}
-        if stated and self._unit_asked and stated != self._unit_asked and not is_needed_elsewhere:
+        if stated and self._unit_asked not in (None, stated) and not self._given_unit:
             cause = fault(
                 "surveillance.unit_contradicted",
                 asked=self._selection.unit,
                 indicator=record.indicator,
                 unit=unit_name(stated),
-                settings=[head.setting(f"estimate:{self._selection.unit}")],
+                mend=None if is_signed else unit_restated(record.block, record.names, self._selection.unit or ""),
             )
             raise UnitError(cause.at(self._layout.sheet.location, column=head.name))
-        if not stated:
-            self._unit_was_used = True
 
-        unit = stated or self._unit_asked
+        unit = stated or self._unit_of(record)
         shown = None if record.is_count else _unit_shown(figures, unit)
         if shown and unit != shown and head.how != "flag":
             if unit:
@@ -153,10 +184,37 @@ class Converter:
                 notice = note("surveillance.unit_from_counts", unit=unit_name(shown))
             self._notes.add(notice.at(self._row(record), column=head.name))
             return shown
+        is_open = unit in (None, 100) and not (is_signed or shown or (head.how == "flag" and head.facets.unit))
+        if is_open and self._is_unsigned_share(record):
+            mend = unit_restated(record.block, record.names, "percent")
+            self._notes.add(warning("surveillance.unsigned_shares", mend=mend).at(self._row(record), column=head.name))
+            return 1
         if not unit:
-            indicator = record.indicator if record.names and not head.facets.years else None
-            raise UnitError(fault("surveillance.needs_unit", indicator=indicator).at(self._layout.sheet.location))
+            raise UnitError(self._ask_for_unit(record).at(self._layout.sheet.location))
         return unit
+
+    def _is_unsigned_share(self, record: Estimate) -> bool:
+        """Whether its column has percent signs, and its cells with none agree with those only as proportions."""
+        # Under a header that says percent, a typed sign is only left out. A workbook's is a format.
+        if record.quantity.unit and self._layout.sheet.delimiter:
+            return False
+        kind = self._kind_of(record)
+        if kind not in self._unsigned_are_shares:
+            numbers = [number for number, _ in self._figures_like(record) if number.value > 0]
+            signed = [number.value for number in numbers if number.percent]
+            unsigned = [number.value for number in numbers if not number.percent]
+            is_mixed = bool(signed and unsigned)
+            self._unsigned_are_shares[kind] = is_mixed and max(unsigned) <= 1 and median(signed) > 10 * median(unsigned)
+        return self._unsigned_are_shares[kind]
+
+    def _ask_for_unit(self, record: Estimate) -> Notice:
+        """The fault of figures with no unit, with the units that their size allows."""
+        largest = self._largest.get(record.measure, 0)
+        if not record.measure and largest > 100:
+            return fault("surveillance.may_be_counts", largest=largest, counted=COUNTED)
+        indicator = record.indicator if record.names and not record.block.head.facets.years else None
+        units = [unit_name(unit) for unit in _UNITS if unit >= min(largest, _UNITS[-1])]
+        return fault("surveillance.needs_unit", indicator=indicator, units=units)
 
     def _estimate_and_bounds(self, record: Estimate, figures: Figures, unit: int) -> TargetFigures:
         """In the file's unit, with a number in place of each limit such as <0.1 or >95."""
@@ -174,33 +232,75 @@ class Converter:
             high = ParsedNumber(unit)
             estimate = ParsedNumber((estimate.value + unit) / 2)
         elif estimate.below:
-            self._notes.add(note("surveillance.below_limit").at(self._row(record)))
-            low = ParsedNumber(0)
+            floor = self._floor(record, estimate)
+            if floor == 0:
+                self._notes.add(note("surveillance.below_limit").at(self._row(record)))
+            low = ParsedNumber(min(floor, self._floor(record, low)) if low else floor)
             high = high or estimate
-            estimate = ParsedNumber(estimate.value / 2)
+            estimate = ParsedNumber((floor + estimate.value) / 2)
         elif low and high and "high" in record.cells and low.percent != high.percent:
             raise InputError(fault("surveillance.one_percent_sign"))
         elif low and (low.below or low.value < 0):
-            self._notes.add(note("surveillance.low_bound_zero").at(self._row(record)))
-            low = ParsedNumber(0)
+            low = ParsedNumber(self._floor(record, low))
+            if low.value == 0:
+                self._notes.add(note("surveillance.low_bound_zero").at(self._row(record)))
         if low and high:
             return {"estimate": estimate.value, "low": low.value, "high": high.value}
         if low or high:
             raise InputError(fault("surveillance.one_bound", has_low=low is not None))
         return {"estimate": estimate.value}
 
-    def _figures_like(self, record: Estimate, labels: list[int]) -> Iterator[tuple[float, str]]:
+    def _floor(self, record: Estimate, number: ParsedNumber) -> float:
+        """The least that a figure can be. A publisher who also writes `<200` means 200 or more by `<500`."""
+        if not number.below:
+            return max(number.value, 0)
+        limits = self._limits_beside(record)
+        floor = max((limit for limit in limits if limit < number.value), default=0)
+        is_assumed = False
+        may_be_of_unaids = record.model == UNAIDS or not record.source_is_stated
+        if record.is_count and may_be_of_unaids and number.value in UNAIDS_LIMITS[1:]:
+            usual = UNAIDS_LIMITS[UNAIDS_LIMITS.index(number.value) - 1]
+            is_assumed = usual > floor and record.model != UNAIDS
+            floor = max(floor, usual)
+        if floor:
+            notice = (warning if is_assumed else note)(
+                "surveillance.bin", low=floor, high=number.value, is_assumed=is_assumed
+            )
+            self._notes.add(notice.at(self._row(record)))
+        return floor
+
+    def _limits_beside(self, record: Estimate) -> set[float]:
+        """The limits, as in `<0.1`, that the record's source writes for its measure, whatever the place or year."""
+        labels = self._labels + [column.position for column in self._layout.of_kind("source")]
+        own = self._layout.rows[record.index]
+        key = (_quantity_of(record.block), *(own[at] for at in labels))
+        if key not in self._limits:
+            blocks = [block for block in self._layout.blocks if _quantity_of(block) == key[0]]
+            columns = [each for block in blocks for each in (*block.columns.values(), block.display) if each]
+            rows = (row for row in self._layout.rows.values() if all(row[at] == own[at] for at in labels))
+            self._limits[key] = set()
+            for cell in {row[column.position] for row in rows for column in columns}:
+                with suppress(InputError):  # reported with its row, if that was chosen
+                    numbers = parse_figures(cell, self._mark).values()
+                    self._limits[key].update(number.value for number in numbers if number.below)
+        return self._limits[key]
+
+    def _kind_of(self, record: Estimate) -> tuple[object, ...]:
+        """What the figures of one column and one indicator have in common."""
+        return record.block, *(self._layout.rows[record.index][at] for at in self._labels)
+
+    def _figures_like(self, record: Estimate) -> Iterator[tuple[ParsedNumber, str]]:
         """The estimates in the record's column and of its indicator, whatever their place, each with its text."""
         own = self._layout.rows[record.index]
         head = record.block.head
-        rows = (row for row in self._layout.rows.values() if all(row[at] == own[at] for at in labels))
+        rows = (row for row in self._layout.rows.values() if all(row[at] == own[at] for at in self._labels))
         for row in islice(rows, _ROWS_SAMPLED):
             try:
                 number = parse_figures(row[head.position], self._mark, bracket=head.facets.bracket).get("estimate")
             except InputError:
                 continue  # reported with its row, if that was chosen
-            if number and not number.percent:
-                yield number.value, label_text(row[head.position])
+            if number:
+                yield number, label_text(row[head.position])
 
     def _check_small(self, record: Estimate, values: list[float], unit: int | None) -> None:
         head = record.block.head
@@ -214,26 +314,66 @@ class Converter:
         # A publisher's percentages are known to be so, and counts settle the matter by themselves.
         is_vouched_for = record.model or self._layout.publisher.name or {"positive", "tested"} <= record.cells.keys()
         if unit == 100 and record.measure != "incidence" and 0 < max(values) <= 1 and not is_vouched_for:
-            doubt = warning("surveillance.may_be_proportions", settings=[head.setting("estimate:proportion")])
-            self._notes.add(doubt.at(column=head.name))
+            mend = unit_restated(record.block, record.names, "proportion")
+            if not self._is_unsigned_share(record):
+                self._notes.add(warning("surveillance.may_be_proportions", mend=mend).at(column=head.name))
 
-    def _check_large(self, figures: list[tuple[float, str]], unit: int | None) -> None:
+    def _check_large(self, figures: list[tuple[float, str]], unit: int | None, records: list[Estimate]) -> None:
         over = [(value, text) for value, text in figures if value > (unit or _NO_RATE_IS_ABOVE)]
         # One such figure is a slip, which matters only if its row was chosen.
         if len(over) > 1 and len(over) >= len(figures) / 20:
             largest, text = max(over)
+            named = {record.quantity.measure for record in records if record.measure not in COUNTED}
+            are_counts = all(record.measure in COUNTED for record in records)
             cause = fault(
                 "surveillance.too_large",
                 largest=text,
                 limit=unit,
                 unit=unit_name(unit) if unit else None,
-                look_like_counts=largest > 100,
-                counted=COUNTED,
+                look_like_counts=are_counts or (largest > 100 and not named.isdisjoint((None, *COUNTED))),
+                counted=() if are_counts else named.intersection(COUNTED) or COUNTED,
+                has_unit_option=bool(self._unit_asked),
+                units=[unit_name(each) for each in _UNITS if each >= largest and self._given_unit],
             )
             raise InputError(cause.at(self._layout.sheet.location))
 
     def _row(self, record: Estimate) -> Location:
         return self._layout.sheet.where(record.index)
+
+
+def _has_percent_sign(record: Estimate) -> bool:
+    cells = (cell for role, (_, cell) in record.cells.items() if role in (*_SCALED, "interval"))
+    return any(isinstance(cell, Percent) or re.search(r"\d ?%(?! ?[a-z])", fold(str(cell))) for cell in cells)
+
+
+def _quantity_of(block: ColumnGroup) -> tuple[object, ...]:
+    facets = block.head.facets
+    return facets.measure, facets.unit, None if block.country else facets.rest
+
+
+def _is_coherent(figures: Figures) -> bool:
+    """Whether a percentage has bounds, or an error, that a survey could have."""
+    values = {role: number.value for role, number in figures.items()}
+    estimate = values["estimate"]
+    if not values.get("low", 0) <= estimate <= values.get("high", 100) <= 100:
+        return False
+    if 0 < values.get("low", 0) < estimate / 50:
+        return False
+    return not values.get("se") or estimate * (100 - estimate) / values["se"] ** 2 < _NO_SAMPLE_IS_ABOVE
+
+
+def _with_known_status(figures: Figures) -> Figures:
+    """The counts, with the people whose status was known added to those who were tested."""
+    positive, negative = (figures.get(role, ParsedNumber(0)) for role in ("known_positive", "known_negative"))
+    if not (positive.value or negative.value) or not {"positive", "tested"} <= figures.keys():
+        return figures
+    for role, count in (("known positive", positive), ("known negative", negative)):
+        if count.below or count.percent or count.value < 0 or count.value % 1:
+            raise InputError(fault("surveillance.not_a_count", role=role))
+    added = {"positive": positive.value, "tested": positive.value + negative.value}
+    return {role: figures[role]._replace(value=figures[role].value + more) for role, more in added.items()} | {
+        role: figures[role] for role in ("design_effect", "deft") if role in figures
+    }
 
 
 def _file_mark(layout: Layout, records: list[Estimate]) -> DecimalMark:

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from ...core.errors import InputError
 from ...core.groups import ALL_AGES
-from ...core.notices import Notices, fault, note
+from ...core.notices import Notice, Notices, fault, note, warning
 from ..tables.cells import RawCell, is_blank, is_missing, label_text
 from ..tables.dates import Years, date_order, find_years, is_doubtful_date, is_time, month_number
 from ..tables.headers import fold
-from ..tables.units import COUNT
+from ..tables.units import COUNT, unit_name
 from .blocks import ColumnGroup
 from .column_roles import Column, code_of
 from .labels import Facets, Title, describe, is_total, label_kind, read_title
@@ -26,7 +26,7 @@ from .places import WORLD_REGION, Place, country_name
 from .publishers import INDICATOR_CODES, UNAIDS, is_unaids_indicator, modelled_source
 from .vocabulary import CHARACTERISTICS, COUNTED, ON_REQUEST
 
-_SIZES = ("tested", "effective", "person_years", "design_effect", "deft")
+_SIZES = ("tested", "effective", "person_years", "design_effect", "deft", "known_negative")
 _PEOPLE = ("sex", "age", "group")
 _SPREADSHEET_ORIGIN = date(1899, 12, 30)
 
@@ -199,8 +199,13 @@ class RowReader:
                 continue
             if column.kind in _PEOPLE:
                 people = people.over(_people(column, text))
+            elif column.kind == "unit":
+                indicator = indicator.over(self._unit(text))
             else:
-                indicator = indicator.over(self._unit(text) if column.kind == "unit" else _quantity(text))
+                said = _quantity(text)
+                # A title's "(95% CI)" announces bounds, and does not make its rows into them.
+                is_announced = column.is_title and said.role not in ("low", "high")
+                indicator = indicator.over(said._replace(role=None) if is_announced else said)
         return indicator, people, names
 
     def _unit(self, text: str) -> Facets:
@@ -213,11 +218,16 @@ class RowReader:
         """Apply to the rows beneath it each row that is only a heading, such as "Women" in a paper's table."""
         rows = self._layout.rows
         first = next(column for column in self._layout.columns if column.sample)
-        others = [column.position for column in reversed(self._layout.columns) if column is not first]
+        titles = [column.position for column in self._layout.columns if column.is_title]
+        others = [each.position for each in reversed(self._layout.columns) if each is not first and not each.is_title]
+        title = []
         section = Facets()
         of_places = False
         for index, row in list(rows.items()):
             text = label_text(row[first.position])
+            if titles and title != (title := [row[position] for position in titles]):
+                section = Facets()
+                of_places = False
             if first.kind == "figure" or any(row[position] != "" for position in others):
                 if (section.sex or section.population) and first.kind in _PEOPLE:
                     own = describe(text)
@@ -244,7 +254,7 @@ class RowReader:
         rows = self._layout.rows
         leading = []
         for column in (column for column in self._layout.columns if column.sample):
-            if column.kind in ("figure", "other", "ignore", "term"):
+            if column.kind in ("figure", "other", "ignore", "term", "upload_time"):
                 break
             leading.append(column.position)
         if not leading or self._repeats(leading[0]):
@@ -324,9 +334,10 @@ class _TimeReader:
         if is_doubtful_date(text, order):
             notes.append(note("surveillance.doubtful_dates", settings=[column.setting("year:dmy")]))
         if re.match(r"fy ?\d", fold(text)) or re.search(r"fiscal|\bfy\b", fold(column.header)):
-            notes.append(note("surveillance.fiscal_years"))
+            notes.append(warning("surveillance.fiscal_years"))
         if re.fullmatch(r"[2-5]\d{4}", text) and column.kind != "source":
-            notes.append(note("surveillance.serial_dates"))
+            is_said = column.how == "flag" or "date" in fold(column.header)
+            notes.append((note if is_said else warning)("surveillance.serial_dates"))
             text = str(_SPREADSHEET_ORIGIN + timedelta(days=int(text)))
         years = find_years(text, order)
         if years and not years.exact and column.kind != "source" and not is_time(text) and "fy" not in fold(text):
@@ -439,8 +450,15 @@ def _check_agreement(labels: RowLabels, header: Facets, block: ColumnGroup, layo
         return
     units = {row.unit, header.unit} - {None, COUNT}
     if len(units) > 1:
-        cause = fault("surveillance.units_disagree", settings=[block.head.setting("estimate:percent")])
+        mend = unit_restated(block, labels.names, unit_name(row.unit or 1))
+        cause = fault("surveillance.units_disagree", mend=mend)
         raise InputError(cause.at(layout.sheet.location, column=block.head.name))
+
+
+def unit_restated(block: ColumnGroup, names: tuple[str, ...], unit: str) -> Notice:
+    """The options that overrule a block's unit. Its column may hold other indicators, which must keep theirs."""
+    indicator = next((name for name in names if name not in block.head.stack), None)
+    return note("surveillance.unit_restated", settings=[block.head.setting(f"estimate:{unit}")], indicator=indicator)
 
 
 def _names_a_quantity(header: str) -> bool:
@@ -493,7 +511,8 @@ def _texts(row: Sequence[RawCell], columns: list[Column]) -> list[str]:
 
 def _quantity(text: str) -> Facets:
     facets = describe(text)
-    if facets.role == "positive" or (facets.role == "tested" and "number" in fold(text)):
+    is_number = "number" in fold(text) or (facets.rest and fold(text).startswith("n "))
+    if facets.role == "positive" or (facets.role == "tested" and is_number):
         return facets._replace(unit=COUNT, role=None)
     return facets
 

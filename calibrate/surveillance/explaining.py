@@ -1,6 +1,6 @@
 """Says how each column was read, names those that were not, and suggests the settings that would read them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import islice, zip_longest
 
 from ...core.notices import Notice, Notices, fault, note, warning
@@ -13,6 +13,7 @@ from .blocks import ColumnGroup, enclose
 from .column_roles import Column, side_by_side
 from .labels import group_name
 from .layout import Layout
+from .vocabulary import COUNTED
 
 _KINDS = {"code": "country", "term": "part of a sum", "ignore": "ignored", "heading": "kind of characteristic"}
 
@@ -47,8 +48,18 @@ def _role_in_words(column: Column) -> str:
 
 def note_columns(layout: Layout, chosen: Collection[ColumnGroup], notes: Notices) -> None:
     """Note the columns that were guessed or not used. `chosen` are the blocks that hold the measures asked for."""
-    if guesses := _guesses(layout):
-        notes.add(note("surveillance.read_by_values", guesses=guesses))
+    if proven := _by_values(column for column in layout.columns if not column.is_guess):
+        notes.add(note("surveillance.read_by_values", guesses=proven))
+    for column in (column for column in layout.columns if column.is_guess):
+        if column.bounds_named:
+            guess = warning(
+                "surveillance.rows_of_bounds", labels=column.bounds_named, settings=[column.setting("place")]
+            )
+        else:
+            guess = warning(
+                "surveillance.column_guessed", role=_role_in_words(column), held=column.texts[:3], key=column.key
+            )
+        notes.add(guess.at(column=column.name))
     used = {column for block in chosen for column in (*block.columns.values(), block.display)}
     # A measure that is known and was not asked for is listed by its own name.
     known = [block for block in layout.blocks if block.head.facets.measure and not block.head.facets.rest]
@@ -66,7 +77,7 @@ def note_columns(layout: Layout, chosen: Collection[ColumnGroup], notes: Notices
 def columns_not_understood(layout: Layout) -> list[Notice]:
     """What a refusal adds, since its cause is so often a column that was not understood."""
     unread = layout.unknown() + [column for column in layout.of_kind("figure") if not any(column.facets)]
-    guesses = _guesses(layout)
+    guesses = _by_values(layout.columns)
     if not unread and not guesses:
         return []
     cause = fault("surveillance.columns_not_understood", columns=_short_names(unread), guesses=guesses)
@@ -75,8 +86,13 @@ def columns_not_understood(layout: Layout) -> list[Notice]:
 
 def likely_estimate(layout: Layout, measure: str) -> list[str]:
     """The setting, if any, that reads the likeliest of the unknown columns as the estimate."""
+
+    def could_be(head: Column) -> bool:
+        return head.is_whole if measure in COUNTED else max(filter(None, head.numbers), default=0) <= 100
+
+    unknown = (block for block in layout.blocks if block.head.facets.rest and not block.head.facets.measure)
     heads = sorted(
-        (block for block in layout.blocks if block.head.facets.rest and not block.head.facets.measure),
+        (block for block in unknown if could_be(block.head)),
         key=lambda block: (-len(block.columns), not block.head.facets.unit, block.head.is_whole),
     )
     return [heads[0].head.setting(f"estimate:{measure}")] if heads else []
@@ -130,9 +146,9 @@ def _facets_in_words(column: Column) -> str:
     return f" ({', '.join(filter(None, said))})" if any(said) and column.kind == "figure" else ""
 
 
-def _guesses(layout: Layout) -> list[Notice]:
+def _by_values(columns: Iterable[Column]) -> list[Notice]:
     """A clause for each column that was read by its values."""
-    guessed = [column for column in layout.columns if column.how == "values" and column.sample]
+    guessed = [column for column in columns if column.how == "values" and column.sample]
     return [note("surveillance.column_as", name=column.name, role=_role_in_words(column)) for column in guessed]
 
 

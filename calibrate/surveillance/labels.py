@@ -33,6 +33,7 @@ _BY_UNIT = {
     "incidence": "new_infections",
     "prevalence": "plhiv",
 }
+_STAGES = {"young": (15, 24), "children": (0, 14)}
 _ABOUT_HIV = re.compile(r"\b(hiv|vih|vvu)\b")
 _OF_SOMETHING_ELSE = re.compile(
     r"ence of (?!hiv(-1|/aids)?( infection)?($|[,.(]| \W| among| in | by | and | per | \d))|ratio\b"
@@ -116,6 +117,7 @@ def describe(label: str) -> Facets:
     bands = _take_ages(text)
     populations = text.take_all(words.POPULATIONS)
     of_people = text.take(words.LIVING_WITH_HIV)
+    has_adults = bool(re.search(rf"(?<![a-z])(?:{words.GROWN_UP})(?![a-z])", text.left))
     sexes = text.take_all(words.SEXES)
     stages = text.take_all(words.LIFE_STAGES)
     measures = _take_measures(text, has_unit=bool(unit))
@@ -135,21 +137,26 @@ def describe(label: str) -> Facets:
     text.take(words.FILLER)
     rest = re.findall(r"\w+", text.left)
     # A label that names two of a kind is not one that we understand.
-    rest += [*measures[1:], *populations[1:], *(f"{low} {high}" for low, high in bands[1:])]
+    rest += [*measures[1:], *populations[1:]]
     if of_people and measures[0] in words.UNASKED and unit != COUNT:
         rest.append("living with hiv")
-    ages = bands[0] if bands else None
-    if stages and not ages:
-        ages = {"young": (15, 24), "children": (0, 14)}.get(stages[0])
-        if not ages:
-            rest += stages
     sex = "both" if {"women", "men"} <= set(sexes) else next(iter(sexes), None)
+    if has_adults and "children" in stages:
+        # Adults and children are everyone, unless a band stops short. Women and children are no one group.
+        is_everyone = "both" in (sex, *sexes) and all(low == 0 or high == OLDEST for low, high in bands)
+        bands = [ALL_AGES] if is_everyone else []
+        rest += [] if is_everyone else stages
+    elif not bands and len(stages) == 1 and stages[0] in _STAGES and not (populations and "children" in stages):
+        bands = [_STAGES[stages[0]]]
+    elif not bands:
+        rest += stages
+    rest += (f"{low} {high}" for low, high in bands[1:])
     return Facets(
         measure=measure,
         unit=unit,
         population=next(iter(populations), None),
         sex=sex,
-        ages=ages,
+        ages=next(iter(bands), None),
         years=years,
         role=role,
         level=level,
@@ -169,6 +176,10 @@ def _take_measures(text: _Text, has_unit: bool) -> list[str]:
         text.take("number of")
         return ["incidence"]
     return measures
+
+
+def mentions_hiv(folded: str) -> bool:
+    return bool(_ABOUT_HIV.search(folded))
 
 
 def is_total(text: str) -> bool:
@@ -243,7 +254,7 @@ def read_title(lines: list[str]) -> Title:
         subject, _, among = text.partition(" among ")
         # The subject, and then the people, end where the place, the breakdown or the survey's name begins.
         opening, people = (describe(re.split(r"[,:;(]| (?:in|by|from|at) ", part)[0]) for part in (subject, among))
-        if _OF_SOMETHING_ELSE.search(subject) or (opening.measure and opening.rest and not _ABOUT_HIV.search(subject)):
+        if _OF_SOMETHING_ELSE.search(subject) or (opening.measure and opening.rest and not mentions_hiv(subject)):
             return Title(Facets(rest=opening.rest or subject), None, line)
         if re.search(r"prevalence.*incidence|incidence.*prevalence", text):
             facets = facets._replace(measure=None, unit=None)

@@ -1,35 +1,30 @@
 """The layout of a sheet: its titles, its header, its rows, and its columns sorted into labels and blocks of figures.
 
 Long and wide files are one case. A block is an estimate's column with its bounds or sample size, and a figure is
-described by its row's labels together with its block's header. Three layouts are rewritten before they can be read so:
-Optima's, Naomi's antenatal file and one of UNAIDS'.
+described by its row's labels together with its block's header. Some layouts are rewritten before they can be read so:
+tables one under another (`stacked`), Naomi's antenatal file and one of UNAIDS'.
 """
 
 import re
-from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from statistics import median
-from typing import NamedTuple
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, note
-from ..tables.cells import (
-    RawCell,
-    decimal_mark,
-    holds_figure,
-    is_blank,
-    is_missing,
-    label_text,
-    numbers_typed,
-    parse_number,
-)
-from ..tables.dates import is_year
-from ..tables.headers import HEADER_SEARCH_ROWS, fold
+from ..tables.cells import RawCell, decimal_mark, holds_figure, is_blank, label_text, numbers_typed, parse_number
+from ..tables.headers import fold
 from ..tables.sheets import Sheet, check_split_numbers, check_width
-from .blocks import ColumnGroup, find_blocks, read_bounds_by_values
+from .blocks import (
+    ColumnGroup,
+    find_blocks,
+    keep_one_centre,
+    read_bounds_by_values,
+    read_bounds_in_rows,
+    settings_without_effect,
+)
 from .column_roles import (
     Column,
     Rows,
@@ -41,12 +36,15 @@ from .column_roles import (
     read_total_as_both_sexes,
     rival_faults,
     set_aside_repeats,
+    set_aside_upload_times,
     settle_n,
     side_by_side,
 )
-from .labels import Facets, describe, label_kind
+from .header import Header, blank_header, find_header
+from .labels import Facets, describe
 from .publishers import UNAIDS, Publisher, is_test_and_treat, recognise
 from .selection import Selection
+from .stacked import SUBJECT, TITLE, Table, find_tables, is_databook, join_databook, join_tables
 
 _DHS_SURVEY = re.compile(r"[A-Z]{2}\d{4}(DHS|AIS|MIS)|\d{4}(-\d\d)? (DHS|AIS|MIS)")
 _ROWS_COMPARED = 200
@@ -91,23 +89,23 @@ class Layout:
         return [column for column in self.of_kind("figure", "other") if column not in used]
 
 
-class Header(NamedTuple):
-    """A table's header. `stacks` holds each column's cells from the top down, and `body` is the first row's index."""
-
-    titles: list[str]
-    stacks: list[tuple[str, ...]]
-    body: int
-
-
 def find_layout(sheet: Sheet, selection: Selection) -> Layout | None:
     """The sheet's layout, or None if it has no header and the selection names none of its columns."""
     settings = parse_settings(selection.column)
-    header = find_header(sheet) or (_blank_header(sheet) if settings else None)
+    header = find_header(sheet) or (blank_header(sheet) if settings else None)
     if header is None or not header.stacks:
         return None
     notes: list[Notice] = []
-    rows = _body(sheet, header, notes)
-    is_stacked = _unstack_tables(header, rows)
+    width = len(sheet.rows[header.body - 1])
+    is_optima = is_databook(sheet, header)
+    tables = [Table(header, len(sheet.rows))] if is_optima else find_tables(sheet, header)
+    bodies = [_body(sheet, table) for table in tables]
+    rows = bodies[0]
+    if is_optima:
+        join_databook(header, rows)
+    elif len(tables) > 1:
+        header, rows = join_tables(tables, bodies)
+        notes.append(note("surveillance.tables_joined", count=sum(map(bool, bodies))))
     columns = _columns(header, rows)
     is_restored = _restore_test_and_treat(sheet, columns)
     if is_restored:
@@ -115,12 +113,16 @@ def find_layout(sheet: Sheet, selection: Selection) -> Layout | None:
 
     for column in columns:
         classify(column)
-    if is_stacked:
-        columns[0].kind = "indicator"
+    for column in columns:
+        if column.stack == SUBJECT or (is_optima and column.position == 0):
+            column.kind = "indicator"
+            column.facets = Facets()
     apply_settings(settings, columns, rows, sheet.location)
     if _add_antenatal_sums(sheet, columns, rows):
         notes.append(note("surveillance.antenatal_sums"))
     set_aside_repeats(columns)
+    set_aside_upload_times(columns)
+    keep_one_centre(columns, selection.indicator, notes)
     read_labels_by_values(columns, rows, selection.place)
 
     header_row = sheet.where(max(header.body - 1, 0))
@@ -128,13 +130,15 @@ def find_layout(sheet: Sheet, selection: Selection) -> Layout | None:
     figures = [column for column in columns if column.kind == "figure"]
     if any(header.stacks):
         positions = [column.position for column in figures]
-        check_split_numbers(sheet, list(rows), len(sheet.rows[header.body - 1]), positions)
+        check_split_numbers(sheet, list(bodies[0]), width, positions)
     faults += settle_n(columns, header_row)
     read_total_as_both_sexes(columns)
     blocks = find_blocks(figures, header_row, faults, notes)
     read_bounds_by_values(blocks, columns)
+    faults += [each.at(sheet.location) for each in read_bounds_in_rows(blocks, columns, rows, selection)]
+    faults += [each.at(header_row) for each in settings_without_effect(blocks, columns)]
 
-    titles = header.titles[:-1] if is_stacked else header.titles
+    titles = header.titles[:-1] if is_optima else header.titles
     publisher = Publisher(source=UNAIDS) if is_restored else _publisher(columns, titles)
     return Layout(sheet, titles, rows, columns, blocks, publisher, faults, notes)
 
@@ -146,7 +150,9 @@ def _columns(header: Header, rows: Rows) -> list[Column]:
     for at, stack in enumerate(header.stacks):
         filled = (row[at] for row in rows.values() if row[at] != "" and not is_blank(row[at]))
         sample = list(islice(filled, _CELLS_SAMPLED))
-        columns.append(Column(at, stack, sample, [row[at] for row in top], is_repeated=counts[stack] > 1))
+        column = Column(at, stack, sample, [row[at] for row in top], is_repeated=counts[stack] > 1)
+        column.is_title = stack in (SUBJECT, TITLE)
+        columns.append(column)
     return columns
 
 
@@ -160,192 +166,36 @@ def _publisher(columns: list[Column], titles: list[str]) -> Publisher:
     return recognise([column.header for column in columns], titles, from_dhs)
 
 
-def _body(sheet: Sheet, header: Header, notes: list[Notice]) -> Rows:
-    """The rows under the header, as wide as it is, without blank lines, comments and repeats."""
+def _body(sheet: Sheet, table: Table) -> Rows:
+    """The rows under a table's header, as wide as it is, without blank lines and comments."""
+    header = table.header
     width = len(header.stacks)
     named = max((position + 1 for position, stack in enumerate(header.stacks) if stack), default=width)
     heading = sheet.rows[header.body - 1] if any(header.stacks) else None
+    # A decimal comma pushes a row's last cell past the header. If that cell is words, a figure takes its place.
+    top = islice(sheet.rows, header.body, min(header.body + _ROWS_COMPARED, table.end))
+    ends_in_words = any(not is_blank(cell) and not holds_figure(cell) for row in top for cell in row[named - 1 : named])
     faults = Faults()
     rows = {}
-    last = None
-    repeats = array("l")
-    for index, row in enumerate(islice(sheet.rows, header.body, None), header.body):
-        if row == last:
-            repeats.append(index + 1)
-            continue
+    for index, row in enumerate(islice(sheet.rows, header.body, table.end), header.body):
         first = next((cell for cell in row if cell != "" and label_text(cell)), None)
         # HDX puts a row of #tags under the header, and long tables repeat the header on each page.
-        is_comment = isinstance(first, str) and re.match(r"#[a-z ]", first) and not is_blank(first)
-        if first is None or is_comment or row == heading:
+        is_comment = isinstance(first, str) and re.match(r"#[a-z ]", first) and not _is_labelled_figures(row)
+        if first is None or (is_comment and not is_blank(first)) or row == heading:
             continue
-        last = row
         # A footnote under the table may run as wide as it likes.
         if any(row[named:]) and len(faults.found) < 10 and any(map(holds_figure, row[:named])):
+            has_slipped = any(map(holds_figure, row[named - ends_in_words :]))
             with faults.caught():
-                check_width(sheet, index, named)
+                check_width(sheet, index, named if has_slipped else min(len(heading or row), width))
         rows[index] = row if len(row) >= width else [*row, *[""] * (width - len(row))]
     faults.raise_any()
-    if len(repeats) >= 1000:
-        notes.append(note("surveillance.many_repeated_rows", count=len(repeats)))
-    elif repeats:
-        notes.append(note("surveillance.repeated_rows").at(replace(sheet.location, rows=tuple(repeats))))
     return rows
 
 
-def find_header(sheet: Sheet) -> Header | None:
-    """The sheet's header, of one row or several, and the titles above it."""
-    rows = _top_rows(sheet)
-    anchor = _likeliest_header_row(rows)
-    if anchor is None:
-        return None
-    top = bottom = anchor
-    while bottom + 1 < len(rows) and _continues_below(rows[top : bottom + 1], rows[bottom + 1]):
-        bottom += 1
-    while top > 0 and _continues_above(rows[top - 1], rows[top]):
-        top -= 1
-    cells = [["" if is_missing(text) else text for text in row] for row in rows[top : bottom + 1]]
-    return Header(_titles(rows[:top]), _stack(cells), bottom + 1)
-
-
-def _blank_header(sheet: Sheet) -> Header:
-    """A header with no words, for a sheet whose columns the user names by their numbers."""
-    rows = _top_rows(sheet)
-    first = _first_with_figures(rows)
-    width = max(map(len, rows), default=0)
-    return Header(_titles(rows[:first]), [()] * width, first)
-
-
-def _top_rows(sheet: Sheet) -> list[list[str]]:
-    """The rows in which a header is looked for, as text and all of one width."""
-    rows = [[label_text(cell) for cell in row] for row in sheet.rows[:HEADER_SEARCH_ROWS]]
-    width = max(map(len, rows), default=0)
-    return [row + [""] * (width - len(row)) for row in rows]
-
-
-def _titles(rows: list[list[str]]) -> list[str]:
-    return [", ".join(filter(None, row)) for row in rows if any(row)]
-
-
-def _first_with_figures(rows: list[list[str]]) -> int:
-    return next((index for index, row in enumerate(rows) if _has_figures(row)), 0)
-
-
-def _likeliest_header_row(rows: list[list[str]]) -> int | None:
-    anchor = None
-    best = 0
-    for index, row in enumerate(rows):
-        if not _has_figures(row):
-            if (score := _score(row)) > best:
-                anchor = index
-                best = score
-        elif best > 1:
-            break
-    first = _first_with_figures(rows)
-    if anchor is not None and (anchor <= first or best >= 3):
-        return anchor
-    # A header in words that are all unknown is still the row of words over the first row of figures.
-    filled = [sum(map(bool, row)) for row in rows]
-    return max((index for index in range(first) if 2 * filled[index] > max(2, filled[first])), default=None)
-
-
-def _understood(text: str) -> bool:
-    facets = describe(text)
-    return any(facets) and not facets.rest
-
-
-def _has_figures(row: list[str]) -> bool:
-    """Whether a row holds data. Years, age bands and quantiles are numbers that a header may hold."""
-    numbers = [text for text in row if text and holds_figure(text) and not is_year(text)]
-    return any(
-        not re.fullmatch(r"\d\d?[-\u2013]\d\d|(2|97)\.5 ?%|(ci|ic) ?[\d.,]+ ?%?", text, re.I) for text in numbers
-    )
-
-
-def _score(row: list[str]) -> int:
-    """How much a row looks like a header."""
-    cells = [text for text in row if text]
-    if len(cells) < min(2, len(row)):
-        return 0
-    # A column's name counts for more than words such as "women" or "2017", which rows of data hold too.
-    named = sum(bool(label_kind(text) or (_understood(text) and describe(text).role)) for text in cells)
-    return 2 * named + sum(_understood(text) or bool(describe(text).measure) for text in cells)
-
-
-def _continues_below(header: list[list[str]], row: list[str]) -> bool:
-    """Whether the row under a header is part of it."""
-    if _has_figures(row) or row == header[-1]:
-        return False
-    above = [next(filter(None, reversed(column)), "") for column in zip(*header, strict=True)]
-    cells = [(text, over) for text, over in zip(row, above, strict=True) if not is_missing(text) and text != over]
-    if any(label_kind(over) and not label_kind(text) for text, over in cells):
-        return False
-    if cells and all(describe(text).unit and _understood(text) for text, _ in cells):
-        return True  # a row of units
-    return len(cells) > 1 and 2 * sum(_understood(text) or bool(label_kind(text)) for text, _ in cells) >= len(cells)
-
-
-def _continues_above(row: list[str], header: list[str]) -> bool:
-    """Whether the row over a header's top row is part of it, and not a title."""
-    first = next(position for position, pair in enumerate(zip(row, header, strict=True)) if any(pair))
-    spans = [(text, under) for text, under in zip(row[first + 1 :], header[first + 1 :], strict=True) if text]
-    if not spans or _has_figures(row) or any(label_kind(under) and not label_kind(text) for text, under in spans):
-        return False
-    if not row[first] or not header[first] or row[first] == header[first]:
-        return True
-    if _understood(header[first]) and not label_kind(header[first]):
-        return True  # the columns of labels have no header, so this row starts over the figures
-    return bool(label_kind(row[first])) and all(_understood(text) for text, _ in spans)
-
-
-def _stack(rows: list[list[str]]) -> list[tuple[str, ...]]:
-    """Each column's header cells. An upper cell spans the blanks to its right, up to the next heading as high."""
-    stacks: list[tuple[str, ...]] = []
-    spans = [""] * len(rows)
-    for column in zip(*rows, strict=True):
-        own = next(filter(None, reversed(column)), "")
-        if not own or label_kind(own):
-            spans = [""] * len(rows)
-            stacks.append((own,) if own else ())
-            continue
-        spans[-1] = ""
-        for depth, text in enumerate(column):
-            if text:
-                spans[depth:] = [text] + [""] * (len(rows) - depth - 1)
-        stacks.append(tuple(dict.fromkeys(filter(None, spans))))
-    return stacks
-
-
-def _unstack_tables(header: Header, rows: Rows) -> bool:
-    """Make one table of several, if the sheet is laid out as Optima's databooks are, and say whether it is.
-
-    They put tables one under another, each with its title in a first column that is otherwise blank. That column
-    becomes each row's indicator.
-    """
-    years = {stack[0]: at for at, stack in enumerate(header.stacks) if stack and is_year(stack[0])}
-    if not years or header.stacks[0] or not header.titles:
-        return False
-    titled = [row for row in rows.values() if row[0] != ""]
-    if not titled or any(cell != "" for row in titled for cell in row[1:]):
-        return False
-    title = header.titles[-1]
-    first = min(years.values())
-    own = years  # the present table's columns of years
-    for index, row in list(rows.items()):
-        texts = list(map(label_text, row))
-        is_row_of_years = not any(texts[: min(first, 2)]) and sum(text in years for text in texts) > 1
-        if texts[0] or is_row_of_years:
-            title = texts[0] or title
-            own = years if texts[0] else {text: at for at, text in enumerate(texts) if text in years}
-            del rows[index]
-            continue
-        cells = [title, *row[1:]]
-        if own != years:
-            start = min(first, *own.values())
-            cells[start:] = [""] * (len(row) - start)
-            for year, at in own.items():
-                cells[years[year]] = row[at]
-        rows[index] = cells
-    return True
+def _is_labelled_figures(row: Sequence[RawCell]) -> bool:
+    """Whether a row that starts with # is one such as "# on ART", and neither a comment nor a row commented out."""
+    return bool(describe(label_text(row[0])).measure) and any(map(holds_figure, row[1:]))
 
 
 def _add_antenatal_sums(sheet: Sheet, columns: list[Column], rows: Rows) -> bool:

@@ -8,6 +8,7 @@ from ..tables.headers import fold
 
 # WHO and the World Bank republish these estimates. Under one name, a second copy is a revision and not more data.
 UNAIDS = "UNAIDS estimates"
+DHS = "the DHS Program"
 NAOMI_ART = "Naomi's ART file"
 
 _UNAIDS_CODES = {
@@ -42,7 +43,11 @@ _DHS_CODES = {
     "HA_HIVP_M_HIV": "HIV prevalence, men (%)",
     "HA_HIVP_B_HIV": "HIV prevalence, both sexes (%)",
 }
-INDICATOR_CODES = _UNAIDS_CODES | _WHO_NAMES | _DHS_CODES
+_NAOMI_CODES = {"ART_CURRENT": "Number on ART"}
+INDICATOR_CODES = _UNAIDS_CODES | _WHO_NAMES | _DHS_CODES | _NAOMI_CODES
+
+UNAIDS_LIMITS = (100, 200, 500, 1000)
+"""UNAIDS prints a small number of people as below the least of these that it is under, so `<500` is 200 to 500."""
 
 _MODELS = {
     UNAIDS: r"unaids\b.*\bestimates?|\bspectrum\b|^unaids\W*\d*\W*$",
@@ -85,7 +90,7 @@ def recognise(headers: Sequence[str], titles: Sequence[str], dhs_surveys: bool) 
     if {"area id", "art current"} <= names:
         return Publisher(NAOMI_ART)
     if dhs_surveys:
-        return Publisher("the DHS Program", units={"": 100})
+        return Publisher(DHS, units={"": 100})
     if credited := next(filter(None, map(modelled_source, titles)), None):
         return Publisher(source=credited)
     suffixed = sum(bool(re.fullmatch(r"\d{4}_lower", header, re.I)) for header in headers)

@@ -1,7 +1,8 @@
 """From a surveillance file and a selection to a table of targets.
 
 Each sheet that may hold what was asked for is sorted into columns (`layout`), narrowed to the estimates that were
-selected (`choosing`), converted to a target's figures (`converting`), and dated and weighted (`yearly`).
+selected (`choosing`), held against the columns that were not read (`unread`), converted to a target's figures
+(`converting`), and dated and weighted (`yearly`, `totals`).
 """
 
 from collections.abc import Collection
@@ -13,7 +14,7 @@ from ...core.notices import Location, Notice, Notices, as_notice, fault, note
 from ...core.wording import sentences
 from ..tables import Source
 from ..tables.cells import label_text
-from ..tables.headers import HEADER_SEARCH_ROWS, squash
+from ..tables.headers import HEADER_SEARCH_ROWS
 from ..tables.sheets import Sheet, open_sheets, source_name, within_memory
 from .choosing import Chooser, Measures, NothingOfTheKind
 from .converting import Converter, TargetFigures, UnitError
@@ -24,7 +25,9 @@ from .layout import Layout, find_layout
 from .own_form import COLUMNS, explain_own_columns, is_targets_form, select_own_rows
 from .publishers import is_test_and_treat
 from .repeats import settle_repeats
-from .selection import Selection
+from .selection import Selection, best_matches
+from .totals import show_totals
+from .unread import check_unread
 from .yearly import place_in_time, weigh_series
 
 if TYPE_CHECKING:
@@ -178,12 +181,14 @@ def _read_sheet(layout: Layout, wanted: Measures, fitting: bool) -> _SheetRead:
         chooser.missing_options.add(fault("surveillance.several_places", offered=places).at(layout.sheet.location))
     is_browsing = len(places) > 1 and not fitting
     if not chooser.missing_options.found:
+        check_unread(records, layout, selection, notes)
         records = settle_repeats(records, layout, notes, lenient=is_browsing)
     targets = _convert(records, converter, chooser, lenient=is_browsing)
     converter.note_unused_options()
 
     place_in_time(list(targets), layout, selection, notes)
     weigh_series(list(targets), selection, notes)
+    show_totals(targets, layout, fitting, notes)
     _note_publisher(layout, list(targets), notes)
     note_columns(layout, chooser.blocks, notes)
     return _SheetRead(layout, notes, targets)
@@ -338,7 +343,7 @@ def _choose_layouts(sheets: list[Sheet], wanted: Measures, file: Location) -> li
 
 
 def _sheets_named(sheets: list[Sheet], asked: str, file: Location) -> list[Sheet]:
-    by_title = [sheet for sheet in sheets if squash(sheet.title) == squash(asked)]
+    by_title = best_matches(asked, sheets, lambda sheet: [sheet.title])
     by_number = [sheet for number, sheet in enumerate(sheets, 1) if str(number) == asked]
     if not by_title and not by_number:
         titles = [sheet.title for sheet in sheets if sheet.title]
@@ -356,7 +361,8 @@ def _quantities(layout: Layout) -> list[Facets]:
 
 def _no_table(sheets: list[Sheet], found: list[Layout], file: Location) -> list[Notice]:
     """The faults of a file in which no column of estimates was found."""
-    no_table = fault("surveillance.no_table", searched=HEADER_SEARCH_ROWS).at(file)
+    figures = [column.setting("estimate") for layout in found for column in layout.of_kind("figure")]
+    no_table = fault("surveillance.no_table", searched=HEADER_SEARCH_ROWS, settings=figures[:1]).at(file)
     if found:
         return [no_table, *columns_not_understood(found[0])]
     return [next(filter(None, map(ask_for_header, sheets)), no_table)]

@@ -1,11 +1,12 @@
 """What the user asks of a file. The command line has a flag for each field."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 
 from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, fault
+from ..tables.headers import fold, squash
 
 SERIES_RULES = ("thin", "weight", "all")
 TIMINGS = {"start": 0.0, "middle": 0.5, "end": 1.0}
@@ -86,6 +87,15 @@ def renamings(text: str, argument: str, separator: str = ",") -> list[tuple[str,
     if not pairs or not all(map(all, pairs)):
         raise InputError(fault("surveillance.bad_renaming", argument=argument, value=text))
     return [(pair[0], pair[1] if len(pair) > 1 else "") for pair in pairs]
+
+
+def best_matches[T](asked: str, items: Sequence[T], names: Callable[[T], Iterable[str]]) -> list[T]:
+    """The items that have this name, matched ever more loosely, so that "# on ART" is never "% on ART"."""
+    for same in (str, fold, squash):
+        key = same(asked)
+        if key and (found := [item for item in items if key in map(same, names(item))]):
+            return found
+    return []
 
 
 def _unknown_choice(argument: str, value: str, choices: Iterable[str]) -> Notice:

@@ -16,7 +16,7 @@ REWRITES = (
     (r"hiv ?/ ?aids(?=[- ](?:related )?deaths)", "aids"),
     # A share of those on ART is not a share of all people with HIV, so this leaves words that are not understood.
     (rf"\b(?:among|parmi|entre)\b[a-z ]*?\b(?:{_ON_ART}|{_AWARE})\b", "conditional"),
-    (r"adults and children|children and adults", "both all ages"),
+    (r"\b(adult[oe]s|ninos|criancas) [ye] ", r"\1 and "),
     (r"^f(?= \d\d?(?:-\d\d|\+)$)", "women"),
     (r"^m(?= \d\d?(?:-\d\d|\+)$)", "men"),
     (r"(?<=[a-z])\.(?=[a-z]{2})", " "),
@@ -68,7 +68,13 @@ SEXES = {
 }
 SEX_LETTERS = {"f": "women", "w": "women", "ke": "women", "m": "men", "h": "men", "me": "men"}
 SEX_LETTERS |= dict.fromkeys(("b", "t", "mf", "fm"), "both")
-LIFE_STAGES = {"young": r"young|youths?|jeunes", "children": r"child(?:ren)?", "adolescents": r"adolescents?"}
+LIFE_STAGES = {
+    "young": r"young|youths?|jeunes",
+    "children": r"child(?:ren)?|p(?:a)?ediatric|enfants?|nin[oa]s|criancas|watoto|kinder",
+    "adolescents": r"adolescents?",
+}
+# The words among SEXES that cannot describe a child.
+GROWN_UP = r"adult(?:e|o)?s?|wom[ae]n|m[ae]n|femmes?|hommes?|mulheres|homens|mujeres|hombres|wanawake|wanaume|frauen"
 MEASURES = {
     "prevalence": r"(?:sero-? ?)?prevalenc(?:e|ia)|pr[ae]valenz|prevalensi|prev",
     "incidence": r"(?:sero-? ?)?incidenc(?:e|ia)|inzidenz|incid|inc",
@@ -118,7 +124,7 @@ FILLER = (
     rf"{TOTAL}|hiv|vih|vvu|infection|of|the|in|among|amongst|for|and|with|by|per|an?|aged?|ages|years?|yrs?|old"
     r"|annual|annuali[sz]ed|population|pop|people|persons|rate|estimated|modell?ed|bounds?|limits?|data|display|fact|obs"
     r"|du|de|des|la|le|les|l|chez|ans|taux|borne|limite|do|da|del|em|en|entre|anos|tasa|taxa|miaka|nombre|numero"
-    r"|who|are"
+    r"|who|are|et"
 )
 
 # Headers of the columns that label a row, once words such as "name" and "code" are dropped.
@@ -158,6 +164,8 @@ OF_A_SURVEY = (
     r"surve[yi]|stud(?:y|ies)|sentinel|cohort|trial|enquete|etude|inquerito|estud[oi]|encuesta|utafiti|et al\b"
     r"|(?:dhs|phia|bbs|bss|ibba)\b|\b(?:ais|rds|anc)\b"
 )
+# People whose status was known before, so that they were not among those tested.
+KNOWN_BEFORE = r"\b(?:know|already|previous|prior|existing|connu|deja|conocid|conhecid|previ[oa]|bekannt)"
 TESTED_POSITIVE = r"pos|sero|events|^n$"
 POPULATION_SIZE = r"\b(?:pop|population|people|persons|estimated)\b"
 MODELLED = (

@@ -58,7 +58,7 @@ REFUSALS = {
         "year;prevalence (%);n\n2018;10;1.234", FSW, "doubtful_decimal_mark", {"column": "n", "text": "1.234"}),
     "a year that is not one": ("year,prevalence (%)\n18,10", FSW, "unreadable_year", {"row": 2}),
     "a misspelt place": (TWO_PLACES, {"place": "Kenyaa"}, "no_such_place", {"near": ["Kenya"]}),
-    "a group that is not there": (TWO_PLACES, FSW, "no_such_group", {"offered": ["men", "women"], "like": "women"}),
+    "a group that is not there": (TWO_PLACES, FSW, "no_such_group", {"offered": ["men", "women"], "like": None}),
     "everyone's figure as women's": (
         "year,Prevalence 15-49 (%)\n2018,5", {"group": "women"}, "no_such_group", {"offered": ["adults"]}),
     "years that are not there": (TWO_PLACES, {"years": "2001-2005"}, "no_such_years", {"offered": ["2018", "2019"]}),
@@ -97,7 +97,7 @@ def test_a_doubtful_file_is_refused_with_its_cause_and_place(read, tmp_path, nam
         ("year,prevalence (%),n,note\n2018,0,3,100,", FSW, "'0,3' may be one"),
         (TWO_PLACES, {"years": "2019-2018"}, "earlier year first"),
         (TWO_PLACES, {"relative_error": 20}, "0.2 for 20%"),
-        (TWO_PLACES, FSW, "group='women=fsw'"),
+        ("year,group,prevalence (%)\n2018,Sex workers,50", FSW, "group='sex_workers=fsw'"),
     ],
 )
 def test_a_refusal_says_how_to_mend_it(read, text, flags, words):
@@ -174,7 +174,7 @@ def test_a_repeated_row_counts_once_and_is_reported(read):
     reading = read("year,prevalence (%),n\n2018,9,100\n2018,9,100", **FSW)
     assert len(reading.table) == 1
     assert "Row 3: skipped, as an earlier row gives the same figures." in reading.notes
-    (repeat,) = (each for each in reading.notices if each.code == "surveillance.repeated_rows")
+    (repeat,) = (each for each in reading.notices if each.code == "repeats.same_figures")
     assert repeat.rows == (3,)
     assert repeat.file.endswith("synthetic.csv")
 

@@ -178,8 +178,14 @@ def test_running_out_of_memory_is_a_sentence(read, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_a_file_of_90_mb_is_read_within_a_gigabyte(tmp_path):
     header, row = "country,year,sex,age,prevalence (%),lower,upper\n", "Kenya,2018,female,15-49,6.4,5.8,7.1\n"
-    (path := tmp_path / "huge.csv").write_text(header + row * 2_500_000)
-    command = ["sh", "-c", 'ulimit -v 1048576; exec "$0" -m prepcal.calibrate data "$1"', sys.executable, path]
+    (path := tmp_path / "huge.csv").write_text(header + row.replace("Kenya", "Ghana") * 2_500_000 + row)
+    command = [
+        "sh",
+        "-c",
+        'ulimit -v 1048576; exec "$0" -m prepcal.calibrate data "$1" --place KEN',
+        sys.executable,
+        path,
+    ]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert printed.splitlines()[1:] == ["prevalence,women,2018.5,0.064,0.058,0.071,Kenya,2018"]
 

@@ -54,7 +54,7 @@ CASES = [
     ("two_pairs_of_bounds", {}, BOUNDS, "women 2018.5 0.064 0.058 0.071", "at 95% were read"),
     ("iso_beside_site", {"place": "Kenya"}, "place positive tested", "Kisumu 168 400; Mombasa 75 500", ""),
     ("iso_beside_site", {"place": "ken"}, "place positive tested", "Kisumu 168 400; Mombasa 75 500", ""),
-    ("percent_header_over_proportions", {}, COUNTS, "men 2016.5 760 4000; women 2016.5 1700 5000", "Warning"),
+    ("percent_header_over_proportions", {}, COUNTS, "men 2016.5 760 4000; women 2016.5 1700 5000", "as the counts"),
     ("percent_header_no_counts", {}, "estimate", "0.0072; 0.0059", "may be proportions"),
     ("world_bank_code_and_unit", {}, "estimate", "0.0096; 0.0058", ""),
     ("world_bank_code_and_unit", {"unit": "percent"}, "estimate", "0.0096; 0.0058", "`unit` had no effect"),
