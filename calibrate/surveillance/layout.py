@@ -7,14 +7,23 @@ tables one under another (`stacked`), Naomi's antenatal file and one of UNAIDS'.
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from statistics import median
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, note
-from ..tables.cells import RawCell, decimal_mark, holds_figure, is_blank, label_text, numbers_typed, parse_number
+from ..tables.cells import (
+    RawCell,
+    Uncalculated,
+    decimal_mark,
+    holds_figure,
+    is_blank,
+    label_text,
+    numbers_typed,
+    parse_number,
+)
 from ..tables.headers import fold
 from ..tables.sheets import Sheet, check_split_numbers, check_width
 from .blocks import (
@@ -26,6 +35,7 @@ from .blocks import (
     settings_without_effect,
 )
 from .column_roles import (
+    LABEL_ROLES,
     Column,
     Rows,
     apply_settings,
@@ -126,7 +136,8 @@ def find_layout(sheet: Sheet, selection: Selection) -> Layout | None:
     read_labels_by_values(columns, rows, selection.place)
 
     header_row = sheet.where(max(header.body - 1, 0))
-    faults = read_codes(columns, rows, sheet.location) + rival_faults(columns, header_row)
+    faults = list(islice(_uncalculated_labels(sheet, columns, rows), 10))
+    faults += read_codes(columns, rows, sheet.location) + rival_faults(columns, header_row)
     figures = [column for column in columns if column.kind == "figure"]
     if any(header.stacks):
         positions = [column.position for column in figures]
@@ -154,6 +165,13 @@ def _columns(header: Header, rows: Rows) -> list[Column]:
         column.is_title = stack in (SUBJECT, TITLE)
         columns.append(column)
     return columns
+
+
+def _uncalculated_labels(sheet: Sheet, columns: list[Column], rows: Rows) -> Iterator[Notice]:
+    """A fault for each label that is a formula with no result. A figure's is given when it is parsed."""
+    labels = [column.position for column in columns if column.kind in LABEL_ROLES]
+    for index, row in () if sheet.delimiter else rows.items():
+        yield from (cell.fault.at(sheet.where(index)) for at in labels if isinstance(cell := row[at], Uncalculated))
 
 
 def _publisher(columns: list[Column], titles: list[str]) -> Publisher:

@@ -103,11 +103,11 @@ def read_surveillance(
     selection.check()
     file = Location(source_name(source))
     with within_memory(source_name(source)):
-        if not selection.column and is_targets_form(source):
+        if _is_own_form(source, selection):
             table, notices = select_own_rows(source, selection)
             return _reading(table, [each.at(file) for each in notices], [])
         wanted = Measures(selection, measures)
-        layouts = _choose_layouts(open_sheets(source), wanted, file)
+        layouts = _choose_layouts(open_sheets(source, hidden=bool(selection.sheet)), wanted, file)
         sheets = _read_sheets(layouts, wanted, fitting, file)
         targets = {record: target for sheet in sheets for record, target in sheet.targets.items()}
         notices = [each.at(sheet.layout.sheet.location) for sheet in sheets for each in sheet.notes]
@@ -130,10 +130,22 @@ def explain_columns(source: Source, selection: Selection = Selection()) -> list[
     """
     name = source_name(source)
     with within_memory(name):
-        if not selection.column and is_targets_form(source):
+        if _is_own_form(source, selection):
             return explain_own_columns(source)
-        layouts = _choose_layouts(open_sheets(source), Measures(selection), Location(name))
+        layouts = _choose_layouts(
+            open_sheets(source, hidden=bool(selection.sheet)), Measures(selection), Location(name)
+        )
         return [line for layout in layouts for line in explain(layout)]
+
+
+def _is_own_form(source: Source, selection: Selection) -> bool:
+    """Whether to pass the rows on as targets. A spoilt sheet does not stop the reading of one that is named."""
+    try:
+        return not selection.column and is_targets_form(source)
+    except InputError:
+        if selection.sheet:
+            return False
+        raise
 
 
 def _read_sheets(layouts: list[Layout], wanted: Measures, fitting: bool, file: Location) -> list[_SheetRead]:

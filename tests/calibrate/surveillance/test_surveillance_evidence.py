@@ -244,3 +244,14 @@ def test_a_sheet_is_picked_by_its_exact_name(tmp_path):
     sheets = {f"{sign} on ART": [["Year", "Women 15+"], [2016, figure]] for sign, figure in (("%", 71), ("#", 41000))}
     reading = read_surveillance(workbook(tmp_path / "a.xlsx", sheets), Selection(sheet="# on ART", measure="on_art"))
     assert reading.table.estimate.tolist() == [41000]
+
+
+def test_a_hidden_sheet_is_read_only_when_it_is_named(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
+        for title, figure in (("Shown", 5), ("Prev 15-49", 7)):
+            sheet = book.add_worksheet(title)
+            sheet.write_column(0, 0, ["year", 2018])
+            sheet.write_column(0, 1, ["prevalence (%)", figure])
+        sheet.hide()
+    assert read_surveillance(path, Selection(group="fsw")).table.estimate.tolist() == [0.05]
+    assert read_surveillance(path, Selection(group="fsw", sheet="Prev 15-49")).table.estimate.tolist() == [0.07]
