@@ -44,6 +44,7 @@ _OF_ONE_KIND = {"age": ("first_age",), "year": ("first_year", "last_year"), "mon
 _IBERIAN = ("sexo", "genero")
 # Not a whole hour or a day's last minute, which is how programs write a date in some time zone.
 _CLOCK_TIME = re.compile(r"\d[ t](?!\d\d?:00(?::00|(?!:))|23:59)\d\d?:\d\d")
+_OF_A_LIFE = r"birth|born|nais|nac|nasc|dob|start|init"
 _DAY = re.compile(r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})\b|\d{4}-\d\d-\d\dt")
 
 type Rows = dict[int, Sequence[RawCell]]  # by index in the sheet
@@ -304,8 +305,15 @@ def _comes_after(column: Column, other: Column) -> bool:
     rows = zip(column.top, other.top, strict=False)
     pairs = [(find_years(label_text(mine)), find_years(label_text(theirs))) for mine, theirs in rows]
     leads = [mine.first - theirs.last for mine, theirs in pairs if mine and theirs]
-    is_of_others = other.kind != "year" and re.search(r"birth|born|nais|nac|nasc|dob|start|init", fold(other.header))
-    return bool(leads) and min(leads) >= 0 and max(leads) > 1 and not is_of_others
+    if not leads or min(leads) < 0 or max(leads) <= 1:
+        return False
+    if other.kind == "year":
+        return True
+    # Unknown years may be of births or of anything. A file is uploaded at one time, and its figures are of several.
+    is_one_year = len({mine.first for mine, _ in pairs if mine}) == 1
+    return (
+        is_one_year and _run_as_years(other) and len(other.texts) > 1 and not re.search(_OF_A_LIFE, fold(other.header))
+    )
 
 
 def _may_hold_years(column: Column) -> bool:
@@ -325,7 +333,7 @@ def _may_hold_years(column: Column) -> bool:
 
 def _shows_years(column: Column) -> bool:
     """Whether a column of times can be nothing else: they are not all bare numbers, or a word of its header says so."""
-    has_word = any(label_kind(word) == "year" for word in fold(column.header).split())
+    has_word = any(label_kind(word) == "year" for word in re.findall(r"\w+", fold(column.header)))
     return has_word or not all(map(str.isdecimal, column.texts))
 
 

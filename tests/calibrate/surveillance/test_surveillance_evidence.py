@@ -54,6 +54,7 @@ READ = {
     "a day of upload, beside years under an unknown header": (
         "date,rok,prevalence (%)\n2023-05-17,2010,5\n2023-05-17,2015,6\n2023-05-17,2020,6", FSW,
         "year", "2010.5; 2015.5; 2020.5", ""),
+    "a date beside a stray year": ("date,prevalence (%),abc\n2019-03-15,5,2002", FSW, "year", "2019.2", ""),
     "a day of fieldwork": ("year,date,prevalence (%)\n2019,2019-03-15 00:00:00,5", FSW, "year", "2019.2", ""),
     "tables of places": (
         "National,,\n,Male 15+,Female 15+\n2018,,\n2019,60,72\n,,\nLakeside,,\n,Male 15+,Female 15+\n2018,35,48",
