@@ -159,6 +159,8 @@ class RowReader:
         for column, cell in zip(self._place_columns, cells, strict=True):
             if cell == "NA" and column in self._countries and all(len(text) == 2 for text in column.texts):
                 texts[column] = "NA"  # Namibia
+            elif len(texts[column]) == 3 and column.mostly(lambda text: len(text) == 3 and country_name(text)):
+                texts[column] = texts[column].upper()  # an ISO code, among others
         countries = [texts[column] for column in self._countries if texts[column]]
         names = (
             country_name(texts[column].upper(), two_letters="iso" in fold(column.header)) for column in self._countries

@@ -59,9 +59,19 @@ def _note_unread(records: Sequence[Estimate], unread: Sequence[Column], layout: 
     for column in unread:
         pairs = {(record.names, _cell(record, column, layout)) for record in records}
         # A column that changes only with the indicator is another name for it.
-        if len(pairs) > len(indicators) and not column.mostly(holds_figure):
+        if (
+            len(pairs) > len(indicators)
+            and not column.mostly(holds_figure)
+            and not _restates_years(records, column, layout)
+        ):
             values = {value for _, value in pairs}
             notes.add(warning("repeats.unread_column", name=column.name, key=column.key, values=values))
+
+
+def _restates_years(records: Sequence[Estimate], column: Column, layout: Layout) -> bool:
+    """Whether a column only dates each row within its own year, as WHO's TimeDimensionBegin does."""
+    dates = ((record.years, re.match(r"(\d{4})-\d\d-\d\d", _cell(record, column, layout))) for record in records)
+    return all(years and date and years.first <= int(date[1]) <= years.last for years, date in dates)
 
 
 def _settle(

@@ -55,6 +55,8 @@ READ = {
         "date,rok,prevalence (%)\n2023-05-17,2010,5\n2023-05-17,2015,6\n2023-05-17,2020,6", FSW,
         "year", "2010.5; 2015.5; 2020.5", ""),
     "a date beside a stray year": ("date,prevalence (%),abc\n2019-03-15,5,2002", FSW, "year", "2019.2", ""),
+    "an ISO code in lower case": (
+        "location,year,prevalence (%)\nmwi,2005,9\nMWI,2010,8\nKEN,2010,5", FSW, "place", "Kenya; Malawi; Malawi", ""),
     "a day of fieldwork": ("year,date,prevalence (%)\n2019,2019-03-15 00:00:00,5", FSW, "year", "2019.2", ""),
     "tables of places": (
         "National,,\n,Male 15+,Female 15+\n2018,,\n2019,60,72\n,,\nLakeside,,\n,Male 15+,Female 15+\n2018,35,48",
@@ -210,6 +212,11 @@ def test_ages_that_are_assumed_are_a_warning_until_the_user_names_the_group(read
     text = "year,sex,prevalence (%)\n2018,women,5"
     assert warnings_of(read(text)) == "ages_assumed"
     assert warnings_of(read(text, group="women")) == ""
+
+
+def test_dates_that_only_restate_the_year_are_no_warning(read):
+    text = "TimeDim,prevalence (%),Begin\n2005,9,2005-01-01T00:00:00+01:00\n2010,8,2010-01-01T00:00:00+01:00"
+    assert {each.severity for each in read(text, **FSW).notices} == {"note"}
 
 
 def workbook(path, sheets):
