@@ -8,7 +8,7 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from prepcal.calibrate.surveillance import read_surveillance
+from prepcal.calibrate.surveillance import Selection, read_surveillance
 from prepcal.calibrate.tables import read_table, workbook
 from prepcal.calibrate.tables.sheets import open_sheets
 from prepcal.core.errors import InputError
@@ -106,10 +106,11 @@ def test_a_sheet_that_cannot_be_read_does_not_condemn_the_one_that_is_asked_for(
     path = saved(tmp_path / "odd.xlsx", further=lambda book, _: book.add_worksheet("Odd").write_row(0, 0, [1, 2]))
     rewritten(path, '<c r="B1"', spoilt, "xl/worksheets/sheet2.xml")
     assert refusal(lambda path: open_sheets(path)[1].rows, path).sheet == "Odd"
-    assert rows_of(path) == SURVEYS
+    assert len(read_surveillance(path, Selection(sheet="Surveys")).table) == 2
+    assert refusal(read_surveillance, path).sheet == "Odd"
 
 
-@pytest.mark.parametrize(("row", "column", "cell"), [(1, 2, "C2"), (2, 3, "D3")])
+@pytest.mark.parametrize(("row", "column", "cell"), [(1, 2, "C2"), (2, 3, "D3"), (2, 0, "A3"), (1, 1, "B2")])
 def test_a_formula_that_was_never_calculated_is_refused_in_any_table(tmp_path, row, column, cell):
     path = saved(tmp_path / "formula.xlsx", further=lambda _, sheet: sheet.write_formula(row, column, "=62/5"))
     for read in (read_surveillance, lambda path: read_table(path, required=SURVEYS[0], optional=[], numeric=[])):
