@@ -120,7 +120,8 @@ class Prior:
         if self.is_fixed:
             return self.numbers
         is_walk = self.distribution == WALK
-        inputs = [value for _, value in self.arguments] if is_walk or self.recipe.keywords else [*self.numbers]
+        given = [value for _, value in self.arguments]
+        inputs: list[Term] = given if is_walk or self.recipe.keywords else [*self.numbers]
         if not is_walk:
             inputs += FAMILIES[self.distribution].limits(self.bounds)
         if self.recipe.ends:
@@ -288,7 +289,8 @@ def _check_cut(prior: Prior) -> Notice | None:
         return fault("priors.cannot_be_cut", printed=prior.printed)
     if floor > ceiling:
         return fault("priors.low_above_high", low=floor, high=ceiling)
-    if prior.reach[0] >= prior.reach[1] or (not prior.is_conditional and sum(prior.tails(floor, ceiling)) > 1 - _LEAST_KEPT):
+    is_far_out = not prior.is_conditional and sum(prior.tails(floor, ceiling)) > 1 - _LEAST_KEPT
+    if is_far_out or prior.reach[0] >= prior.reach[1]:
         return fault("priors.nothing_left", printed=prior.printed)
     return None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations
 from math import inf
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -536,7 +536,7 @@ def _prior_from_arguments(
             )
         )
     if family == "uniform":  # Reports know a uniform prior by its two limits.
-        low, high = (value for _, value in arguments)
+        low, high = (cast(float, value) for _, value in arguments)
         is_inside = estimate is not None and low <= estimate <= high
         return replace(prior, arguments=(), low=low, high=high, estimate=estimate if is_inside else None)
     return prior
