@@ -21,7 +21,8 @@ def imported_code(study: Study) -> dict[str, str]:
     if colon and not module.endswith(".py"):
         waiting.append(module.partition(".")[0])
     versions = {}
-    seen = {"prepcal", *sys.stdlib_module_names}
+    helpers = [name.partition("/")[0].removesuffix(".py") for name in study.model_files if name.endswith(".py")]
+    seen = {"prepcal", *sys.stdlib_module_names, *helpers}
     while waiting:
         name = waiting.pop()
         if name not in seen and (files := _files_of(name)):

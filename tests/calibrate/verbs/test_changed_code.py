@@ -48,3 +48,9 @@ def test_a_batch_repeats_the_run_and_a_worker_that_holds_the_old_module_refuses_
     assert [(each.code, each.figures) for each in raised.value.notices] == [
         ("cluster.stale_module", {"names": ["team_sizes"]})
     ]
+
+
+def test_a_helper_travels_with_its_study_so_is_not_counted_even_if_python_can_see_it(tmp_path, monkeypatch):
+    (toy_study(tmp_path, model="import assay" + MODEL) / "assay.py").write_text("import numpy")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert list(imported_code.imported_code(calibrate.load_study(tmp_path))) == ["numpy", "pytensor"]
