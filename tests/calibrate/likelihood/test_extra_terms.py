@@ -151,7 +151,8 @@ LIKELIHOODS = [
         lambda mean, sd: stats.multinomial.logpmf([2, 3, 4], 9, special.softmax([0, mean, sd])),
     ),
     _slow(
-        "[pm.logp(pm.Truncated.dist(pm.Exponential.dist(p.sd), upper=4), Y), pm.logp(pm.StudentT.dist(3, mu=p.mean), 1)]",
+        "[pm.logp(pm.Truncated.dist(pm.Exponential.dist(p.sd), upper=4), Y),"
+        " pm.logp(pm.StudentT.dist(3, mu=p.mean), 1)]",
         lambda mean, sd: stats.truncexpon.logpdf(Y, 4 * sd, scale=1 / sd).sum() + stats.t.logpdf(1, 3, mean),
     ),
     _slow(

@@ -7,14 +7,15 @@ import numpy as np
 from prepcal.models import POSITIVE, Simulator
 
 CASES = np.loadtxt(Path(__file__).parent / "cases.txt")
-PARTICLES = 100
+PARTICLES = 70
 
 
 @numba.njit
 def leaving(people, hazard):
     """How many leave at this hazard: a binomial, by inversion, which is quick where few do."""
-    odds, chance = exp(hazard) - 1, exp(-people * hazard)
+    chance = exp(-people * hazard)
     left, count = np.random.random() - chance, 0
+    odds = exp(hazard) - 1 if left > 0 else 0.0
     while left > 0 and count < people:
         chance *= odds * (people - count) / (count + 1)
         left, count = left - chance, count + 1
