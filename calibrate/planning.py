@@ -19,10 +19,10 @@ from .likelihood.families import FAMILIES
 from .studies.simulating.simulation import in_order
 from .studies.study import Study
 from .studies.surveyed_inputs import input_of
-from .studies.target import Target
+from .studies.target import Target, names_in_cell, value_of_cell
 from .studies.target_columns import COUNTED, TargetRow, read_rows
 from .studies.target_dates import Dates
-from .studies.target_figures import error_form, parameter_named
+from .studies.target_figures import error_form, unknown_sd
 from .studies.target_notes import remarks_as_notes
 from .studies.target_table import measures_of, read_adjustments, read_subject
 from .tables import Source, read_table
@@ -77,7 +77,7 @@ class Candidate:
         design = self.design
 
         def figure(cell: float | str) -> np.ndarray | float:
-            return parameters[cell] if isinstance(cell, str) else cell
+            return value_of_cell(cell, parameters.__getitem__)
 
         # Another row of a survey that was fitted has the error that the fit gave it. A new survey has one of its own.
         shared = parameters.get(design.shared_error, rng.standard_normal(truth.shape) if design.shared_sd else 0)
@@ -222,7 +222,7 @@ def _read_errors(row: TargetRow, kind: str, model: Model) -> dict[str, Any]:
             )
         return error
 
-    parameter = parameter_named(row, "sd", model) if row.has("sd") else ""
+    parameter = unknown_sd(row, model)
     errors = {"se": read("se"), "sd": parameter or read("sd")}
     if row.has("error") and not any(errors.values()):
         raise InputError(fault("surveys.error_without_size", form=error_form(row)).at(column=row.header("error")))
@@ -235,6 +235,8 @@ def _read_sampling(row: TargetRow, fields: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(fault("surveys.weighted").at(column=row.header("weight")))
     kind = fields["kind"]
     has_error = bool(fields["se"] or fields["sd"])
+    if kind == "real" and (not has_error or error_form(row) == "lognormal"):
+        raise InputError(fault("likelihood.real_needs_error"))
     counted = "binomial" if kind == "proportion" else "poisson"
     _, wanted = COUNTED[counted]
     other = "person_years" if kind == "proportion" else "tested"
@@ -360,7 +362,7 @@ def _with_errors_of_its_kind(design: Target, study: Study, remarks: list[Notice]
     else:
         return design
     for field, cell in list(errors.items()):
-        if isinstance(cell, str) and cell not in study.priors.names:
+        if isinstance(cell, str) and not {*names_in_cell(cell)} <= {*study.priors.names}:
             del errors[field]
             remarks.append(note("surveys.usual_error_missing", parameter=cell, field=field))
     return replace(design, **errors)
@@ -373,9 +375,11 @@ def _sampled_like(design: Target, like: Target | None, model: Model) -> Target:
         return replace(design, form="lognormal", sd=usual.bare_sd) if usual and usual.bare_sd else design
     if like.form in ("normal", "lognormal"):
         return replace(design, form=like.form, se=like.se, sd=like.sd)
-    if like.form == "interval" and like.estimate:
+    if like.form == "interval" and (like.estimate or like.kind == "real"):
         low, high = like.bounds
         width_in_sds = 2 * ndtri((1 + like.level) / 2)
+        if like.kind == "real":
+            return replace(design, form="normal", se=float((high - low) / width_in_sds))
         if low > 0:
             return replace(design, form="lognormal", sd=float(np.log(high / low) / width_in_sds))
         return replace(design, form="normal", se=float(high / width_in_sds))

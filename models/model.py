@@ -209,14 +209,15 @@ class Measure:
     """Something that surveys measure, and that the model can predict.
 
     Attributes:
-        kind: A `proportion` of people, a `rate` of events per person and unit of time, or a `count`.
+        kind: A `proportion` of people, a `rate` of events per person and unit of time, a `count`, or a `real`
+            number, which may have either sign.
         groups: The groups for which the model gives it.
         dated: False for what has no date in a model that has time, such as mean survival.
         is_events: Whether a count builds up over a span, and so is a rate at an instant; None if the model does not
             say.
     """
 
-    kind: Literal["proportion", "rate", "count"]
+    kind: Literal["proportion", "rate", "count", "real"]
     groups: Sequence[str]
     dated: bool = True
     is_events: bool | None = field(default=None, compare=False)

@@ -150,6 +150,35 @@ def _log_normal_cdf(xp: Any, x: Any) -> Any:
     return xp.log(0.5 * _special_functions(xp).erfc(near * -np.sqrt(0.5))) - 0.5 * (x**2 - near**2)
 
 
+class SignedInterval(Interval):
+    """An estimate of either sign with an interval: as `Interval`, on the quantity's own scale."""
+
+    name = "signed_interval"
+
+    def numbers(self, target: Target) -> tuple[float, ...]:
+        low, high = target.bounds
+        centre = self.observed(target)
+        z = special.ndtri((1 + target.level) / 2)
+        below = (centre - low) / z
+        above = (high - centre) / z
+        return centre, below or above, above or below
+
+    def log_density(self, observed: Any, predicted: Any, *numbers: Any, xp: Any = pt) -> Any:
+        score, sd = self._score(xp, observed, *numbers)
+        expected, _ = self._score(xp, predicted, *numbers)
+        return -0.5 * (score - expected) ** 2 - xp.log(sd) - _LOG_ROOT_TWO_PI
+
+    @staticmethod
+    def _from_score(xp: Any, score: Any, *numbers: Any) -> Any:
+        centre, below, above = numbers
+        return centre + score * xp.where(score < 0, below, above)
+
+    def _score(self, xp: Any, x: Any, *numbers: Any) -> tuple[Any, Any]:
+        centre, below, above = numbers
+        sd = xp.where(x < centre, below, above)
+        return (x - centre) / sd, sd
+
+
 class Normal(_Estimate):
     """An estimate with a normal error.
 
@@ -329,6 +358,7 @@ FAMILIES: dict[tuple[str, bool], Family] = {
     ("binomial", True): BetaBinomial(),
     ("poisson", True): NegativeBinomial(),
     ("interval", True): WidenedInterval(),
+    ("signed interval", False): SignedInterval(),
     ("normal", False): Normal("normal_error"),
     ("normal", True): Normal("unknown_normal_error"),
     ("lognormal", False): Lognormal("lognormal_error"),
@@ -339,4 +369,5 @@ FAMILIES: dict[tuple[str, bool], Family] = {
 def family_of(target: Target) -> Family:
     """The likelihood family that a target is fitted by."""
     fitted = target.as_fitted
-    return FAMILIES[fitted.form, bool(fitted.spread)]
+    form = "signed interval" if (fitted.form, fitted.kind) == ("interval", "real") else fitted.form
+    return FAMILIES[form, bool(fitted.spread)]

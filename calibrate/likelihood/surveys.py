@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..studies.study import Study
+from ..studies.target import value_of_cell
 from .families import FAMILIES, Family, family_of
 from .windows import Windows, log_shoulders, once_a_study
 
@@ -48,7 +49,7 @@ class Surveys(NamedTuple):
         if not self.dispersions:
             return list(self.numbers)
         names = self.parameters
-        cells = [values[..., names.index(cell)] if isinstance(cell, str) else cell for cell in self.dispersions]
+        cells = [value_of_cell(cell, lambda name: values[..., names.index(name)]) for cell in self.dispersions]
         return [*self.numbers, np.stack(np.broadcast_arrays(*cells), axis=-1)]
 
 

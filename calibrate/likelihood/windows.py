@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..studies.study import Study
-from ..studies.target import Target, exact_interval, with_spread
-from .families import Interval
+from ..studies.target import Target, exact_interval, value_of_cell, with_spread
+from .families import Interval, SignedInterval
 
 
 def once_a_study[T](work: Callable[[Study], T]) -> Callable[[Study], T]:
@@ -100,13 +100,14 @@ def reported_bounds(study: Study, observed: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _sizes(study: Study, values: np.ndarray | None, share: float) -> dict[str, float]:
-    """A value for each parameter that is the size of some target's error."""
+    """A value for each name or arithmetic that is the size of some target's error."""
     names = {target.spread for target in study.targets if isinstance(target.spread, str)}
     if not names:
         return {}
     if values is None:
         values = study.priors.from_normals(np.zeros((1, len(study.priors.free))))
-    return {name: float(np.quantile(values[..., study.priors.names.index(name)], share)) for name in names}
+    columns = dict(zip(study.priors.names, np.moveaxis(values, -1, 0), strict=True))
+    return {name: float(np.nanquantile(value_of_cell(name, columns.__getitem__), share)) for name in names}
 
 
 def _size(cell: float | str, sizes: Mapping[str, float]) -> float:
@@ -121,7 +122,8 @@ def _bounds(target: Target, sizes: Mapping[str, float]) -> tuple[float, float]:
 
 def _bounds_around(target: Target, observed: float, sizes: Mapping[str, float]) -> tuple[float, float]:
     if target.form == "interval":
-        return Interval().reported_bounds(replace(target, extra_sd=_size(target.extra_sd, sizes)), observed)
+        family = SignedInterval() if target.kind == "real" else Interval()
+        return family.reported_bounds(replace(target, extra_sd=_size(target.extra_sd, sizes)), observed)
     if target.size is None:
         se = target.se * observed / target.estimate if target.form == "lognormal" and target.estimate else target.se
         return with_spread(replace(target, estimate=observed, se=se), _size(target.sd, sizes)).bounds

@@ -15,13 +15,14 @@ from ...diagnostics.stored.names import Names
 from ...models import Draws, Model, ModelError, Parameters, Query, Simulator, Tensor
 from ...models.model import has_extra_log_likelihood
 from ...models.simulator import no_graph
+from ...priors.maths import GRAPHS
 from ...priors.prior_set import PriorSet
 from ..compiling.c_functions import compiling
 from ..compiling.many_draws import BatchFunction, ParameterDraws
 from .extra_likelihood import extra_terms
 from .settings import Settings, changed
 from .simulating.simulation import SimulatedDraws, Simulation, in_order
-from .target import Target, labels
+from .target import Target, is_arithmetic, labels, value_of_cell
 
 # So many draws' terms are held at a time, on the way to their sums.
 _DRAWS_AT_ONCE = 1000
@@ -256,7 +257,11 @@ class Study:
 
 
 def figures_or_parameters(p: Parameters, cells: Sequence[float | str]) -> Tensor:
-    """A vector from cells that each hold a number or a parameter's name."""
+    """A vector from cells that each hold a number, a parameter's name or arithmetic."""
+    if any(isinstance(cell, str) and is_arithmetic(cell) for cell in cells):
+        distinct = list(dict.fromkeys(cells))
+        worked_out: Any = pt.stack([value_of_cell(cell, p.__getitem__, GRAPHS) for cell in distinct])
+        return worked_out[np.array([distinct.index(cell) for cell in cells])]
     names = [cell for cell in cells if isinstance(cell, str)]
     figures: Any = pt.as_tensor(np.array([0.0 if isinstance(cell, str) else cell for cell in cells]))
     rows = [row for row, cell in enumerate(cells) if isinstance(cell, str)]

@@ -122,10 +122,12 @@ def _vector_faults(vectors: Mapping[str, Vector], declared: Collection[str]) -> 
 def names_in(model: Model, targets: Sequence[Target]) -> ParameterNames:
     """The model's parameters, and then those that only its targets name."""
     names = ParameterNames(model)
+    alone = {*error_parameters(model, []), *(cell for target in targets for cell in target.unknowns)}
     for name in sorted({*error_parameters(model, targets)} - names.supports.keys()):
         if name in names.vectors:
             raise InputError(fault("parameters.target_names_vector", name=name, example=names.entries(name)[0]))
-        names.add(name, POSITIVE)
+        # One that is only in arithmetic, such as exp(log_sd), may have either sign.
+        names.add(name, POSITIVE if name in alone else REAL)
     return names
 
 

@@ -3,16 +3,19 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import hypot
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
-from ...core.notices import Location
+from ...core.errors import InputError
+from ...core.notices import Location, fault
 from ...models import Query
+from ...priors.arithmetic import Formula, parse_arithmetic
+from ...priors.maths import ARRAYS
 from ...priors.prior import Prior
 from .implied_counts import ImpliedCounts, implied_counts
 
@@ -25,8 +28,8 @@ class Target:
 
     `count` and `size` are positive and tested, or events and person-years; the bounds then follow from them. They also
     follow from the `se` and `sd` of a normal or lognormal error. `bias`, `dispersion`, `sd`, `extra_sd` and `shared_sd`
-    are each a number or a parameter's name. `is_limit` marks a window. `dates` is the query's time, if it was given as
-    calendar dates, and `where` is the row that the target was read from.
+    are each a number or a parameter's name, and `sd` may also be arithmetic on parameters. `is_limit` marks a window.
+    `dates` is the query's time, if it was given as calendar dates, and `where` is the row that it was read from.
     """
 
     query: Query
@@ -74,7 +77,12 @@ class Target:
 
     @property
     def parameters(self) -> list[str]:
-        """The parameters that the row names, which are all positive."""
+        """The parameters that the row names, alone or in arithmetic."""
+        return [name for cell in self.unknowns for name in names_in_cell(cell)]
+
+    @property
+    def unknowns(self) -> list[str]:
+        """Its cells that hold a parameter's name or arithmetic, each of which stands for something positive."""
         cells = self.bias, self.dispersion, self.sd, self.extra_sd, self.shared_sd
         return [cell for cell in cells if isinstance(cell, str)]
 
@@ -90,12 +98,12 @@ class Target:
 
     @property
     def may_be_negative(self) -> bool:
-        return self.form == "normal" and self.kind != "proportion"
+        return self.kind == "real" or (self.form == "normal" and self.kind != "proportion")
 
     @property
     def implied_counts(self) -> ImpliedCounts | None:
         """The few counts that its interval came from, if it came from few."""
-        if self.form != "interval" or self.extra_sd or self.estimate is None or self.low is None:
+        if self.form != "interval" or self.extra_sd or self.estimate is None or self.low is None or self.kind == "real":
             return None
         return implied_counts(self.kind, self.estimate, *self.bounds, self.level)
 
@@ -118,6 +126,32 @@ class Target:
         return self.low, self.high
 
 
+def is_arithmetic(text: str) -> bool:
+    """Whether a cell holds an operator or a function. A hyphen with no spaces about it may be part of a name."""
+    return bool(re.search(r"[+*/^()\u00b2\u00b7\u00d7\u00f7]|(^|\s)[-\u2212]", re.sub(r"\[[^\[\]]*\]", "", text)))
+
+
+def _formula_in(cell: str) -> Formula:
+    formula = parse_arithmetic(cell) if is_arithmetic(cell) else Formula(name=cell)
+    assert isinstance(formula, Formula)  # Arithmetic on numbers alone is read as a number.
+    return formula
+
+
+def names_in_cell(cell: str) -> list[str]:
+    """The parameters that a name or arithmetic reads."""
+    return _formula_in(cell).names
+
+
+def value_of_cell(cell: float | str, value_of: Callable[[str], Any], xp: Any = ARRAYS) -> Any:
+    """A cell's number, or what its name or arithmetic gives, from each parameter's value. Below 0 counts as 0."""
+    if not isinstance(cell, str):
+        return cell
+    if not is_arithmetic(cell):
+        return value_of(cell)
+    with np.errstate(all="ignore"):
+        return xp.maximum(_formula_in(cell).evaluate(xp, value_of), 0.0)
+
+
 def labels(targets: Sequence[Target]) -> list[str]:
     """A short name for each target, lengthened where two would share one."""
     shared = Counter(target.name for target in targets)
@@ -130,7 +164,10 @@ def with_prior_spread(target: Target, priors: Mapping[str, Prior]) -> Target:
     """The target with the interval that it has at the prior median of its dispersion or its unknown sd."""
     if not target.spread:
         return target
-    return with_spread(target, priors[target.spread].median if isinstance(target.spread, str) else target.spread)
+    spread = float(value_of_cell(target.spread, lambda name: np.float64(priors[name].median)))
+    if isinstance(target.sd, str) and is_arithmetic(target.sd) and not 0 < target.total_sd(spread) < np.inf:
+        raise InputError(fault("likelihood.sd_not_positive", text=target.sd).at(target.where, column="sd"))
+    return with_spread(target, spread)
 
 
 def with_spread(target: Target, spread: float) -> Target:

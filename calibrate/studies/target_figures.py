@@ -11,10 +11,11 @@ from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note, warning
 from ...models import Model
 from ...models.parameters import entries_of
+from ...priors.arithmetic import Formula, PriorError, parse_arithmetic
 from ..tables.cells import ParsedNumber, holds_figure
 from ..tables.units import divided, model_unit, unit_divisor
 from .study_parameters import as_name
-from .target import exact_interval
+from .target import exact_interval, is_arithmetic
 from .target_columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
 
 # No population has had a higher yearly HIV incidence, so a bare figure above it is in some other unit.
@@ -62,7 +63,23 @@ def parameter_named(row: TargetRow, column: str, model: Model) -> str:
     name = as_name(row.text(column).replace(", ", ","))
     if name in ("na", "nan") or not re.fullmatch(r"[^\W\d]\w*(\[.+\])?", name):
         return ""
-    return next((known for known in entries_of(model.parameters) if as_name(known) == name), name)
+    return _as_model_spells(name, model)
+
+
+def unknown_sd(row: TargetRow, model: Model) -> str:
+    """The parameter that a row's `sd` names, or its arithmetic on parameters. Blank if it has neither."""
+    text = row.text("sd")
+    if not row.has("sd") or not is_arithmetic(text) or not re.search(r"[^\W\d]", text):
+        return parameter_named(row, "sd", model)
+    try:
+        term = parse_arithmetic(text)
+    except PriorError as error:
+        raise InputError(*(each.at(column=row.header("sd")) for each in error.notices)) from None
+    return str(term.renamed(lambda name: _as_model_spells(name, model))) if isinstance(term, Formula) else ""
+
+
+def _as_model_spells(name: str, model: Model) -> str:
+    return next((known for known in entries_of(model.parameters) if as_name(known) == as_name(name)), as_name(name))
 
 
 class _FigureReader:
@@ -81,6 +98,8 @@ class _FigureReader:
         row = self.row
         cells = self.cells
         has_error = self._choose_cells(with_later_columns)
+        if self.kind == "real":
+            self._check_suits_either_sign(has_error)
         self._check_signs(has_error)
         values = cells.in_model_units()
         self._check_incidence_has_a_unit(values)
@@ -134,7 +153,7 @@ class _FigureReader:
         """An error beside counts or bounds is passed over only where it says again what they say."""
         row = self.row
         cells = self.cells
-        if "sd" in unread and (parameter_named(row, "sd", self.model) or as_name(row.text("error")) in _ERROR_FORMS):
+        if "sd" in unread and (unknown_sd(row, self.model) or as_name(row.text("error")) in _ERROR_FORMS):
             raise cells.error(fault("targets.sd_beside_other_figures", has_bounds="low" in cells), "sd")
         is_of_counts = "tested" in cells and "low" not in cells and not row.has("design_effect")
         if "se" not in unread or not is_of_counts or not holds_figure(row.text("se")):
@@ -155,9 +174,19 @@ class _FigureReader:
         is_needed = not self.settings.get("is_limit") and self.settings.get("weight") != 0
         return is_needed and "low" in self.cells and holds_figure(self.row.text("estimate"))
 
+    def _check_suits_either_sign(self, has_error: bool) -> None:
+        """Refuse counts, a lognormal error and a limit such as `<0.1`, which all take a quantity to be positive."""
+        for name, figure in self.cells.figures.items():
+            if (name in FIGURES and name not in BOUNDED) or figure.below or figure.above:
+                raise self.cells.error(fault("likelihood.not_for_real"), name)
+        if has_error and error_form(self.row) == "lognormal":
+            raise self.cells.error(fault("likelihood.not_for_real"), "error")
+
     def _check_signs(self, has_error: bool) -> None:
         for name, figure in self.cells.figures.items():
-            if figure.value < 0 and not (has_error and name == "estimate" and error_form(self.row) == "normal"):
+            if figure.value >= 0 or (self.kind == "real" and name in BOUNDED):
+                continue
+            if not (has_error and name == "estimate" and error_form(self.row) == "normal"):
                 negative = fault("targets.negative_figure", role=name, value=figure.value, is_bounded=name in BOUNDED)
                 raise self.cells.error(negative, name)
 
@@ -216,10 +245,10 @@ class _FigureReader:
         return {"form": form, "estimate": values["estimate"], "low": None, "high": None, "se": se, "sd": sd}
 
     def _sd(self, form: str) -> float | str:
-        """A parameter's name, or a number: in the model's unit, or on the log scale. 0 if the row has none."""
+        """A name, arithmetic or a number: in the model's unit, or on the log scale. 0 if the row has none."""
         row = self.row
         divisor = self.cells.divisor("estimate")
-        if row.has("sd") and (name := parameter_named(row, "sd", self.model)):
+        if row.has("sd") and (name := unknown_sd(row, self.model)):
             if form == "normal" and divisor != 1:
                 unit = model_unit(self.kind, self.model.time_unit)
                 self.remarks.append(note("targets.sd_in_model_unit", name=name, unit=unit))
@@ -243,11 +272,11 @@ class _FigureReader:
         if estimate is not None and not low <= estimate <= high:
             texts = {name: cells.text(name) for name in BOUNDED}
             raise cells.error(fault("targets.estimate_outside_interval", **texts), "estimate")
-        if high == 0:
+        if high == 0 <= low:
             raise cells.error(fault("targets.no_width"), "high")
 
         is_window = self.settings.get("is_limit", False) and low < high
-        if estimate is not None and not is_window:
+        if estimate is not None and not is_window and self.kind != "real":
             low, high = self._allow_for_rounding(estimate, low, high)
         if low == high:
             raise cells.error(fault("targets.no_width"), "high")

@@ -116,7 +116,7 @@ def _read_row(
     target = Target(**fields, where=row.where)
     _check_adjustments(target, row, _is_input(target.query, model))
 
-    if model.usual_errors(target.query):
+    if model.usual_errors(target.query) and target.kind != "real":
         target = replace(target, has_own_errors=any(map(row.has, _OWN_ERRORS)))
         target = _with_usual_errors(target, model, row.text("survey"), remarks)
     elif row.has("survey") and not target.survey:
@@ -237,6 +237,8 @@ def _check_adjustments(target: Target, row: TargetRow, is_input: bool) -> None:
     """Refuse an adjustment that does not suit the target's figures."""
     has_counts = target.count is not None
     has_interval = target.form == "interval"
+    if target.kind == "real" and (target.extra_sd or target.shared_sd):
+        raise InputError(fault("likelihood.not_for_real").at(column="extra_sd" if target.extra_sd else "shared_sd"))
     if target.dispersion and not has_counts:
         misplaced = fault("targets.dispersion_without_counts", has_error=not has_interval)
         raise InputError(misplaced.at(column=row.header("dispersion")))

@@ -124,9 +124,10 @@ def unit_divisor(unit: str, kind: str, time_unit: str) -> int:
     if not _spaced(unit):
         return 1
     scale = parse_scale(unit, time_unit)
-    if kind == "count" and scale == Scale(COUNT):
+    is_number = kind in ("count", "real")
+    if is_number and scale == Scale(COUNT):
         return 1
-    if kind != "count" and scale and scale.divisor != COUNT and (kind == "rate" or not scale.is_per_time):
+    if not is_number and scale and scale.divisor != COUNT and (kind == "rate" or not scale.is_per_time):
         return scale.divisor
     raise InputError(fault("units.unsuitable", unit=unit, kind=kind, time_unit=time_unit))
 
@@ -146,7 +147,7 @@ def unit_name(unit: int) -> str:
 
 def model_unit(kind: str, time_unit: str) -> str:
     """The unit in which a model gives a measure of this kind."""
-    return {"proportion": "proportion", "rate": f"per person-{time_unit}", "count": "number"}[kind]
+    return {"proportion": "proportion", "rate": f"per person-{time_unit}", "count": "number", "real": "number"}[kind]
 
 
 def divided(figure: float, divisor: int) -> float:
