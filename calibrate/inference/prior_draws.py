@@ -90,9 +90,7 @@ def draw_prior(study: Study, rng: np.random.Generator, progress: Progress | None
     drawn = PriorDraws(normals[solved], values[solved], predicted[solved], unsolved, clues, {}, halvings[solved])
     if study.is_random:
         scores = log_likelihood_as_solved(study, drawn.values, drawn.predicted, drawn.halvings)
-        drawn = replace(drawn, too_random=too_random(study, drawn.normals[scores.argmax()]))
-        if progress and drawn.too_random:
-            progress.say(drawn.too_random)
+        drawn = replace(drawn, too_random=too_random(study, drawn.normals[np.argsort(-scores)]))
     return replace(drawn, unreached=_out_of_reach(study, drawn, rng))
 
 

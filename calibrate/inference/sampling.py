@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import InputError
 from ...core.notices import Notice, failure, note
 from ..likelihood.luck import too_noisy
 from ..studies.settings import Method
@@ -27,12 +28,14 @@ def sample_posterior(
 
     With `advise`, a note says if the default method was a slow choice.
     """
+    if prior.too_random:
+        raise InputError(replace(prior.too_random, severity="fault"))
     if found is None:
         study, found = find_optima(study, prior, job)
     fitting = _Fitting(study, found, job, hopeless=[*prior.failures(study), *clashing_windows(study, found)])
     result = fitting.by_the_best() if method == "auto" else fitting.by(method)
     if result.verdict.failures and not fitting.is_beyond_help():
-        if luck := prior.too_random or too_noisy(fitting.study, np.median(result.normals, axis=(0, 1))):
+        if luck := too_noisy(fitting.study, np.median(result.normals, axis=(0, 1))):
             result = result.failing(replace(luck, severity="failure"), first=True)
         elif method != "auto" and not METHODS[method].needs_gradients:
             result = result.failing(what_next(fitting.study, fitting.found, result.method))

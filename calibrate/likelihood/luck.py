@@ -1,7 +1,9 @@
 """Whether a random simulator's likelihood hangs so much on luck that no sampler can fit it.
 
-Both tests run the simulator afresh at one point. A draw's seed is a hash of its values, so a nudge gives another.
+Both tests run the simulator afresh at fixed points. A draw's seed is a hash of its values, so a nudge gives another.
 """
+
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +15,7 @@ _NUDGE = 1e-6
 # Most simulators pass on the first few runs. If none of the second number fits, SMC cannot move, and importance
 # sampling cannot reach 400 effective draws in the 200,000 runs that it may take.
 _RUNS = (50, 500)
+_POINTS = 4
 _TRUTHS = 10
 # In log units, below the run that the data came from.
 _HOPELESS_SHORTFALL = 10.0
@@ -20,14 +23,15 @@ _HOPELESS_SHORTFALL = 10.0
 _NOISY = 2.0
 
 
-def too_random(study: Study, normals: np.ndarray) -> Notice | None:
-    """A warning if, at this point, one run of the simulator next to never fits data that were made from another.
+def too_random(study: Study, likeliest: np.ndarray) -> Notice | None:
+    """A warning if one run of the simulator next to never fits data that were made from another.
 
-    Made-up data leave only the simulator's chance to blame, however far the point is from fitting the real ones.
+    That must hold at each of the first few of these points. Made-up data leave only the simulator's chance to blame,
+    however far a point is from fitting the real ones.
     """
     if not (study.simulation and study.simulation.has_random_targets and any(surveys_of(study))):
         return None
-    for runs in _RUNS:
+    for normals, runs in product(likeliest[:_POINTS], _RUNS):
         values = _nudged(study, normals, runs)
         predicted = study.predictor(values)
         solved = np.isfinite(predicted).all(axis=1)

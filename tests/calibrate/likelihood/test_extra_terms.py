@@ -280,3 +280,7 @@ def test_a_simulator_that_needs_a_filter_is_named_before_the_fit(tmp_path, years
     targets = "measure,group,year,estimate,se,error\n" + "".join(f"level,all,{at},100,0.5,normal\n" for at in years)
     checked = calibrate.check(toy_study(tmp_path, targets, PARAMETERS, WALK))
     assert ("likelihood.too_random" in codes(checked.notices)) == is_hopeless
+    if is_hopeless:
+        with pytest.raises(InputError) as error:
+            calibrate.fit(checked.study, tmp_path / "run")
+        assert codes(error.value.notices) == ["likelihood.too_random"]
