@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...core.notices import Notice, note
+from ...core.notices import Notice, as_notice, note
 from ...core.wording import CommandLine
 from ...diagnostics.stored.posterior import EXTRA
 from ...diagnostics.stored.record import RunRecord
@@ -85,7 +85,7 @@ def assemble_run(
         unsolved_prior_draws=prior.unsolved,
         **{**sample.details, "routes": _routes(study, sample)},
         **criticise(study, sample.chains, targets, rng),
-        caveats=[*whose_figures(study), *study.settings.caveats],
+        caveats=[*whose_figures(study), *(as_notice(each, "note") for each in study.settings.caveats)],
         notes=[*study.notices, *sample.notes, *of_the_prior, *of_the_terms],
         seed=seed,
         command=_command(study, sample, seed, refits),
