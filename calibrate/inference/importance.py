@@ -1,6 +1,7 @@
 """Importance sampling, from a mixture of normals that is adapted over a few rounds.
 
-The prior is always a part of the proposal, which bounds every weight.
+The prior is always a part of the proposal, which bounds every weight. That bound is too high to vouch for a tail, so
+scouts look for one before the draws pass, and the next proposal covers what they find.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 
 from ...core.notices import failure, note
 from ...diagnostics.sampling.convergence import MIN_ESS
-from ...diagnostics.sampling.psis import MAX_PARETO_K, effective_count, resample, smoothed_weights
+from ...diagnostics.sampling.psis import effective_count, pareto_k_limit, resample, smoothed_weights
 from ..runtime.cores import in_order
 from ..runtime.progress import Advance
 from ..studies.study import Study
@@ -20,11 +21,13 @@ from .mixture import Mixture, Normal, fit_components
 from .optima import Findings
 from .posterior import LogPosterior, log_prior
 from .sample import ChainDraws, MethodResult, gate
+from .tails import scout_tails
 
 MOST_SAMPLES = 2_000_000
 _BATCH = 2000
 _MOST_ADAPTATIONS = 10
 _WIDENING = 1.2
+_SHARE_FOR_SCOUTED = 0.4
 # A sample whose log weight is this far below its batch's best adds nothing, and is not held.
 _NEGLIGIBLE = 20
 
@@ -78,12 +81,15 @@ class Importance:
         self._samples_left = most_samples or MOST_SAMPLES
         self._growth = 1
         self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._scouted: list[tuple[float, Normal]] = []
 
     def attempt(self, study: Study, found: Findings) -> MethodResult:
         self._samples_left = min(self._samples_left, study.affordable(MOST_SAMPLES))
         progress = self._job.progress
         with progress.phase("sample", note("sampling.importance_sampling")) as advance:
             proposal, spent_adapting = self._proposal(study, found)
+            if self._scouted:
+                proposal = proposal.blended(Mixture(self._scouted), _SHARE_FOR_SCOUTED)
             goal = self._growth * effective_draws_wanted(study)
             drawn, spent = self._draw_enough(study, proposal, goal, advance)
         self._samples_left -= spent
@@ -98,13 +104,32 @@ class Importance:
         details = {"evaluations": spent_adapting + spent, "pareto_k": pareto_k, **_evidence(drawn.log_weights, spent)}
         summary = note("sampling.importance_summary", samples=spent)
         result = MethodResult("importance", chains, verdict, details, normals=normals, summary=summary)
-        if pareto_k <= MAX_PARETO_K:
+        if pareto_k > (limit := pareto_k_limit(spent)):
+            return result.failing(failure("gate.heavy_weights", pareto_k=pareto_k, limit=limit), first=True)
+        if verdict.failures:
             return result
-        return result.failing(failure("gate.heavy_weights", pareto_k=pareto_k, limit=MAX_PARETO_K), first=True)
+        with progress.phase("diagnose"):
+            return self._with_tails_scouted(study, found, proposal, drawn, result)
 
     def try_harder(self, result: MethodResult) -> bool:
         self._growth *= 2
         return self._samples_left > 0 and result.verdict.ess_min >= MIN_ESS / 20
+
+    def _with_tails_scouted(
+        self, study: Study, found: Findings, proposal: Mixture, drawn: _Samples, result: MethodResult
+    ) -> MethodResult:
+        """The result, failing if the proposal is too thin in some tail. Later proposals then cover that too."""
+
+        def log_weight(normals: np.ndarray, _values: object, _predicted: object, logs: np.ndarray) -> np.ndarray:
+            return logs + log_prior(normals) - proposal.log_density(normals)
+
+        rng = self._job.rng
+        scouting = scout_tails(study, found, result.chains, (drawn.normals, drawn.log_weights), log_weight, rng)
+        if scouting.failures:
+            for size, normal in fit_components(scouting.normals, rng):
+                self._scouted += [(0.7 * size, normal.widened(_WIDENING)), (0.3 * size, normal.widened(4))]
+        evaluations = result.details["evaluations"] + scouting.runs
+        return result.failing(*scouting.failures).with_details(evaluations=evaluations)
 
     def _proposal(self, study: Study, found: Findings) -> tuple[Mixture, int]:
         """A proposal from the last attempt's samples if they are enough, or else a pilot's; and the samples it took."""

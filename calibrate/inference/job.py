@@ -13,6 +13,7 @@ import numpy as np
 
 from ...core.notices import note
 from ..cluster.workers import Workers, on_this_machine
+from ..runtime.code_version import code_version
 from ..runtime.folders import replace_file
 from ..runtime.progress import Progress
 from ..studies.study import Study
@@ -41,7 +42,8 @@ class Sampler(Protocol):
 class Checkpoints:
     """Keeps a long fit's finished chains beside its destination, until the run is written.
 
-    A chain is filed under all that decides its draws, so another study's is never met. With no `folder`, none is kept.
+    A chain is filed under all that decides its draws, prepcal's own code included, so that no other is ever met. With
+    no `folder`, none is kept.
     """
 
     folder: Path | None = None
@@ -66,7 +68,7 @@ class Checkpoints:
         if self.folder is None or seconds < SECONDS_WORTH_KEEPING:
             return
         content = io.BytesIO()
-        np.savez(content, allow_pickle=False, **chain)
+        np.savez(content, **chain)  # pyright: ignore[reportArgumentType]
         with suppress(OSError):  # The fit can go on without it.
             replace_file(self.folder / _file_name(inputs, seed), content.getvalue())
 
@@ -86,4 +88,5 @@ class Job:
 
 
 def _file_name(inputs: bytes, seed: int) -> str:
-    return f"{hashlib.sha256(inputs + str(seed).encode()).hexdigest()[:32]}.npz"
+    key = inputs + f"{seed} {code_version()}".encode()
+    return f"{hashlib.sha256(key).hexdigest()[:32]}.npz"

@@ -38,6 +38,12 @@ class Normal:
         learnt = (variances < max(1 - noise, 0) ** 2) | (variances > (1 + noise) ** 2)
         return cls(centre, directions[:, learnt], np.maximum(variances[learnt], _LEAST_VARIANCE))
 
+    @classmethod
+    def from_jacobian(cls, centre: np.ndarray, jacobian: np.ndarray) -> Self:
+        """The normal with the curvature of the prior and of residuals with this Jacobian, by parameter and target."""
+        curvatures, directions = np.linalg.eigh(jacobian @ jacobian.T)
+        return cls(centre, directions, 1 / (1 + np.maximum(curvatures, 0)))
+
     @property
     def log_volume(self) -> float:
         """The log of its volume over the prior's."""
@@ -83,6 +89,11 @@ class Mixture:
         shares = np.array([share for share, _ in parts])
         self.shares = shares / shares.sum()
         self.parts = [normal for _, normal in parts]
+
+    def blended(self, other: "Mixture", share: float) -> "Mixture":
+        """A mixture that draws that `share` from the other."""
+        shares = np.r_[(1 - share) * self.shares, share * other.shares]
+        return Mixture(list(zip(shares, self.parts + other.parts, strict=True)))
 
     def log_parts(self, normals: np.ndarray) -> np.ndarray:
         """The log of each part's density times its share, on a new first axis."""

@@ -1,7 +1,7 @@
 """Tempered sequential Monte Carlo, in independent populations of particles that are judged by their agreement.
 
-Each population is carried from the prior to the posterior as the likelihood's power rises from 0 to 1. Reports and
-`run.json` call a population a cloud.
+Each population is carried from the prior to the posterior as the likelihood's power rises from 0 to 1. Reports call
+a population a set of particles, and `run.json` a cloud.
 """
 
 import time
@@ -22,7 +22,7 @@ from ..compiling.transport import TransportMap
 from ..runtime.progress import Advance
 from ..studies.study import Study
 from .job import Job, Piece
-from .mixture import Mixture, fit_components
+from .moves import Kernel, Particles
 from .optima import Findings, candidate_places
 from .optimiser import gradients_at
 from .posterior import LogPosterior, log_prior
@@ -41,9 +41,6 @@ _MOST_STUCK = 2
 _FEWEST_INSIDE = 10
 
 _MOST_MOVES = 100
-_ACCEPTANCE = 0.3
-_CHANCE_OF_A_JUMP = 0.4
-_MOVES_BETWEEN_FITS = 12
 
 
 class Smc:
@@ -96,8 +93,7 @@ class Smc:
 
     def _run_populations(self, study: Study, plan: "_Plan", seeds: list[int], advance: Advance) -> Piece:
         """What `run_population` gives, with a row for each seed."""
-        # The Laplace samples' likelihoods stand for the model and its data.
-        inputs = b"".join(each.tobytes() for each in plan.laplace) + repr((plan.particles, plan.correlation)).encode()
+        inputs = plan.identity + repr(sorted(study.model_files.items())).encode()
         finished = {seed: piece for seed in seeds if (piece := self._job.checkpoints.load(inputs, seed))}
         waiting = [seed for seed in seeds if seed not in finished]
         done = dict.fromkeys(seeds, 0.0) | dict.fromkeys(finished, 1.0)
@@ -183,6 +179,14 @@ class _Plan:
     laplace: _LaplaceSamples
     transport: TransportMap | None
 
+    @property
+    def identity(self) -> bytes:
+        """All of it that decides a population. The Laplace samples' likelihoods stand for the priors and the data."""
+        arrays = [*self.laplace, *(array for each in self.found.candidates for array in vars(each.normal).values())]
+        if self.transport:
+            arrays.append(self.transport.numbers)
+        return b"".join(each.tobytes() for each in arrays) + repr((self.particles, self.correlation)).encode()
+
 
 def _transport_map(posterior: LogPosterior, found: Findings) -> TransportMap | None:
     """A map for one mode on a curved ridge. It keeps the prior's scale, since the ridge narrows as the power rises."""
@@ -205,19 +209,6 @@ def _transport_map(posterior: LogPosterior, found: Findings) -> TransportMap | N
 # One population
 
 
-@dataclass
-class _Particles:
-    """A population. `step` is the usual size of a move, where 1 or more forgets the last place altogether."""
-
-    normals: np.ndarray
-    log_likelihood: np.ndarray
-    inside: np.ndarray
-    step: float = 0.7
-
-    def take(self, rows: np.ndarray) -> "_Particles":
-        return _Particles(self.normals[rows], self.log_likelihood[rows], self.inside[rows], self.step)
-
-
 def _timed_population(
     study: Study, seed: int, plan: _Plan, report: Callable[[int, float], None] | None
 ) -> tuple[Piece, float]:
@@ -235,15 +226,15 @@ def run_population(study: Study, seed: int, plan: _Plan, report: Callable[[float
     rng = np.random.default_rng(seed)
     normals = rng.standard_normal((plan.particles, posterior.dimension))
     evaluated = posterior.evaluate(normals)
-    particles = _Particles(normals, evaluated.log_likelihood, evaluated.inside)
+    particles = Particles(normals, evaluated.log_likelihood, evaluated.inside)
     power = 0.0
     log_evidence = 0.0
     variance = 0.0
     stages = 0
     stuck = 0
-    kernel = _Kernel(posterior, plan.found, plan.transport, rng, lambda: report(power))
+    kernel = Kernel(posterior, plan.found, plan.transport, rng, lambda: report(power))
 
-    def reweight(log_weights: np.ndarray) -> _Particles:
+    def reweight(log_weights: np.ndarray) -> Particles:
         nonlocal log_evidence, variance
         weights = np.exp(log_weights - log_weights.max())
         log_evidence += log_weights.max() + np.log(weights.mean())
@@ -296,113 +287,3 @@ def _next_power(log_likelihood: np.ndarray, power: float, log_evidence: float, l
         else:
             high = middle
     return power + low
-
-
-@dataclass(frozen=True)
-class _Kernel:
-    """The Markov moves that spread a population out again, and leave its distribution as it is.
-
-    They are Crank-Nicolson steps (Cotter et al. 2013) about a mixture of normals. A particle is taken to belong to one
-    part, and may keep its standardised place while it changes part, which carries it between modes and round curves.
-    With a `transport` map, the normals are fitted and the steps are taken where the posterior's ridge is straight.
-    """
-
-    posterior: LogPosterior
-    found: Findings
-    transport: TransportMap | None
-    rng: np.random.Generator
-    between_moves: Callable[[], None]
-
-    def spread(
-        self, particles: _Particles, power: float, correlation: float, most: int, constrained: bool = False
-    ) -> bool:
-        """Move them until no more than that `correlation` with their start is left, and say if they got that far."""
-        began = self._places(particles)
-        middle = len(particles.normals) // 2
-        halves = (slice(middle), slice(middle, None))
-        mixtures = []
-        fewest = 2 if len(self.found.candidates) == 1 else 8  # The modes' shares must settle too.
-        for move in range(most):
-            if move % _MOVES_BETWEEN_FITS == 0:
-                # A mixture fitted to the particles that it moves would draw them in, so each half uses the other's.
-                mixtures = [self._mixture(self._straight(particles.normals[half]), power) for half in halves[::-1]]
-            self._move(particles, halves, mixtures, power, constrained)
-            self.between_moves()
-            if move + 1 >= fewest and _highest_correlation(began, self._places(particles)) <= correlation:
-                return True
-        return False
-
-    def _move(
-        self,
-        particles: _Particles,
-        halves: tuple[slice, slice],
-        mixtures: list[Mixture],
-        power: float,
-        constrained: bool,
-    ) -> None:
-        proposals = [
-            self._propose(particles.normals[half], mixture, particles.step)
-            for half, mixture in zip(halves, mixtures, strict=True)
-        ]
-        normals, log_odds, kept_part = map(np.concatenate, zip(*proposals, strict=True))
-        evaluated = self.posterior.evaluate(normals)
-        log_likelihood = evaluated.constrained if constrained else evaluated.log_likelihood
-        with np.errstate(invalid="ignore"):
-            log_odds += power * (log_likelihood - particles.log_likelihood)
-        moved = -self.rng.standard_exponential(len(normals)) < log_odds
-        particles.normals[moved] = normals[moved]
-        particles.log_likelihood[moved] = evaluated.log_likelihood[moved]
-        particles.inside[moved] = evaluated.inside[moved]
-        # However short a step, a random simulator's fresh luck may refuse it, so shortening it would never end.
-        shortest = 2 / np.sqrt(self.posterior.dimension) if self.posterior.study.is_random else 0.0
-        step = particles.step * np.exp(1.5 * (moved[kept_part].mean() - _ACCEPTANCE))
-        particles.step = min(3.0, max(step, shortest))
-
-    def _propose(self, normals: np.ndarray, mixture: Mixture, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """New places, their log odds but for the likelihood, and which kept their part."""
-        points = self._straight(normals)
-        count = len(points)
-        parts = mixture.log_parts(points)
-        part = (parts + self.rng.gumbel(size=parts.shape)).argmax(axis=0)
-        new_part = np.where(self.rng.random(count) < _CHANCE_OF_A_JUMP, mixture.pick(self.rng, count), part)
-        # Mixed sizes free a particle from a tail or a neck, where the usual size is too great.
-        size = np.minimum(step * np.exp(self.rng.uniform(-1.2, 0.6, (count, 1))), 1)
-        standard = np.sqrt(1 - size**2) * mixture.whiten(points, part) + size * self.rng.standard_normal(normals.shape)
-        new_points = mixture.colour(standard, new_part)
-        new_normals = self.transport.forward(new_points) if self.transport else new_points
-        before = log_prior(normals) - np.logaddexp.reduce(parts, axis=0)
-        after = log_prior(new_normals) - mixture.log_density(new_points)
-        return new_normals, after - before, new_part == part
-
-    def _straight(self, normals: np.ndarray) -> np.ndarray:
-        return self.transport.inverse(normals) if self.transport else normals
-
-    def _mixture(self, normals: np.ndarray, power: float) -> Mixture:
-        """Normals fitted to each mode's particles, and the search's own, which can bring particles to an empty one."""
-        _, first_of_each = np.unique(normals[:, 0], return_index=True)
-        distinct = normals[first_of_each]
-        candidates = self.found.candidates
-        share = 0.03 if len(candidates) == 1 else 0.2 / len(candidates)
-        parts = [(share, each.normal.tempered(power)) for each in candidates]
-        nearest = self.found.nearest(distinct)
-        for place in range(len(candidates)):
-            members = distinct[nearest == place]
-            if len(members) > normals.shape[1] + 10:
-                components = fit_components(members, self.rng)
-                parts += [(count / len(distinct), normal.widened(1.15)) for count, normal in components]
-        return Mixture(parts)
-
-    def _places(self, particles: _Particles) -> np.ndarray:
-        """Each particle's normals and winsorised log likelihood, from the middle of its mode."""
-        winsorised = np.maximum(particles.log_likelihood, np.quantile(particles.log_likelihood, 0.05))
-        places = np.column_stack([particles.normals, winsorised])
-        nearest = self.found.nearest(particles.normals)
-        for place in np.unique(nearest):
-            places[nearest == place] -= places[nearest == place].mean(axis=0)
-        return places
-
-
-def _highest_correlation(before: np.ndarray, after: np.ndarray) -> float:
-    """The highest correlation between two centred arrays, over the columns that vary."""
-    scale = np.sqrt((before**2).mean(axis=0) * (after**2).mean(axis=0))
-    return float(((before * after).mean(axis=0) / np.where(scale > 1e-20, scale, np.inf)).max())

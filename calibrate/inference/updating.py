@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.notices import Notice, failure, note
 from ...diagnostics.sampling.convergence import MIN_ESS, Verdict, independent_statistics
-from ...diagnostics.sampling.psis import MAX_PARETO_K, effective_count, resample, smoothed_weights
+from ...diagnostics.sampling.psis import effective_count, pareto_k_limit, resample, smoothed_weights
 from ...diagnostics.stored.posterior import parameter_draws
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
@@ -25,6 +25,7 @@ from .optima import Findings, modes_record
 from .sample import ChainDraws, MethodResult, gate, positions_where
 from .search import search_from_draws
 from .solver import check_solver
+from .tails import scout_tails
 
 # The tail probabilities below which a new figure is called so.
 SURPRISING = 0.05
@@ -75,14 +76,15 @@ def carry_over(
     _check_support(parent, old, new)
     _check_same_predictions(old, new, stored, old_predicted)
     inside = Windows.of(new).inside(stored.predicted).all(axis=-1) & np.isfinite(stored.predicted).all(axis=-1)
-    old_values = stored.values[..., [new.priors.names.index(name) for name in old.priors.names]]
+    old_values = _old_columns(old, new, stored.values)
     log_ratio = log_likelihood(new, stored.values, stored.predicted) - log_likelihood(old, old_values, old_predicted)
     if not inside.any(axis=1).all():
         raise RefitNeeded(note("sampling.none_inside"))
-    if np.ptp(log_ratio[inside]) < 1e-9:
-        carried = _filter(parent, new, stored, inside)
-    else:
-        carried = _reweight(parent, new, stored, np.where(inside, log_ratio, -np.inf), rng)
+    is_reweighted = np.ptp(log_ratio[inside]) >= 1e-9
+    log_weights = np.where(inside, log_ratio, -np.inf)
+    carried = (
+        _reweight(parent, new, stored, log_weights, rng) if is_reweighted else _filter(parent, new, stored, inside)
+    )
 
     sample = replace(carried.sample, normals=new.priors.to_normals(carried.sample.chains.values))
     solver = check_solver(new, sample, rng)
@@ -91,8 +93,9 @@ def carry_over(
     found = search_from_draws(new, found, sample.normals)
     if found.outliers or not found.are_mixed(sample.normals):
         raise RefitNeeded(note("sampling.optimum_without_draws"))
+    runs = _check_tails(old, new, found, stored, log_weights, sample.chains, rng) if is_reweighted else 0
     modes = modes_record(new, found, sample.normals)
-    sample = sample.with_details(**solver.details, evaluations=inside.size + found.runs, modes=modes)
+    sample = sample.with_details(**solver.details, evaluations=inside.size + found.runs + runs, modes=modes)
     return replace(carried, sample=sample)
 
 
@@ -116,6 +119,36 @@ def _check_same_predictions(old: Study, new: Study, stored: ChainDraws, old_pred
             slack = 0.01 * np.ptp(target.bounds) if target.low is not None and new.model.step else 0
             if not np.allclose(again, old_predicted[..., row], rtol=1e-6, atol=slack):
                 raise RefitNeeded(note("sampling.predictions_changed", is_random=new.is_random))
+
+
+def _check_tails(
+    old: Study,
+    new: Study,
+    found: Findings,
+    stored: ChainDraws,
+    log_weights: np.ndarray,
+    reweighted: ChainDraws,
+    rng: np.random.Generator,
+) -> int:
+    """Raise RefitNeeded if the new data favour a tail where the old draws are too few. Gives the runs that it took."""
+
+    def log_weight(_normals: np.ndarray, values: np.ndarray, predicted: np.ndarray, logs: np.ndarray) -> np.ndarray:
+        old_values = _old_columns(old, new, values)
+        if all(target in new.targets for target in old.targets):
+            old_predicted = predicted[:, [new.targets.index(target) for target in old.targets]]
+        else:
+            old_predicted = old.predictor(old_values)
+        return logs - log_likelihood(old, old_values, old_predicted)
+
+    samples = np.concatenate(new.priors.to_normals(stored.values)), log_weights.ravel()
+    scouting = scout_tails(new, found, reweighted, samples, log_weight, rng)
+    if scouting.failures:
+        raise RefitNeeded(note("sampling.would_fail_gate", how="reweighted", reason=scouting.failures[0]))
+    return scouting.runs
+
+
+def _old_columns(old: Study, new: Study, values: np.ndarray) -> np.ndarray:
+    return values[..., [new.priors.names.index(name) for name in old.priors.names]]
 
 
 def _filter(parent: StoredRun, new: Study, stored: ChainDraws, inside: np.ndarray) -> Carried:
@@ -142,8 +175,8 @@ def _reweight(
 ) -> Carried:
     assert parent.record.ess_min  # It passed the gate.
     weights, pareto_k = smoothed_weights(log_weights, parent.record.ess_min / log_weights.size)
-    if pareto_k > MAX_PARETO_K:
-        raise RefitNeeded(note("sampling.stored_weights_heavy", pareto_k=pareto_k, limit=MAX_PARETO_K))
+    if pareto_k > (limit := pareto_k_limit(log_weights.size)):
+        raise RefitNeeded(note("sampling.stored_weights_heavy", pareto_k=pareto_k, limit=limit))
     count = effective_count(weights)
     if count < MIN_ESS or not weights.any(axis=1).all():
         raise RefitNeeded(note("sampling.reweighting_leaves_few", ess=count, needed=MIN_ESS))

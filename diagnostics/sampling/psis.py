@@ -1,6 +1,6 @@
 """Pareto-smoothed importance sampling (Vehtari et al. 2024, JMLR 25:72), on chains of draws.
 
-Pareto k measures how heavy the weights' tail is. Above 0.7, a few draws carry the estimate, and it cannot be trusted.
+Pareto k measures how heavy the weights' tail is. Above its limit, a few draws carry the estimate, which is unsound.
 """
 
 from typing import Any
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from arviz_stats.base import array_stats
 
-MAX_PARETO_K = 0.7
 _FEWEST_DRAWS = 50
 
 
@@ -31,6 +30,11 @@ def smoothed_weights(log_weights: np.ndarray, relative_ess: float = 1.0) -> tupl
         except ValueError:
             pareto_k = np.inf
     return weights / weights.sum(), float(np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf))
+
+
+def pareto_k_limit(draws: int) -> float:
+    """The highest Pareto k at which so many draws can be trusted. It reaches 0.7 at about 2,200."""
+    return float(min(1 - 1 / np.log10(max(draws, 2)), 0.7))
 
 
 def effective_count(weights: np.ndarray) -> float:
