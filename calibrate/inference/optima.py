@@ -135,10 +135,17 @@ class Findings:
                 optima[at] = replace(optimum, starting_points=starting_points)
             elif optimum.log_density < enough - len(point) - 20:
                 outliers.append(optimum.log_density)
-            else:
+            elif optimum.most_mass > enough or _is_nearest(optimum, paths.points[0, number], optima):
+                # Otherwise the path has run up the neck of a funnel, where the density is high and no draw lies.
                 optima[at] = replace(optimum, held="draws")
         optima.sort(key=lambda each: -each.log_density)
         return replace(self, optima=optima, optimisations=self.optimisations + len(paths.ends), outliers=outliers)
+
+
+def _is_nearest(optimum: Optimum, draw: np.ndarray, optima: Sequence[Optimum]) -> bool:
+    """Whether an optimum's normal accounts for a draw better than that of the optimum with the most mass does."""
+    heaviest = max(optima, key=lambda each: each.least_mass)
+    return bool(optimum.normal.log_density(draw) >= heaviest.normal.log_density(draw))
 
 
 # The normal that fits an optimum
@@ -149,12 +156,9 @@ def _approximate(posterior: LogPosterior, point: np.ndarray, log_density: float,
 
     Those are blind to walls and flat tops, so with `probe` the spread in each direction is then measured.
     """
-    jacobian = jacobian_at(posterior, point)
-    curvatures, directions = np.linalg.eigh(jacobian @ jacobian.T)
-    variances = 1 / (1 + np.maximum(curvatures, 0))
-    laplace = Normal(point, directions, variances)
+    laplace = Normal.from_jacobian(point, jacobian_at(posterior, point))
     normal = _probe(posterior, laplace, log_density) if probe else laplace
-    log_volume = float(np.log(np.maximum(normal.variances, variances)).sum()) / 2
+    log_volume = float(np.log(np.maximum(normal.variances, laplace.variances)).sum()) / 2
     return Optimum(point, log_density, normal, log_density + log_volume, np.empty((0, len(point))))
 
 
@@ -247,10 +251,13 @@ def modes_record(study: Study, found: Findings, normals: np.ndarray | None) -> l
     modes.sort(key=lambda pair: -(pair[1] or 0))
     # An optimum whose share is NaN is a part of another's mode, and is not listed apart.
     counted = [each for each, share in pairs if share is None or not share < LEAST_WEIGHT]
-    modes += [(each, 0.0) for each in found.optima if each not in counted][:_MOST_EMPTY_RECORDED]
+    # What is higher than every mode and yet holds nothing is the neck of a funnel, and no optimum of its own.
+    highest = max(each.log_density for each in counted)
+    empty = [each for each in found.optima if each not in counted and each.log_density <= highest]
+    modes += [(each, 0.0) for each in empty[:_MOST_EMPTY_RECORDED]]
     places = _telling_values(study, [each for each, _ in modes])
     return [
-        {"weight": weight, "below": found.optima[0].log_density - each.log_density, "parameters": place}
+        {"weight": weight, "below": highest - each.log_density, "parameters": place}
         for (each, weight), place in zip(modes, places, strict=True)
     ]
 

@@ -144,7 +144,8 @@ class _Fitting:
                 solver = check_solver(self.study, result, self.job.rng)
             judged = result.failing(*self._trapped(), *solver.failures).failing(*self.hopeless, first=True)
             self._record(judged)
-            self.is_models_fault = solver.is_beyond_mending or bool(self.study.impossible(result.chains.predicted))
+            is_impossible = not solver.halvings and bool(self.study.impossible(result.chains.predicted))
+            self.is_models_fault = solver.is_beyond_mending or is_impossible
 
             if not judged.verdict.failures or attempt >= rounds or self.is_beyond_help():
                 break

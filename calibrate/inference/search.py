@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 from ...core.errors import InputError
 from ...core.notices import Notice, failure, fault, note
 from ...models import Parameters
+from ...models.ode.equations import TooManySteps
 from ...models.ode.op import Solve
 from ..compiling.c_functions import compiling
 from ..likelihood.surveys import penalised_log_likelihood
@@ -24,7 +25,7 @@ from ..likelihood.windows import Windows
 from ..studies.study import Study
 from .mixture import Mixture, Normal, fit_components
 from .optima import Findings, Optimum
-from .optimiser import optimise
+from .optimiser import Paths, optimise
 from .posterior import LogPosterior, log_prior
 
 if TYPE_CHECKING:
@@ -35,10 +36,13 @@ _POOL = 1000
 _MOST_WAVES = 4
 # Once the highest optimum has been reached this often, a higher one with as wide a basin is unlikely to be left.
 _ENOUGH_ARRIVALS = 5
+# In log units. An optimum so far below the best holds no mass, whether it is true or false.
+_FAR_BELOW = 50
 
 # In nanoseconds, roughly, as are all costs here.
 _BUDGET = 1.5e9
 _USUAL_STEPS = 40
+_SLOW_QUANTILES = ("beta", "gamma", "inverse_gamma", "student_t")
 
 # Less than the Monte Carlo error of a 2.5% tail, at the 400 effective draws that the gate asks for.
 _FAINT = 0.005
@@ -69,7 +73,7 @@ def search(study: Study, prior: "PriorDraws", rng: np.random.Generator) -> Findi
         if found.optima:  # On a rugged posterior, a higher peak is often beside the highest so far.
             hops = rng.standard_normal((wave_size // 2, posterior.dimension))
             chosen = np.vstack([chosen, found.optima[0].point + hops * np.geomspace(0.05, 0.7, len(hops))[:, None]])
-        found = found.with_paths(posterior, optimise(posterior, chosen))
+        found = found.with_paths(posterior, _past_false_optima(posterior, optimise(posterior, chosen)))
         if len(found.optima) == 1 or len(found.optima[0].starting_points) >= _ENOUGH_ARRIVALS:
             break
     if not found.optima:
@@ -84,7 +88,11 @@ def search_from_draws(study: Study, found: Findings, normals: np.ndarray) -> Fin
     if study.is_random:
         return found if found.optima else _one_wide_optimum(some, posterior.log_likelihood(some))
     starts = np.vstack([normals[:, -1], some[np.argmax(posterior.log_density(some))]])
-    found = found.with_paths(posterior, optimise(posterior, starts), from_draws=True)
+    paths = optimise(posterior, starts)
+    if found.optima:  # With none, there is no second mode to mistake.
+        paths = _past_false_optima(posterior, paths)
+        found = _with_unexplained_mass(posterior, found, normals, some)
+    found = found.with_paths(posterior, paths, from_draws=True)
     return replace(found, runs=found.runs + posterior.runs)
 
 
@@ -104,6 +112,52 @@ def drop_faint_optima(study: Study, found: Findings, normals: np.ndarray, rng: n
         if np.logaddexp.reduce([each.most_mass for each in (*faint, optimum)]) < enough:
             faint.append(optimum)
     return replace(found.leaving(faint), runs=found.runs + posterior.runs)
+
+
+def _past_false_optima(posterior: LogPosterior, paths: Paths) -> Paths:
+    """The paths, with any that ends on an optimum of the solver's making led on to one of the model's.
+
+    Near its limit of stability, a step makes a fast rate look slow. Every step has such a limit, so a finer one would
+    only move the false optimum. An end that half the step scores otherwise is optimised at that step, and then at the
+    study's own again. A true optimum, however roughly solved, comes back to where it was.
+    """
+    if posterior.study.model.step is None:
+        return paths
+    finer = LogPosterior(posterior.study.refined)
+    heights = paths.log_densities[-1]
+    try:
+        again = finer.log_density(paths.ends)
+    except TooManySteps:
+        return paths
+    with np.errstate(invalid="ignore"):
+        doubted = np.flatnonzero((np.abs(heights - again) > 1) & (heights > again.max() - _FAR_BELOW))
+    points = paths.points.copy()
+    log_densities = paths.log_densities.copy()
+    if len(doubted):
+        back = optimise(posterior, optimise(finer, paths.ends[doubted]).ends)
+        has_left = np.isfinite(back.log_densities[-1]) & (np.abs(back.ends - paths.ends[doubted]).max(axis=1) > 0.1)
+        points[:, doubted[has_left]] = back.ends[has_left]
+        log_densities[:, doubted[has_left]] = back.log_densities[-1, has_left]
+    posterior.runs += finer.runs
+    return Paths(points, log_densities)
+
+
+def _with_unexplained_mass(posterior: LogPosterior, found: Findings, normals: np.ndarray, some: np.ndarray) -> Findings:
+    """The findings, with a stand-in for an optimum where the draws lie, if far more mass is there than at any optimum.
+
+    A vague prior on a spread makes a funnel, whose density is highest in its neck. Optimisations stall at one place
+    or another along that, and each would pass for a mode. Beside the stand-in they are seen to hold nothing.
+    """
+    normal = Normal.fitted_to(normals.reshape(-1, posterior.dimension))
+    enough = max(each.most_mass for each in found.optima) - np.log(_FAINT)
+    at_most = posterior.log_density(some).mean() + posterior.dimension / 2 + normal.log_volume  # Gibbs' inequality.
+    if not (posterior.study.has_gradients and at_most > enough):
+        return found
+    mass = _least_log_mass(posterior, normals, np.random.default_rng(0))
+    if not mass > enough:
+        return found
+    stand_in = Optimum(normal.centre, mass - normal.log_volume, normal, mass, some, held="draws")
+    return replace(found, optima=[*(replace(each, held="unknown") for each in found.optima), stand_in])
 
 
 def _one_wide_optimum(normals: np.ndarray, log_likelihood: np.ndarray, draws: int = 0) -> Findings:
@@ -162,7 +216,7 @@ def cost_of_a_run(study: Study) -> float:
     names = study.priors.names
     with compiling:
         predicted = study.all_fitted(Parameters(names, pt.tensor(shape=(len(names),), dtype="float64")))
-    quantiles = sum(2000 if prior.distribution in ("beta", "gamma") else 60 for prior in study.priors.free)
+    quantiles = sum(2000 if prior.distribution in _SLOW_QUANTILES else 60 for prior in study.priors.free)
     return graph_cost([predicted]) + quantiles + 100 * len(study.targets)
 
 

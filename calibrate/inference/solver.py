@@ -102,6 +102,21 @@ def solve_finely(study: Study, values: np.ndarray, predicted: np.ndarray) -> tup
     return predicted, halvings
 
 
+def impossible_at_any_step(study: Study, values: np.ndarray, predicted: np.ndarray) -> list[Notice]:
+    """As `Study.impossible`, but for what the model itself gives. A long step can overshoot to a negative number."""
+    if study.model.step is None or not study.impossible(predicted):
+        return study.impossible(predicted)
+    predicted = predicted.copy()
+    rows = np.arange(len(values))
+    for rung in _LADDER:
+        rows = np.array([row for row in rows if np.isnan(predicted[row]).any() or study.impossible(predicted[[row]])])
+        if not len(rows):
+            break
+        with suppress(TooManySteps):
+            predicted[rows] = finer(study, rung).predictor(values[rows])
+    return study.impossible(predicted)
+
+
 def log_likelihood_as_solved(
     study: Study, values: np.ndarray, predicted: np.ndarray, halvings: np.ndarray
 ) -> np.ndarray:
@@ -127,7 +142,11 @@ def _error_in_targets(study: Study, values: np.ndarray) -> float:
     change = np.abs(study.refined.predictor(checked) - study.predictor(checked)) / (high - low)
     with np.errstate(invalid="ignore"):
         of_extra = np.std(study.refined.extra_log_likelihood(checked) - study.extra_log_likelihood(checked)) / 4
-    return float(np.nan_to_num(np.append(change[:, high > low], of_extra), nan=np.inf, posinf=np.inf).max())
+    # A lone draw on a false optimum would spoil a mean. It lies at the end of some parameter's range, and is far out.
+    extremes = flat[np.union1d(flat.argmin(axis=0), flat.argmax(axis=0))]
+    gross = (np.abs(study.refined.predictor(extremes) - study.predictor(extremes)) / (high - low))[:, high > low]
+    errors = np.r_[change[:, high > low].ravel(), of_extra, gross[gross > 1]]
+    return float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())
 
 
 # Draws that cannot be solved

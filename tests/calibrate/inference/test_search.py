@@ -1,12 +1,16 @@
-"""An optimum that the chains desert is left only if it truly holds next to nothing."""
+"""An optimum is left only if it truly holds next to nothing, or is of the solver's making."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hard_posteriors import Hard, sampled
 
 from prepcal.calibrate import load_study
+from prepcal.calibrate.inference.optimiser import optimise
+from prepcal.calibrate.inference.posterior import LogPosterior
 from prepcal.calibrate.inference.prior_draws import draw_prior
-from prepcal.calibrate.inference.search import drop_faint_optima, search, search_from_draws
+from prepcal.calibrate.inference.search import _past_false_optima, drop_faint_optima, search, search_from_draws
 
 
 @pytest.mark.parametrize("tilt", [0.53, 0.56, 0.66, 0.8])
@@ -22,3 +26,14 @@ def test_a_deserted_mode_is_left_only_if_quadrature_gives_it_under_half_a_percen
     kept = drop_faint_optima(study, found, chains, rng).candidates
     assert len(kept) == (1 if np.interp(0, grid, up_to_x) < 0.005 else 2) and kept[0].point[0] > 0
     assert len(drop_faint_optima(study, found, chains[:1], rng).candidates) == 2  # No chain began on it.
+
+
+def test_an_optimum_that_only_the_solvers_step_makes_is_no_candidate():
+    """At a step of 0.1, a rate of 27.35 decays as slowly as the true one of 0.76."""
+    study = load_study(Path(__file__).parents[2] / "ports" / "pk-michaelis")
+    posterior = LogPosterior(study)
+    paths = optimise(posterior, study.priors.to_normals(np.array([[27.35, 1, 1, 0.13], [0.76, 1, 1, 0.13]])))
+    assert study.priors.from_normals(paths.ends)[:, 0] == pytest.approx([27.35, 0.76], abs=0.1)
+    mended = _past_false_optima(posterior, paths)
+    assert study.priors.from_normals(mended.ends)[:, 0] == pytest.approx([0.76, 0.76], abs=0.1)
+    np.testing.assert_array_equal(mended.points[:, 1], paths.points[:, 1])
