@@ -1,9 +1,10 @@
 """The errors that a model raises."""
 
+from difflib import get_close_matches
 from typing import Any
 
 from ..core.errors import NoticeError
-from ..core.notices import Notice
+from ..core.notices import Notice, fault
 
 
 class ModelError(NoticeError):
@@ -22,3 +23,10 @@ class ExpressionError(ModelError):
     def __init__(self, fault: Notice | str, *expressions: Any) -> None:
         super().__init__(fault)
         self.stack = [frame for each in expressions for stack in getattr(each.tag, "trace", []) for frame in stack]
+
+
+def missing_member(model: object, member: str) -> ModelError:
+    """The error for a model whose class lacks a member that is needed of it."""
+    own_classes = [kind for kind in type(model).__mro__ if not kind.__module__.startswith(f"{__package__}.")]
+    like = get_close_matches(member, [name for kind in own_classes for name in vars(kind)], n=1)
+    return ModelError(fault("check.missing_member", model=type(model).__name__, member=member, like=like))

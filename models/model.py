@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.notices import Location, Worded, fault
 from .dates import Calendar, Day, convert_period
+from .errors import missing_member
 from .parameters import REAL, Parameters, Support, Tensor, Vector
 from .results import Result
 
@@ -63,7 +64,7 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, Support | Vector]:
         """Each parameter that the equations use, with the values that it can take."""
-        raise NotImplementedError
+        raise missing_member(self, "parameters")
 
     @property
     def unused(self) -> Mapping[str, str]:
@@ -75,7 +76,7 @@ class Model:
         """What a target can be of, by the name that `targets.csv` gives it."""
         if has_extra_log_likelihood(self):
             return {}
-        raise NotImplementedError
+        raise missing_member(self, "measures")
 
     @property
     def period(self) -> tuple[float, float] | None:
@@ -98,7 +99,7 @@ class Model:
             A vector with a value for each query: proportions, rates per person and unit of time, or numbers. NaN marks
             a draw that could not be solved: it is rejected, and counted.
         """
-        raise NotImplementedError
+        raise missing_member(self, "predict")
 
     def extra_log_likelihood(self, p: Parameters) -> Tensor:
         """The log likelihood of data that the model holds itself, which is added to that of the targets.

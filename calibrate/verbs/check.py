@@ -1,6 +1,6 @@
 """`check`: validates a study, shows where its prior puts each target, and runs a new model to find its usual faults."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from ...models import Decision
 from ...models.parameters import entries_of
 from ..inference.advice import cheaper_method
 from ..inference.prior_draws import PriorDraws, draw_prior
+from ..inference.solver import impossible_at_any_step
 from ..runs.recording import target_summary
 from ..runs.results import faults_in_saving
 from ..runtime.cores import one_blas_thread
@@ -29,6 +30,9 @@ from ..tables import Source
 from .common import first_step, random_source
 
 _DRAWS_COMPARED = 16
+_MOST_DRAWS_SIMULATED = 200
+_PAIRS_BISECTED = 200
+_BISECTIONS = 50
 _POINTS_DIFFERENCED = 5
 _NUDGE = 1e-5
 
@@ -96,7 +100,7 @@ def check(
             study = load_study(study, data=data, select=select, set=set, likelihood=likelihood)
         with steps.phase("prior", first_step(study)):
             prior = draw_prior(study, rng, steps)
-        faults = list(study.impossible(prior.predicted))
+        faults = impossible_at_any_step(study, prior.values, prior.predicted)
         warnings = list(prior.warnings)
         if is_users(study.settings.model):
             with steps.phase("examine", note("progress.examining")):
@@ -116,67 +120,96 @@ def check(
 
 
 class _Examination:
-    """Changes one parameter at a time in a few draws from the prior, and sees what moves."""
+    """Changes one parameter at a time in draws from the prior, and sees what moves.
+
+    A few draws clear most parameters. One that moves nothing in those is tried in many more, since under a vague prior
+    most draws lie where the model is saturated.
+    """
 
     def __init__(self, study: Study, prior: PriorDraws) -> None:
         self._study = study
-        self._base = prior.values[:_DRAWS_COMPARED]
-        others = np.roll(prior.values, 1, axis=0)[:_DRAWS_COMPARED]
-        self._changed = {name: self._with_another(name, others) for name in study.priors.names}
+        self._few = prior.values[:_DRAWS_COMPARED]
+        self._many = prior.values[: None if study.has_gradients else _MOST_DRAWS_SIMULATED]
         self._of_surveys = {name for target in study.targets for name in target.parameters}
-        predicted = self._predict(self._base)
-        self._moving_no_target = {
-            name
-            for name, values in self._changed.items()
-            if name not in self._of_surveys and _same(self._predict(values), predicted)
-        }
+        self._moving = self._moving_in(self._few, set(study.priors.names) - self._of_surveys)
+        # A pooled prior's own parameters reach the model only through their entries, so are not asked about.
+        if unmoved := set(entries_of(study.model.parameters)) - self._of_surveys - self._moving:
+            self._moving |= self._moving_in(self._many, unmoved)
 
     def unused_parameters(self) -> Iterator[Notice]:
         """A warning of each parameter that changes no target and no result."""
-        results = self._results(self._base)
-        # A pooled prior's own parameters reach the model only through their entries, so are not asked about.
+        results = self._results(self._few)
         for name, declared in self._study.model.parameters.items():
-            entries = entries_of({name: declared})
-            if not self._moving_no_target.issuperset(entries):
+            entries = list(entries_of({name: declared}))
+            if (self._moving | self._of_surveys).intersection(entries):
                 continue
-            if all(_same(self._results(self._changed[entry]), results) for entry in entries):
+            if not any(_differs(self._results(self._with_another(each, self._few)), results) for each in entries):
                 yield warning("check.unused_parameter", name=name)
 
     def jumps(self) -> Iterator[Notice]:
         """A fault for each parameter that moves the targets when it changes much, and not when it changes a little."""
-        for prior in self._study.priors.free:
-            if prior.name in self._moving_no_target | self._of_surveys:
-                continue
-            changed = self._changed[prior.name]
-            ends = np.concatenate([self._base, changed])
-            nudge = _NUDGE * (changed - self._base)
-            if _same(self._predict(ends + np.concatenate([nudge, -nudge])), self._predict(ends)):
-                yield fault("check.moves_in_jumps", name=prior.name)
+        for name in (prior.name for prior in self._study.priors.free if prior.name in self._moving):
+            changed = self._with_another(name, self._few)
+            ends = np.concatenate([self._few, changed])
+            nudge = _NUDGE * (changed - self._few)
+            is_flat = not _differs(self._predict(ends + np.concatenate([nudge, -nudge])), self._predict(ends))
+            if is_flat and self._only_jumps(name):
+                yield fault("check.moves_in_jumps", name=name)
 
-    def _with_another(self, name: str, others: np.ndarray) -> np.ndarray:
+    def _only_jumps(self, name: str) -> bool:
+        """Whether bisection finds a jump wherever the parameter moves the targets. A saturated curve shows a slope."""
+
+        def gap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            with np.errstate(invalid="ignore"):
+                return np.nan_to_num(np.abs(first - second), posinf=0).sum(axis=1, keepdims=True)
+
+        pairs = np.stack([self._many, self._with_another(name, self._many)])
+        answers = np.stack([self._predict(each) for each in pairs])
+        rows = np.flatnonzero(gap(*answers))[:_PAIRS_BISECTED]
+        if not len(rows):
+            return False
+        pairs = pairs[:, rows]
+        answers = answers[:, rows]
+        whole = gap(*answers)
+        for _ in range(_BISECTIONS):
+            middles = pairs.mean(axis=0)
+            at_middles = self._predict(middles)
+            is_in_second_half = gap(at_middles, answers[1]) > gap(at_middles, answers[0])
+            is_replaced = np.stack([is_in_second_half, ~is_in_second_half])
+            pairs = np.where(is_replaced, middles, pairs)
+            answers = np.where(is_replaced, at_middles, answers)
+        return bool((gap(*answers) > _NUDGE * whole).all())
+
+    def _moving_in(self, base: np.ndarray, names: Iterable[str]) -> frozenset[str]:
+        """Those of the parameters that move a target in some of these draws."""
+        before = self._predict(base)
+        after = ((name, self._predict(self._with_another(name, base), base)) for name in names)
+        return frozenset(name for name, predicted in after if _differs(predicted, before))
+
+    def _with_another(self, name: str, base: np.ndarray) -> np.ndarray:
         """The draws with one parameter changed: to another draw's value, or if fixed, a little within its support."""
         column = self._study.priors.names.index(name)
         prior = self._study.priors[name]
-        changed = self._base.copy()
+        changed = base.copy()
         if prior.is_fixed:
             step = 0.05 * (abs(prior.median) or 1)
             changed[:, column] += step if prior.median + step <= prior.support[1] else -step
         else:
-            changed[:, column] = others[:, column]
+            changed[:, column] = np.roll(base[:, column], 1)
         return changed
 
-    def _predict(self, values: np.ndarray) -> np.ndarray:
+    def _predict(self, values: np.ndarray, unchanged: np.ndarray | None = None) -> np.ndarray:
         # A simulator keeps the seeds of the unchanged draws, or else chance would pass for a parameter's effect.
         study = self._study
         if simulation := study.simulation:
-            seeds = simulation.seeds(self._base)
+            seeds = simulation.seeds(values if unchanged is None else unchanged)
             extra = [simulation.extra_log_likelihood(values, seeds)] if study.has_extra else []
             return np.hstack([simulation(values, seeds=seeds), *extra])
         return np.column_stack([study.predictor(values), study.extra_log_likelihood(values)])
 
     def _results(self, values: np.ndarray) -> np.ndarray:
         study = self._study
-        draws = study.draws(self._base).replace(**dict(zip(study.priors.names, values.T, strict=True)))
+        draws = study.draws(self._few).replace(**dict(zip(study.priors.names, values.T, strict=True)))
         arrays = [np.zeros(0)]
         with np.errstate(all="ignore"):
             for result in study.model.results(draws):
@@ -186,8 +219,8 @@ class _Examination:
         return np.concatenate([np.ravel(array) for array in arrays if array is not None], dtype=float)
 
 
-def _same(first: np.ndarray, second: np.ndarray) -> bool:
-    return np.array_equal(first, second, equal_nan=True)
+def _differs(first: np.ndarray, second: np.ndarray) -> bool:
+    return not np.array_equal(first, second, equal_nan=True)
 
 
 def _gradient_faults(study: Study, prior: PriorDraws) -> Iterator[Notice]:

@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 from pytensor.tensor.shape import specify_shape
 
 from ...core.notices import fault, note
-from ..errors import ModelError
-from ..model import Draws, Measure, Model, Parameters, Query, Tensor
+from ..errors import ModelError, missing_member
+from ..model import Draws, Measure, Model, Parameters, Query, Tensor, has_extra_log_likelihood
 from ..parameters import entries_of
 from ..results import Result, Trajectory
 from .equations import Cumulative, Equations, Times, as_model_fault
@@ -50,7 +50,7 @@ class CompartmentalModel(Model):
         Returns:
             Each compartment's value, by name: a number, or an array of any shape.
         """
-        raise NotImplementedError
+        raise missing_member(self, "initial")
 
     def flows(self, p: Parameters, t: Tensor, y: Named) -> Flows:
         """How people move at one time.
@@ -63,7 +63,7 @@ class CompartmentalModel(Model):
         Returns:
             The `Flow`s, or a dict of each compartment's derivative.
         """
-        raise NotImplementedError
+        raise missing_member(self, "flows")
 
     def observe(self, p: Parameters, t: Tensor, y: Named, flow: Named) -> Mapping[str, Observable]:
         """The measures that targets may name.
@@ -77,7 +77,9 @@ class CompartmentalModel(Model):
         Returns:
             A `Share`, `Rate`, `Number` or `Events` for each measure, by name.
         """
-        raise NotImplementedError
+        if has_extra_log_likelihood(self):
+            return {}
+        raise missing_member(self, "observe")
 
     @cached_property
     def _declared(self) -> Mapping[str, Observable]:
