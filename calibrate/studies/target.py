@@ -180,7 +180,8 @@ def with_spread(target: Target, spread: float) -> Target:
         low, high = exact_interval(target.form, count / inflation, size / inflation)
     elif target.form != "interval" and target.estimate is not None:
         ends = special.ndtri(0.975) * target.total_sd(spread) * np.array([-1, 1])
-        bounds = target.estimate + ends if target.form == "normal" else target.estimate * np.exp(ends)
+        with np.errstate(over="ignore"):  # A heavy-tailed prior on the sd leaves no upper bound.
+            bounds = target.estimate + ends if target.form == "normal" else target.estimate * np.exp(ends)
         low, high = bounds.tolist()
         if target.kind == "proportion" and 0 <= target.estimate <= 1:
             low = max(low, 0.0)
