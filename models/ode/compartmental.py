@@ -179,6 +179,8 @@ class CompartmentalModel(Model):
         """
         times = np.linspace(*self._period, _TRAJECTORY_POINTS) if times is None else np.asarray(times, dtype=np.float64)
         groups = groups or {name: measure.groups for name, measure in self.measures.items()}
+        if not groups:
+            return []
         queries = [Query(name, group, t, t) for name in groups for group in groups[name] for t in times.tolist()]
         values = draws.evaluate(lambda p: self.predict(p, queries)).reshape(len(draws), -1, len(times))
         ends = np.cumsum([len(chosen) for chosen in groups.values()])
