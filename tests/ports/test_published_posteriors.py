@@ -15,7 +15,7 @@ from prepcal.models import Outcome
 PORTS = Path(__file__).parent
 MOST_ERROR = 0.15
 # Where a reference has few effective draws, two of its own standard errors are allowed on top.
-REFERENCE_ESS = {"changepoint": 580, "sick-sicker": 724}
+REFERENCE_ESS = {"alligators": 242, "blockers": 727, "changepoint": 580, "mice": 277, "sick-sicker": 724}
 
 pytestmark = pytest.mark.slow
 
