@@ -78,7 +78,21 @@ def search(study: Study, prior: "PriorDraws", rng: np.random.Generator) -> Findi
             break
     if not found.optima:
         raise InputError(fault("sampling.no_finite_likelihood"))
+    # Under many vague priors every draw can lie where the model is saturated, and no optimiser finds a slope.
+    if posterior.log_density(np.zeros((1, posterior.dimension)))[0] > found.optima[0].log_density + _FAR_BELOW:
+        paths = optimise(posterior, _central_starts(study))
+        found = found.with_paths(posterior, _past_false_optima(posterior, paths))
     return replace(found, runs=posterior.runs)
+
+
+def _central_starts(study: Study) -> np.ndarray:
+    """The priors' medians; and the same with each parameter that others depend on moved far out, either way.
+
+    The median of a vague prior on a spread can be so wide that nothing which depends on it can be moved.
+    """
+    parents = {name for prior in study.priors.free for name in prior.parents}
+    axes = np.eye(len(study.priors.free))[[prior.name in parents for prior in study.priors.free]]
+    return np.vstack([np.zeros(axes.shape[1]), *(distance * axes for distance in (-3, -2, 2, 3))])
 
 
 def search_from_draws(study: Study, found: Findings, normals: np.ndarray) -> Findings:

@@ -37,3 +37,12 @@ def test_an_optimum_that_only_the_solvers_step_makes_is_no_candidate():
     mended = _past_false_optima(posterior, paths)
     assert study.priors.from_normals(mended.ends)[:, 0] == pytest.approx([0.76, 0.76], abs=0.1)
     np.testing.assert_array_equal(mended.points[:, 1], paths.points[:, 1])
+
+
+@pytest.mark.parametrize("seed", [2, 4])
+def test_the_optimum_is_found_though_vague_priors_saturate_the_model_at_every_draw(seed):
+    study, rng = load_study(Path(__file__).parents[2] / "ports" / "blockers"), np.random.default_rng(seed)
+    best = search(study, draw_prior(study, rng), rng).candidates[0]
+    values = dict(zip(study.priors.names, study.priors.from_normals(best.point[None])[0], strict=True))
+    log_odds = values["mu[trial_4]"] + values["delta[trial_4]"]
+    assert 1 / (1 + np.exp(-log_odds)) == pytest.approx(102 / 1533, abs=0.005)  # Its treated arm's deaths.
