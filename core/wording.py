@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 CATALOGUE = Path(__file__).with_name("catalogue")
 _MOST_SPANS = 12
+# What serves in Python, for an option that only the terminal has.
+_TERMINAL_ONLY = {"explain": "`Reading.columns`"}
 
 
 class Glossary(Protocol):
@@ -41,6 +43,8 @@ class Spelling:
     """How a remedy is written. This one writes Python's arguments, and the terminal's writes flags."""
 
     def option(self, name: str, value: Any = None) -> str:
+        if name in _TERMINAL_ONLY:
+            return _TERMINAL_ONLY[name]
         return f"`{name}`" if value is None else f"{name}={value!r}"
 
     def command(self, verb: str, *arguments: Any, **options: Any) -> str:
