@@ -21,7 +21,7 @@ ENTRIES = {
 @cache
 def source_nodes():
     files = [file for folder in FOLDERS for file in (ROOT / folder).rglob("*.py")]
-    return [(file.relative_to(ROOT), node) for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
+    return [(file, node) for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
 
 
 def notices_made():
