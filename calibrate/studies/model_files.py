@@ -99,7 +99,8 @@ class ModelFiles(Mapping[str, bytes]):
         elif is_part_of_study(file, self.folder):
             if file.suffix != ".pyc" and file not in self._written and file.is_file():
                 self._keep(file)
-                if not Path(given).is_absolute():
+                # Numba, like a traceback, looks up the model's own source by its bare name.
+                if not Path(given).is_absolute() and file.suffix != ".py":
                     self._note(note("user_model.relative_path", path=given, name=self._name(file)))
         elif file.suffix.lower() in _DATA:
             self.note_outside(file)
