@@ -69,7 +69,7 @@ def _fit(code: str, study: str, out: str, options: str) -> Fit:
     from prepcal.calibrate import fit
 
     is_scaled = code == "released" and "tune" in options
-    modules = ("runtime.progress", "inference.nuts.sampler") if code == "ours" else ("progress", "posterior")
+    modules = ("runtime.progress", "inference.nuts") if code == "ours" else ("progress", "posterior")
     progress, nuts = (import_module(f"prepcal.calibrate.{name}") for name in modules)
     count_processor_time(progress)
     if code == "released":  # It times its compiling elsewhere.
