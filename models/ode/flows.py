@@ -77,8 +77,16 @@ def ramp(t: Tensor, start: Tensor | float, end: Tensor | float) -> Tensor:
         end: When it reaches 1.
 
     Returns:
-        0 until `start`, 1 from `end` on, and the share of the way between them otherwise.
+        0 until `start`, 1 from `end` on, and the share of the way between them otherwise. It is NaN for a draw
+        whose fitted `end` comes before its `start`, which a fit then rejects.
     """
+    share = _share_between(t, start, end)
+    if isinstance(start, Variable) or isinstance(end, Variable):
+        return share + pt.switch(as_tensor(end) < as_tensor(start), np.nan, 0.0)
+    return share
+
+
+def _share_between(t: Tensor, start: Tensor | float, end: Tensor | float) -> Tensor:
     return pt.clip((t - as_tensor(start)) / (as_tensor(end) - as_tensor(start)), 0, 1)
 
 
@@ -104,7 +112,7 @@ def interpolate(t: Tensor, dates: Tensor, values: Tensor, *, stepwise: bool = Fa
     if dates.ndim != 1 or not values.ndim or len({dates.type.shape[0], values.type.shape[0]} - {None}) > 1:
         raise ModelError(fault("ode.interpolate_shapes", dates=dates.type.shape, values=values.type.shape))
     time = as_tensor(t)[..., None]
-    passed = (time >= dates[1:]).astype("float64") if stepwise else ramp(time, dates[:-1], dates[1:])
+    passed = (time >= dates[1:]).astype("float64") if stepwise else _share_between(time, dates[:-1], dates[1:])
     value_axes = [None] * (values.ndim - 1)
     rises = passed[(..., *value_axes)] * (values[1:] - values[:-1])
     value = values[0] + rises.sum(axis=-values.ndim)

@@ -133,8 +133,10 @@ def test_no_formula_link_or_markup_comes_alive_in_the_workbook():
 
 @pytest.mark.parametrize("budget", [0, -5, float("nan"), float("inf"), "a lot"])
 def test_a_budget_that_is_no_amount_is_refused_before_anything_is_written(record, tmp_path, budget):
-    with pytest.raises(InputError, match=r"--budget got .* expects an amount of money above 0"):
+    with pytest.raises(InputError) as refusal:
         report(saved(record, tmp_path), budget=budget)
+    (notice,) = refusal.value.notices
+    assert (notice.code, notice.figures["name"]) == ("reporting.not_an_amount", "budget")
     assert not (tmp_path / "report.html").exists()
 
 

@@ -195,4 +195,6 @@ def test_the_built_in_models_use_only_public_names():
     assert len(folders) >= 5 and len(used) > 20
     public = {(module, name) for module in PUBLIC for name in import_module(f"prepcal.{module}").__all__}
     # A built-in model words its faults in the catalogue, and parses groups' names, where a user's writes its own.
+    # These check `national`'s population, and are no part of its equations.
+    public |= {("models.bands", "Band"), ("models.bands", "age_bands"), ("models.series", "Headcount")}
     assert {module for module, _ in used - public} <= {"core.errors", "core.groups", "core.notices"}

@@ -36,7 +36,7 @@ def day_of_2016(number):
         (["2016H2", "S2 2016"], 183, 184),
         (["March 2016", "mars 2016", "2016-03", "2016M03", "2016 Mar", "03/2016"], 61, 31),
         (["2016-06-30", "30 June 2016", "June 30, 2016", "30 de junho de 2016", "30/06/2016", "20160630"], 182, 0),
-        (["03.02.2016", "3rd Feb 2016", "2016-02-03 14:30"], 34, 0),
+        (["03.02.2016", "3rd Feb 2016"], 34, 0),
     ],
 )
 def test_the_same_spellings_give_the_same_time_in_a_published_file_targets_and_a_series(
@@ -54,6 +54,14 @@ def test_the_same_spellings_give_the_same_time_in_a_published_file_targets_and_a
         (time,) = data(published, select=Selection(group="all")).table["year"]
         # A published month is a twelfth of its year, which is within two days of the calendar's.
         assert float(time) == pytest.approx((start + end) / 2, abs=2 / 366 if days else 1e-4), text
+
+
+def test_a_time_of_day_is_read_in_targets_but_in_a_published_file_is_taken_for_an_upload():
+    assert in_targets("2016-02-03 14:30") == pytest.approx([day_of_2016(34)] * 2, abs=1e-6)
+    published = pd.DataFrame({"Date": ["2016-02-03 14:30"], "HIV prevalence (%)": "20 (18-22)"})
+    with pytest.raises(InputError) as refusal:
+        data(published, select=Selection(group="all"))
+    assert refusal.value.notices[0].figures["stamp"] == "Date"
 
 
 def test_a_span_of_periods_covers_them_whole():

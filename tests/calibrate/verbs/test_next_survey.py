@@ -10,7 +10,7 @@ from scipy import special, stats
 from prepcal import calibrate
 from prepcal.calibrate.planning import read_candidates
 
-CANDIDATES = """measure,group,year,tested,design_effect,se,shared_sd,cost,colour
+CANDIDATES = """measure,group,year,tested,design_effect,se,shared_sd,cost,note: colour
 prevalence,all,2025,100,2,,,200,red
 score,all,2025,50,,1,,200,
 prevalence,all,2026,1000000,,,0.3,1e7,
@@ -62,7 +62,7 @@ def test_surveys_are_ranked_net_of_cost_with_the_size_that_pays_best(ranked):
     best, nets = int(rows["best_size_treat"].iloc[0]), [exact_value(size) - 4 * size for size in range(1, 400)]
     assert nets[best // 2 - 1] > 0.98 * max(nets) and rows["best_size_treat"].tolist()[1:] == [0, 0]
     assert "The best survey is: Prevalence, 2025 (100 tested)" in found.verdict[0]
-    assert any("'colour'" in note for note in found.notes)
+    assert any("colour" in note for note in found.notes)
     assert "surveys.costs_assumed" in [each.code for each in found.notices]
 
 

@@ -148,3 +148,10 @@ def test_the_op_is_identified_by_its_equations_alone_in_any_process():
     script = "from test_ode_solver import *; print(solver_of(epidemic()).digest)"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": "7"}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).strip() == op.digest
+
+
+def test_a_ramp_whose_fitted_dates_pass_each_other_has_no_value():
+    end = pt.scalar()
+    shares = ramp(np.array([1990.0, 2002.0, 2020.0]), 2000, end)
+    np.testing.assert_allclose(shares.eval({end: 2004.0}, mode="FAST_COMPILE"), [0, 0.5, 1])
+    assert np.isnan(shares.eval({end: 1996.0}, mode="FAST_COMPILE")).all()
