@@ -29,10 +29,10 @@ def shown_unit(unit: str) -> tuple[float, str]:
 
 
 def rounded(figure: float, digits: int = 3) -> str:
-    """To some significant digits, with no exponent unless the figure is tiny."""
+    """To some significant digits, with no exponent unless the figure is tiny or huge, as a vague prior's can be."""
     if not isfinite(figure):
         return "" if np.isnan(figure) else "infinite"
-    if figure == 0 or abs(figure) < 1e-5:
+    if not 1e-5 <= abs(figure) < 1e15:
         return f"{figure + 0.0:.{digits - 1}g}"
     places = digits - 1 - floor(log10(abs(float(f"{figure:.{digits}g}"))))
     return f"{round(figure, places):,.{max(places, 0)}f}"

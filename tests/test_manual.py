@@ -45,9 +45,8 @@ def test_help_gives_an_example_that_its_command_takes(example, prepcal, monkeypa
 def test_every_page_that_a_message_points_to_is_shown(prepcal):
     sources = [file for folder in ("calibrate", "core", "diagnostics") for file in (ROOT / folder).rglob("*.*")]
     texts = (file.read_text(encoding="utf-8") for file in sources if file.suffix in (".py", ".html", ".toml"))
-    pages = {
-        page for text in texts for page in re.findall(r"(?:prepcal manual |command\('manual', ')([a-z][\w-]+)", text)
-    }
+    pattern = r"(?:prepcal manual |command\('manual', ')([a-z][\w-]+)"
+    pages = {page for text in texts for page in re.findall(pattern, text)}
     assert {"troubleshooting", "glossary"} <= pages
     assert all(prepcal("manual", page).out.startswith("# ") for page in pages)
     unknown = prepcal("manual", "glosary")
