@@ -166,7 +166,8 @@ def from_stored(stored: Mapping[str, Any]) -> Notice:
     from .wording import can_word
 
     fields = {name: _decoded(value) for name, value in stored.items() if name in Notice.__dataclass_fields__}
-    notice = Notice(**fields | {"rows": tuple(fields.get("rows", ()))})
+    fields["rows"] = tuple(fields.get("rows", ()))
+    notice = Notice(**fields)
     return notice if can_word(notice) else as_notice(stored["text"], notice.severity)
 
 
@@ -187,7 +188,7 @@ def _decoded(item: Any) -> Any:
         case {"$notice": stored}:
             return from_stored(stored)
         case {"$location": stored}:
-            return Location(**stored | {"rows": tuple(stored["rows"])})
+            return Location(stored["file"], stored["sheet"], tuple(stored["rows"]), stored["column"])
         case {"$float": text}:
             return float(text)
         case dict():
