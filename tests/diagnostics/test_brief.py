@@ -19,7 +19,7 @@ def brief(record):
 
 def test_it_has_the_question_the_answer_with_its_interval_and_one_figure(kenya_run, tmp_path):
     run = calibrate.scenario(kenya_run, tmp_path / "run", set={"prep_unit_cost_fsw": 100})
-    page = Page((calibrate.report(run).parent / "exports/brief.html").read_text(encoding="utf-8"))
+    page = brief(run)
     first = run.outcomes.iloc[0]
     middle, interval = brief_estimate(*first[["median", "low", "high", "unit"]], run.info["ess_min"])
     assert run.info["question"] in page.text and f"{middle} ({interval})" in page.text

@@ -38,7 +38,7 @@ def test_it_agrees_with_nuts_on_the_scaleup_model(kenya_run, tmp_path):
     assert check("scaleup-kenya").cheaper_method == "importance"
 
 
-@pytest.mark.parametrize("likelihood", ["interval", "window"])
+@pytest.mark.parametrize("likelihood", [pytest.param("interval", marks=pytest.mark.slow), "window"])
 def test_a_ridge_that_no_proposal_follows_fails_the_gate(prepcal, tmp_path, monkeypatch, likelihood):
     ridge = "return (0.5 + 0.2 * (p.share - 20 * p.rate**2))[None] + 0 * p.vector"
     targets = "measure,group,estimate,low,high\nprevalence,all,0.5,0.49999999,0.50000001\n"

@@ -11,6 +11,7 @@ from prepcal.diagnostics.comparing.comparison import Quantity, differences
 from prepcal.diagnostics.comparing.verdict import bayes_factors
 
 
+@pytest.mark.slow
 def test_lhs_and_window_nuts_agree_on_the_scaleup_model_and_the_interval_fit_differs(kenya_run, tmp_path):
     filtered = lhs("scaleup-kenya", tmp_path / "lhs", samples=3_000_000)
     window = fit("scaleup-kenya", tmp_path / "window", likelihood="window")
