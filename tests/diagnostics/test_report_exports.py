@@ -52,7 +52,7 @@ def test_every_drawing_on_the_page_is_exported_as_svg_and_png(exported):
     folder, _ = exported
     blocks = re.split(r'data-name="', (folder / "report.html").read_text(encoding="utf-8"))[1:]
     drawn = {block.split('"')[0] for block in blocks if 'role="img"' in block}
-    assert len(drawn) > 10
+    assert len(drawn) > 10 and (folder / "exports/brief.html").is_file()
     for suffix in ("svg", "png"):
         assert {file.stem for file in folder.glob(f"exports/*.{suffix}")} == drawn
     for name in drawn:
