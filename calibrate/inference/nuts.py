@@ -36,6 +36,7 @@ from .job import Checkpoints, Job, Piece
 from .optima import Findings
 from .sample import ChainDraws, MethodResult, gate, positions_where
 from .search import chain_starts
+from .tails import lost_tails
 from .transport import draws_wanted, fit_transport_map, randomise_then_optimise
 
 type Order = tuple[int, np.ndarray]  # A chain's seed, and its starts.
@@ -46,6 +47,8 @@ _FEWEST_KEPT = 4
 _STATISTICS = ("diverging", "logp", "energy", "depth", "n_steps", "step_size")
 _COUNTS = ("evaluations", "unsolved")
 _SECONDS_BETWEEN_LOOKS = 0.01
+# An earlier draw whose log density is this far below all of today's was a fault of a coarser step, or had not settled.
+_LOG_DENSITY_SLACK = 10
 
 
 class Nuts:
@@ -56,6 +59,7 @@ class Nuts:
         self._settings: SamplerSettings | None = None
         self._last_draws: np.ndarray | None = None
         self._last_ess = 0.0
+        self._diverged_chains: list[np.ndarray] = []
 
     def attempt(self, study: Study, found: Findings) -> MethodResult:
         job = self._job
@@ -90,6 +94,16 @@ class Nuts:
         details = counts | {"sampler": settings.model_dump(exclude_none=True), "routes": {"gradient": density.route}}
         with job.progress.phase("diagnose"):
             result = judge_chains(study, normals, stats, details)
+            if result.verdict.divergences:
+                self._diverged_chains += list(normals)
+            elif self._diverged_chains and not result.verdict.failures:
+                lowest = stats["logp"].min() - _LOG_DENSITY_SLACK
+
+                def is_plausible(draw: np.ndarray) -> bool:
+                    return density(coordinates.to_points(draw[None])[0])[0] > lowest
+
+                names = [prior.name for prior in study.priors.free]
+                result = result.failing(*lost_tails(normals, self._diverged_chains, names, is_plausible))
         self._settings = settings
         self._last_draws = normals
         self._last_ess = float(np.median(result.verdict.table["ess_bulk"]))
@@ -115,12 +129,13 @@ class Nuts:
 
 
 def stricter(settings: SamplerSettings, verdict: Verdict, ess: float = MIN_ESS) -> SamplerSettings:
-    """Settings with a smaller step against divergences, and longer chains against any other failure."""
-    if verdict.divergences:
+    """Settings with a smaller step against divergences, longer chains against any other failure, or both."""
+    has_lost_tail = any(each.code == "gate.lost_tail" for each in verdict.failures)
+    if verdict.divergences or has_lost_tail:
         settings = changed(settings, target_accept=min(0.999, 1 - (1 - settings.target_accept) / 4))
     if any(each.code != "gate.divergences" for each in verdict.failures):
         shortfall = 2 * ess / verdict.ess_min if verdict.ess_min > 0 else np.inf
-        growth = float(np.clip(shortfall, 2, _MOST_GROWTH))
+        growth = _MOST_GROWTH if has_lost_tail else float(np.clip(shortfall, 2, _MOST_GROWTH))
         settings = changed(settings, draws=ceil(settings.draws * growth), tune=2 * settings.tune)
     return settings
 

@@ -154,6 +154,8 @@ class _Fitting:
                     break
                 if result.verdict.failures and not sampler.try_harder(result):
                     break
+            elif [each.code for each in result.verdict.failures] == ["gate.divergences"]:
+                sampler.try_harder(result)  # The solver may not be their cause, and attempts are few.
             self.job.progress.say(note("sampling.trying_again", reason=judged.verdict.failures[0]), self.study.glossary)
             self.study = solver.study
         if "sampler" in result.details:

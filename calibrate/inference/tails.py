@@ -1,4 +1,6 @@
-"""Whether weighted samples miss a tail of the posterior. Their own weights cannot show a place where none fell.
+"""Whether draws miss a tail of the posterior, which no statistic of those draws alone can show.
+
+Chains are held against the earlier attempts that they replace. Weighted samples are scouted, as follows.
 
 A place's stake is the share of all the weight that one sample there would carry. The variance of a tail's estimated
 mass is the posterior's mean, over that tail, of the stake. So scouts are moved by MCMC over the posterior times the
@@ -6,7 +8,7 @@ stake, which draws them to wherever there is mass and the proposal is thin. The 
 that tail's share of the variance.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +34,10 @@ _SOUND_ESS = 2 * MIN_ESS
 _SCOUTS = 300
 _STAGES = 4
 _MOVES_IN_A_STAGE = 3
+# The chance that chains which lack no tail are made to run again.
+_NEEDLESS_RETRIES = 0.02
+# Draws in a tail that are no further apart than this belong to one visit.
+_DRAWS_IN_A_VISIT = 10
 
 
 @dataclass(frozen=True)
@@ -124,3 +130,30 @@ class _Staked(LogPosterior):
         _, _, evaluated, log_weights = self.weigh(normals)
         with np.errstate(divide="ignore"):
             return evaluated._replace(log_likelihood=evaluated.log_likelihood + np.log(self.stakes(log_weights)))
+
+
+def lost_tails(
+    chains: np.ndarray, earlier: Sequence[np.ndarray], names: Sequence[str], is_plausible: Callable[[np.ndarray], bool]
+) -> list[Notice]:
+    """A failure if `earlier` chains, which diverged, often went further into some tail than these `chains` ever did.
+
+    Chains diverge where the posterior is hard, so a retry can be free of divergences merely because it never went
+    there. If both sample one distribution, each of the furthest visits is an earlier chain's with a chance equal to
+    their share of the draws. Only visits to draws that are still plausible count, since the solver's step may differ.
+    """
+    earlier_draws = sum(len(chain) for chain in earlier)
+    share = earlier_draws / (earlier_draws + chains.shape[0] * chains.shape[1])
+    by_chance = np.log(_NEEDLESS_RETRIES / (2 * len(names))) / np.log(share)
+    for is_upper, sign in ((True, 1), (False, -1)):
+        furthest = (sign * chains).max(axis=(0, 1))
+        for column, name in enumerate(names):
+            visits = [draw for chain in earlier for draw in _visits(chain, sign * chain[:, column] > furthest[column])]
+            if len(visits) > by_chance and (count := sum(map(is_plausible, visits))) > by_chance:
+                return [failure("gate.lost_tail", parameter=name, is_upper=is_upper, visits=count)]
+    return []
+
+
+def _visits(chain: np.ndarray, is_beyond: np.ndarray) -> np.ndarray:
+    """The first draw of each of a chain's visits to a tail."""
+    positions = np.flatnonzero(is_beyond)
+    return chain[positions[np.diff(positions, prepend=-np.inf) > _DRAWS_IN_A_VISIT]]
