@@ -44,7 +44,6 @@ _LOG_WIDTH = 160
 _LOG_SCREEN = (120, 30)
 _MOST_ROWS = 25
 _RESULTS_BEFORE_TARGETS = 5
-_MOST_NOTES = 2
 
 
 def print_run(run: Run) -> None:
@@ -106,8 +105,8 @@ def print_backtest(backtest: "Backtest") -> None:
 
 
 def _fold(notes: list[Notice]) -> list[Notice]:
-    """A few notes as they are, or else one line that says where they all are."""
-    return notes if len(notes) <= _MOST_NOTES else [note("cli.routine_notes", count=len(notes))]
+    """A lone note as it is, or else one line that says where they all are."""
+    return notes if len(notes) <= 1 else [note("cli.routine_notes", count=len(notes))]
 
 
 def _print_verdict(run: Run) -> None:
