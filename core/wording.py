@@ -93,6 +93,14 @@ def remedies_spelt(spelling: Spelling) -> Generator[None]:
         _spelling.reset(token)
 
 
+@contextmanager
+def spelt_for_pages() -> Generator[None]:
+    """A page is handed on to people who may know no Python, so one that is made from Python names commands."""
+    spelling = _spelling.get()
+    with remedies_spelt(CommandLine() if type(spelling) is Spelling else spelling):
+        yield
+
+
 def current_spelling() -> Spelling:
     """How remedies are being written, for a worker that must do the same."""
     return _spelling.get()

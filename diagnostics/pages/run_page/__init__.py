@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import chain, count
 from typing import Any
 
+from ....core.wording import spelt_for_pages
 from ...render.blocks import Figure, Section, Table
 from ...render.page import render_page, run_banner
 from ...stored.stored_run import StoredRun
@@ -15,6 +16,7 @@ from .view import RunView
 __all__ = ["ReportWarning", "render_report", "render_summary", "report_files"]
 
 
+@spelt_for_pages()
 def render_report(run: StoredRun) -> str:
     """A run's `report.html`."""
     view = RunView(run)
@@ -28,6 +30,7 @@ def render_summary(run: StoredRun) -> str:
     return render_page("summary.html", **_first_screen(view), sections=[targets])
 
 
+@spelt_for_pages()
 def report_files(
     run: StoredRun, *, budget: float | None = None, willingness_to_pay: float | None = None
 ) -> dict[str, bytes]:

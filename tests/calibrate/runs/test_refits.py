@@ -57,7 +57,7 @@ def test_without_its_only_survey_a_fit_is_its_prior(tmp_path):
 def test_costly_refits_wait_to_be_asked_for_and_change_no_draw(tmp_path, monkeypatch):
     monkeypatch.setattr(refits, "_BUDGET", 0)
     plain, asked = fitted(tmp_path / "plain"), fitted(tmp_path / "asked", refits=True)
-    assert "refits" not in plain.info and "refits=True" in (plain.path / "report.html").read_text(encoding="utf-8")
+    assert "refits" not in plain.info and "--refits" in (plain.path / "report.html").read_text(encoding="utf-8")
     assert_is_from(*asked.info["refits"], stats.beta(4, 18))
     assert plain.draws.identical(asked.draws) and "--refits" in asked.info["command"]
 
