@@ -103,11 +103,17 @@ def search_from_draws(study: Study, found: Findings, normals: np.ndarray) -> Fin
         return found if found.optima else _one_wide_optimum(some, posterior.log_likelihood(some))
     starts = np.vstack([normals[:, -1], some[np.argmax(posterior.log_density(some))]])
     paths = optimise(posterior, starts)
+    with_stand_in = found
     if found.optima:  # With none, there is no second mode to mistake.
         paths = _past_false_optima(posterior, paths)
-        found = _with_unexplained_mass(posterior, found, normals, some)
-    found = found.with_paths(posterior, paths, from_draws=True)
-    return replace(found, runs=found.runs + posterior.runs)
+        with_stand_in = _with_unexplained_mass(posterior, found, normals, some)
+    updated = with_stand_in.with_paths(posterior, paths, from_draws=True)
+    if with_stand_in is not found and not updated.are_mixed(normals):
+        # On a thin, curved ridge the stand-in is only the one optimum's own mode, and must not pass for a second.
+        without = found.with_paths(posterior, paths, from_draws=True)
+        if without.are_mixed(normals):
+            updated = without
+    return replace(updated, runs=updated.runs + posterior.runs)
 
 
 def drop_faint_optima(study: Study, found: Findings, normals: np.ndarray, rng: np.random.Generator) -> Findings:
