@@ -147,7 +147,10 @@ class _Fitting:
             is_impossible = not solver.halvings and bool(self.study.impossible(result.chains.predicted))
             self.is_models_fault = solver.is_beyond_mending or is_impossible
 
-            if not judged.verdict.failures or attempt >= rounds or self.is_beyond_help():
+            # A tail that was lost only by trying again earns one attempt more, whose chains are longer.
+            has_lost_tail = [each.code for each in judged.verdict.failures] == ["gate.lost_tail"]
+            most_attempts = rounds + 1 if has_lost_tail else rounds
+            if not judged.verdict.failures or attempt >= most_attempts or self.is_beyond_help():
                 break
             if not solver.halvings:
                 if self._are_chains_apart(result):
