@@ -1,0 +1,25 @@
+"""How a built-in model says which results a what-if can change, so that the others are not worked out again."""
+
+from collections.abc import Collection, Iterable
+from typing import Protocol, runtime_checkable
+
+from .model import Draws
+from .results import Result
+
+
+@runtime_checkable
+class HasWhatIfs(Protocol):
+    """A model whose `results` begin with `what_if_results`, and whose others ignore `what_if_inputs`.
+
+    A change to those inputs alone is taken on the model's word to leave its fit as it is, so a test must hold the model
+    to that.
+    """
+
+    @property
+    def what_if_inputs(self) -> Collection[str]:
+        """The options, tables and parameters that `what_if_results` alone reads, such as programmes and prices."""
+        ...
+
+    def what_if_results(self, draws: Draws) -> Iterable[Result]:
+        """The results that those inputs can change. There may be none."""
+        ...
