@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .verbs.studies import init, list_studies
     from .verbs.update import update
     from .verbs.validate import validate
+    from .verbs.what_if import what_if
 
 __all__ = [
     "Cancelled",
@@ -51,6 +52,7 @@ __all__ = [
     "scenario",
     "update",
     "validate",
+    "what_if",
 ]
 
 # Any other name has a module of its own among the verbs.

@@ -9,10 +9,10 @@ from .results import Result
 
 @runtime_checkable
 class HasWhatIfs(Protocol):
-    """A model whose `results` begin with `what_if_results`, and whose others ignore `what_if_inputs`.
+    """A model whose `results` are its `what_if_results` and then its `other_results`.
 
-    A change to those inputs alone is taken on the model's word to leave its fit as it is, so a test must hold the model
-    to that.
+    A change to `what_if_inputs` alone is taken on the model's word to leave its fit and its other results as they are,
+    so a test must hold the model to that.
     """
 
     @property
@@ -22,4 +22,8 @@ class HasWhatIfs(Protocol):
 
     def what_if_results(self, draws: Draws) -> Iterable[Result]:
         """The results that those inputs can change. There may be none."""
+        ...
+
+    def other_results(self, draws: Draws) -> Iterable[Result]:
+        """The results that they cannot change, such as the course of the epidemic with no new programme."""
         ...

@@ -216,12 +216,23 @@ def scenario(
     out: flags.OutFlag,
     set: flags.SetFlag = None,
     programmes: flags.ProgrammesFlag = None,
+    services: Annotated[
+        Path | None, typer.Option(help="A table of cuts in services: service, years, change.", metavar="FILE")
+    ] = None,
     force: flags.ForceFlag = False,
     quiet: flags.QuietFlag = False,
 ) -> None:
-    """What if? Work out a run's results for other options, prices or programmes, with no new fit."""
-    changes = flags.assignments(set)
-    _finish(calibrate.scenario(run, out, set=changes, programmes=programmes, force=force, progress=not quiet))
+    """What if? Work out a run's results for other prices, programmes or cuts, with no new fit."""
+    stored = calibrate.scenario(
+        run,
+        out,
+        set=flags.assignments(set),
+        programmes=programmes,
+        services=services,
+        force=force,
+        progress=not quiet,
+    )
+    _finish(stored)
 
 
 def next_survey(

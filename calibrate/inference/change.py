@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from ...core.notices import Notice, note
 from ...models import Parameters, Tensor
+from ...models.what_ifs import HasWhatIfs
 from ..compiling.c_functions import compiling
 from ..compiling.dependence import reads
 from ..compiling.fingerprint import fingerprint, foreign_operations
@@ -58,6 +59,21 @@ class Change:
     def is_empty(self) -> bool:
         return not (self.options or self.tables or self.parameters)
 
+    @cached_property
+    def is_what_if(self) -> bool:
+        """Whether only the model's `what_if_inputs` differ, and no target names any of them."""
+        model = self.new.model
+        if not isinstance(model, HasWhatIfs) or list(self.old.targets) != list(self.new.targets):
+            return False
+        tables = [name.removesuffix(".csv") for name in self.tables]
+        vectors = [name.partition("[")[0] for name in self.moved]
+        is_declared = {*self.options, *tables, *vectors} <= set(model.what_if_inputs)
+        return is_declared and not self._named_by_targets.intersection(self.moved)
+
+    @cached_property
+    def _named_by_targets(self) -> set[str]:
+        return {name for target in self.new.targets for name in target.parameters}
+
     def objections(self) -> Iterator[Notice]:
         """A clause for each reason why the fit might differ. With none, the old draws serve."""
         old = self.old
@@ -71,7 +87,15 @@ class Change:
         if list(old.targets) != list(new.targets):
             yield note("sampling.change_alters_targets", changed=settings or self.parameters)
             return
+        if not self.is_what_if:
+            yield from self._objections_of_graph(settings)
+        correlated = {name for study in (old, new) for pair in study.priors.correlations for name in pair}
+        if tied := [name for name in self.moved if name in correlated and not new.priors[name].is_fixed]:
+            yield note("sampling.change_is_correlated", parameters=tied)
 
+    def _objections_of_graph(self, settings: list[str]) -> Iterator[Notice]:
+        old = self.old
+        new = self.new
         names = list(dict.fromkeys([*old.priors.names, *new.priors.names]))
         vector = pt.tensor("values", shape=(len(names),), dtype="float64")
         with compiling:
@@ -85,9 +109,6 @@ class Change:
         for name in self._fitted(graph, vector, names):
             parents = [] if name in self.parameters else self.parameters
             yield note("sampling.change_is_fitted", parameter=name, parents=parents)
-        correlated = {name for study in (old, new) for pair in study.priors.correlations for name in pair}
-        if tied := [name for name in self.moved if name in correlated and not new.priors[name].is_fixed]:
-            yield note("sampling.change_is_correlated", parameters=tied)
 
     def carried(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The new study's values for the old one's draws. One whose prior has moved keeps its place in that prior."""
@@ -112,7 +133,7 @@ class Change:
 
     def _fitted(self, graph: Tensor, vector: Tensor, names: list[str]) -> list[str]:
         """A few of the moved parameters that the likelihood reads, if it reads any."""
-        named = {name for target in self.new.targets for name in target.parameters}
+        named = self._named_by_targets
         if not named.intersection(self.moved) and not reads(graph, vector, np.isin(names, self.moved)):
             return []
         found = (name for name in self.moved if name in named or reads(graph, vector, np.isin(names, [name])))

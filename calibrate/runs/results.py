@@ -1,7 +1,7 @@
 """A model's results as nodes of the stored draws, and the faults that would stop their being stored."""
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress, islice
@@ -16,6 +16,7 @@ from ...core.notices import Notice, fault, warning
 from ...diagnostics.stored.summary import cell_in_words, outcome_cells, outcomes_table
 from ...diagnostics.text.files import as_csv, as_json
 from ...models import Curves, Decision, Draws, Heatmap, Model, ModelError, Outcome, Result, Trajectory
+from ...models.what_ifs import HasWhatIfs
 from ..inference.prior_draws import PriorDraws
 from ..studies.study import Study
 from ..studies.user_model import is_users, model_faults
@@ -30,26 +31,41 @@ _GROUPS = {
 }
 _RESERVED = ("", "chain", "draw", "outcome", "median", "low", "high", "unit", "headline", "undefined", "warning")
 _BOUGHT = ("cost", "capacity")
+_STEADY = "same_in_what_ifs"
 _DRAWS_REHEARSED = 16
 # These may come of a draw's values or of how few draws there are, and so spare the posterior.
 _BY_CHANCE = (ArithmeticError, AssertionError, IndexError, RuntimeError, ValueError)
 
 
-def result_nodes(study: Study, values: np.ndarray) -> dict[str, xr.Dataset]:
-    """The model's results as nodes of `posterior.nc`, by path, for parameter values by chain and draw."""
+def result_nodes(study: Study, values: np.ndarray, only_what_ifs: bool = False) -> dict[str, xr.Dataset]:
+    """The model's results as nodes of `posterior.nc`, by path, for parameter values by chain and draw.
+
+    `only_what_ifs` leaves out those that the model says no what-if can change.
+    """
     if not values.size:
         return {}
     draws = study.draws(values.reshape(-1, values.shape[-1]))
     nodes = {}
     with np.errstate(divide="ignore", invalid="ignore"):  # An outcome that does not exist is NaN, and is counted.
-        for order, result in enumerate(_results_of(study, draws)):
+        for order, (result, marks) in enumerate(_marked_results(study.model, draws, only_what_ifs)):
             group = next((group for kind, group in _GROUPS.items() if isinstance(result, kind)), None)
             if group is None:
                 raise ModelError(fault("results.not_a_result", kind=type(result).__name__))
             if not isinstance(result.name, str) or not result.name.isidentifier() or f"{group}/{result.name}" in nodes:
                 raise ModelError(fault("results.bad_name", name=result.name))
-            nodes[f"{group}/{result.name}"] = _node(result, values.shape[:2]).assign_attrs(order=order)
+            nodes[f"{group}/{result.name}"] = _node(result, values.shape[:2]).assign_attrs(order=order, **marks)
     return nodes
+
+
+def beside_other_results(
+    what_ifs: Mapping[str, xr.Dataset], earlier: Mapping[str, xr.Dataset]
+) -> dict[str, xr.Dataset]:
+    """The results of a what-if, and after them those of the `earlier` results that it cannot change."""
+    kept = sorted(
+        (path for path in earlier if _STEADY in earlier[path].attrs), key=lambda path: earlier[path].attrs["order"]
+    )
+    moved = {path: earlier[path].assign_attrs(order=order) for order, path in enumerate(kept, len(what_ifs))}
+    return {**what_ifs, **moved}
 
 
 def is_result(path: str) -> bool:
@@ -57,11 +73,17 @@ def is_result(path: str) -> bool:
     return path.partition("/")[0] in _GROUPS.values()
 
 
-def _results_of(study: Study, draws: Draws) -> Iterable[Result]:
-    results = study.model.results(draws)
+def _marked_results(model: Model, draws: Draws, only_what_ifs: bool) -> Iterator[tuple[Result, dict[str, int]]]:
+    """Each result, with the attributes that say whether a what-if may keep it."""
+    if isinstance(model, HasWhatIfs):
+        yield from ((result, {}) for result in model.what_if_results(draws))
+        if not only_what_ifs:
+            yield from ((result, {_STEADY: 1}) for result in model.other_results(draws))
+        return
+    results = model.results(draws)
     if not isinstance(results, Iterable):
         raise ModelError(fault("results.not_yielded", kind=type(results).__name__))
-    return results
+    yield from ((result, {}) for result in results)
 
 
 def headline_outcomes(study: Study, values: np.ndarray) -> list[xr.DataArray]:

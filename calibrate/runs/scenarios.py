@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ...core.notices import Notice, as_notice, note
+from ...core.errors import InputError
+from ...core.notices import Notice, as_notice, fault, note
 from ...diagnostics.comparing.changes import paired_changes
 from ...diagnostics.pages.run_page.advice import advice_in_words
 from ...diagnostics.pages.run_page.view import RunView
@@ -16,12 +19,13 @@ from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
 from ..inference.change import Change
 from ..inference.sample import ChainDraws, MethodResult
-from ..inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, Nodes
+from ..inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, Nodes, check_outcomes
+from ..studies.loading import load_study
 from ..studies.study import Study
 from .finishing import checked_results
 from .recording import declarations, mark_verdict, parameter_nodes, parameter_summary, parameters_node, versions
-from .reopening import at_step_of_outcomes, has_same_code, lineage, spread_evenly, values_of
-from .results import is_result, result_nodes
+from .reopening import at_step_of_outcomes, has_same_code, lineage, refit_command, spread_evenly, values_of
+from .results import beside_other_results, is_result, result_nodes
 from .run import Run, format_needed
 
 # These tell of the parent's own results, or of how it came from an earlier run.
@@ -36,6 +40,44 @@ def stored_sample(parent: Run, values: np.ndarray) -> MethodResult:
     verdict = Verdict(free.loc[:, ["rhat", "ess_bulk", "ess_tail"]], failures)
     chains = ChainDraws(values, np.asarray(parent.draws["fitted"]["value"]))
     return MethodResult(parent.record.method, chains, verdict, {})
+
+
+def changed_study(parent: Run, old: Study, **changes: Any) -> Change:
+    """The change that these arguments of `load_study` make. Raises InputError if it could alter the fit."""
+    asked = as_asked(changes)
+    change = Change(old, load_study(old, **changes) if asked else old)
+    if objections := [fault("scenario.objection", objection=each) for each in change.objections()]:
+        asked.pop("services", None)  # A fit has no cuts.
+        raise InputError(*objections, fault("scenario.needs_refit", refit=refit_command(parent, **asked)))
+    return change
+
+
+def as_asked(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that were given, as a command would repeat them."""
+    asked: dict[str, Any] = {}
+    for name, given in changes.items():
+        if isinstance(given, pd.DataFrame):
+            asked[name] = "FILE"
+        elif isinstance(given, Mapping) and given:
+            asked[name] = {key: np.ravel(each).tolist() if np.ndim(each) else each for key, each in given.items()}
+        elif given:
+            asked[name] = given
+    return asked
+
+
+def scenario_results(parent: Run, change: Change, sample: MethodResult) -> tuple[Nodes, MethodResult]:
+    """The changed study's results, and the sample with the solver's verdict. What cannot have changed is kept."""
+    record = parent.record
+    study = at_step_of_outcomes(parent, change.new)
+    has_served = record.solver_step_outcomes is not None
+    were_sound = not any(failure.code in _FAILURES_OF_OUTCOMES for failure in record.failures)
+    if not (change.is_what_if and were_sound and has_same_code(parent)):
+        return checked_results(study, sample, has_served)
+    what_ifs, sample = check_outcomes(study, sample, partial(result_nodes, only_what_ifs=True), has_served)
+    if has_served:
+        worst = max(sample.details["solver_error_outcomes"], record.solver_error_outcomes or 0.0)
+        sample = sample.with_details(solver_error_outcomes=worst)
+    return beside_other_results(what_ifs, _nodes(parent, of_results=True)), sample
 
 
 def _nodes(run: StoredRun, of_results: bool) -> dict[str, xr.Dataset]:

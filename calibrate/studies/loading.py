@@ -58,6 +58,7 @@ def load_study(
     parameters: Source | None = None,
     targets: Source | None = None,
     programmes: Source | None = None,
+    services: Source | None = None,
 ) -> Study:
     """Read a study and check it, without compiling its model. Any table may be a path or a DataFrame.
 
@@ -70,6 +71,7 @@ def load_study(
         parameters: A table to use in place of the study's `parameters.csv`.
         targets: A table to use in place of the study's `targets.csv`.
         programmes: A table to use in place of the study's `programmes.csv`.
+        services: A table of cuts in services, in place of the study's `services.csv`.
 
     Returns:
         The study, which `fit` and the other verbs take in place of a folder. Its `notes` say what was assumed, skipped
@@ -91,7 +93,8 @@ def load_study(
     else:
         parts = _parts_in_folder(find_study(study), parameters, targets, faults)
     notes = parts.notes
-    parts.model, parts.model_files = with_tables(parts.model, parts.model_files, {"programmes": programmes}, notes)
+    tables = {"programmes": programmes, "services": services}
+    parts.model, parts.model_files = with_tables(parts.model, parts.model_files, tables, notes)
 
     changes = dict(set or {})
     options = {name: changes.pop(name) for name in parts.model.options if name in changes}

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from prepcal import calibrate
+from prepcal.calibrate import InputError
+
+CHANGE = {"older_partners": False}
+
+
+def test_with_every_draw_it_gives_the_outcomes_that_a_scenario_stores(kenya_run, tmp_path):
+    stored = calibrate.scenario(kenya_run, tmp_path / "scenario", set=CHANGE).outcomes
+    table = calibrate.what_if(kenya_run, set=CHANGE, draws=10**6)
+    assert table["outcome"].tolist() == stored["outcome"].tolist()
+    figures = ["median", "low", "high", "mean"]
+    np.testing.assert_allclose(table[figures], stored[figures], rtol=1e-9)
+
+
+def test_the_error_of_a_mean_from_few_draws_is_as_stated(kenya_run):
+    whole = calibrate.what_if(kenya_run, set=CHANGE, draws=10**6)
+    few = calibrate.what_if(kenya_run, set=CHANGE)
+    varies = whole["sd"] > 1e-9 * whole["mean"].abs()
+    errors = ((few["mean"] - whole["mean"]) / few["mean_error"])[varies]
+    assert 0.3 < np.sqrt((errors**2).mean()) < 2
+
+
+def test_it_writes_nothing(kenya_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = sorted(kenya_run.path.parent.rglob("*"))
+    calibrate.what_if(kenya_run, set=CHANGE)
+    assert sorted(kenya_run.path.parent.rglob("*")) == before
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_change_to_the_fit_is_refused(kenya_run):
+    with pytest.raises(InputError) as refusal:
+        calibrate.what_if(kenya_run, set={"condom_efficacy": 0.8})
+    assert refusal.value.notices[-1].code == "scenario.needs_refit"
+
+
+def test_too_few_draws_are_refused(kenya_run):
+    with pytest.raises(InputError) as refusal:
+        calibrate.what_if(kenya_run, draws=3)
+    assert refusal.value.notices[0].code == "what_if.too_few_draws"
