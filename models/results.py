@@ -48,7 +48,12 @@ class Trajectory(Result):
     """A measure through time, in `predict`'s units, drawn with its targets.
 
     `name` is the measure, and `dims` is `group` and then the time.
+
+    Attributes:
+        present: The first and last time of its chart, where the whole span would hide the present.
     """
+
+    present: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,7 @@ class Decision(Result):
         comparator: Among exclusive options, the one that stands if nothing changes.
         willingness_to_pay: The worth of one unit of effect at which advice is given, unless the reader asks for
             another.
+        usual_willingness_to_pay: A customary worth, at which advice is given too.
     """
 
     cost: np.ndarray
@@ -93,3 +99,4 @@ class Decision(Result):
     exclusive: bool = False
     comparator: str | None = None
     willingness_to_pay: float | None = None
+    usual_willingness_to_pay: float | None = None

@@ -138,6 +138,8 @@ def _node(result: Result, sample_shape: tuple[int, ...]) -> xr.Dataset:
         array = array.assign_attrs(threshold=result.threshold)
     elif isinstance(result, Trajectory | Curves):
         array = array.astype(np.float32)  # These are many, and are only drawn.
+        if isinstance(result, Trajectory) and result.present:
+            array = array.assign_attrs(present=np.array(result.present, dtype=float))
     elif isinstance(result, Decision):
         return _decision_node(result, array, sample_shape)
     return xr.Dataset({result.name: array})
@@ -145,6 +147,7 @@ def _node(result: Result, sample_shape: tuple[int, ...]) -> xr.Dataset:
 
 def _decision_node(decision: Decision, effect: xr.DataArray, sample_shape: tuple[int, ...]) -> xr.Dataset:
     price = decision.willingness_to_pay
+    usual_price = decision.usual_willingness_to_pay
     options = [str(option) for labels in decision.dims.values() for option in labels]
     units = decision.capacity
     if units is None:
@@ -155,12 +158,14 @@ def _decision_node(decision: Decision, effect: xr.DataArray, sample_shape: tuple
         raise ModelError(fault("results.exclusive_without_capacity", name=decision.name))
     if decision.comparator is not None and not (decision.exclusive and str(decision.comparator) in options):
         raise ModelError(fault("results.bad_comparator", name=decision.name, options=options))
-    if price is not None and not (isinstance(price, Real) and 0 < price < np.inf):
-        raise ModelError(fault("results.bad_willingness_to_pay", name=decision.name, given=repr(price)))
+    for each in (price, usual_price):
+        if each is not None and not (isinstance(each, Real) and 0 < each < np.inf):
+            raise ModelError(fault("results.bad_willingness_to_pay", name=decision.name, given=repr(each)))
     terms = {
         "exclusive": 1 if decision.exclusive else None,
         "comparator": None if decision.comparator is None else str(decision.comparator),
         "willingness_to_pay": price and float(price),
+        "usual_willingness_to_pay": usual_price and float(usual_price),
     }
     effect = effect.assign_attrs({term: value for term, value in terms.items() if value is not None})
     return xr.Dataset({decision.name: effect, "cost": cost, "capacity": capacity})
