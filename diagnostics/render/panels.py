@@ -1,15 +1,11 @@
-"""Panels drawn by matplotlib, as inline SVG.
+"""Panels: small plots, with their axes and labels.
 
 Each panel is an image of its own, about as wide as a phone, so that its text never shrinks. Margins are worked out
 from the labels, since a layout engine draws everything twice.
 """
 
-import io
-import re
 import textwrap
-import warnings
-from collections.abc import Callable, Generator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -20,10 +16,10 @@ from markupsafe import Markup
 
 from ...core.words import printable, tick_labels
 from .dates import DateAxis
+from .sheet import INK, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under each kind of colour blindness. Dashes repeat them, for print.
 BLUE = "#0072b2"
@@ -32,7 +28,6 @@ GREEN = "#009e73"
 PURPLE = "#cc79a7"
 ORANGE = "#e69f00"
 SKY = "#56b4e9"
-INK = "#1c2530"
 GREY = "#8a929b"
 PALE = "#e3e6ea"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
@@ -41,31 +36,16 @@ DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2))
 # In points.
 WIDTH = 252
 HEIGHT = 176
-FONT = 8.5
 LINE = 11
 _DIGIT = 5.5
 _LETTERS_A_LINE = 46
 
-_STYLE: Any = {
-    "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans"],
-    "font.size": FONT,
-    "text.color": INK,
-    "text.parse_math": False,
-    "text.usetex": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "prepcal",
-    "axes.edgecolor": GREY,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.xmargin": 0.02,
-    "axes.titley": 1.0,
-    "xtick.color": GREY,
-    "ytick.color": GREY,
-    "xtick.labelcolor": INK,
-    "ytick.labelcolor": INK,
-    "lines.linewidth": 1.5,
-}
+_TICK = 3.5
+_RULE = 0.8
+
+_STYLE: Any = {"svg.hashsalt": "prepcal", "axes.xmargin": 0.02, "lines.linewidth": 1.5}
+
+type _Ticks = tuple[Sequence[float] | np.ndarray, list[str]]
 
 
 @dataclass(frozen=True)
@@ -92,7 +72,7 @@ def series_keys(labels: Sequence[str]) -> list[LegendEntry]:
 
 @dataclass(frozen=True)
 class Panel:
-    """One small plot. `draw` puts the data on an Axes, and `alt` says in words what they show.
+    """One small plot. `draw` puts the data, and no text, on an Axes, and `alt` says in words what they show.
 
     `x_names` label 0, 1, 2 and so on, as `y_names` do from the top. With `dates`, x is a time, shown as a date.
     """
@@ -108,57 +88,75 @@ class Panel:
 
     @cached_property
     def svg(self) -> Markup:
-        with styled_figure(WIDTH, HEIGHT) as figure:
-            self.place(figure, 0, 0)
-            return inline_svg(figure, self.alt)
+        """The panel as an element of a page, with a text alternative."""
+        opening = Markup('<svg class="plot" viewBox="0 0 {} {}" role="img" aria-label="{}">')
+        return opening.format(WIDTH, HEIGHT, printable(self.alt)) + self.sheet.svg_elements() + Markup("</svg>")
 
-    def place(self, figure: "Figure", left: float, bottom: float) -> None:
-        """Draw the panel with its corner at this place in a figure, in points."""
-        axes = figure.add_axes((0, 0, 1, 1))
-        self.draw(axes)
-        y_ticks = self._mark_y_axis(axes)
-        x_ticks = self._mark_x_axis(axes, y_ticks)
-        is_tall = any("\n" in tick for tick in x_ticks)
-        x_ticks = [line for tick in x_ticks for line in tick.splitlines()]
-        x_label = wrapped(self.x_label, _LETTERS_A_LINE - (22 if self.y_names else 6), 2)
-        y_label = wrapped(self.y_label, _LETTERS_A_LINE, 2)
-        overhang = _DIGIT * max(map(len, x_ticks), default=0) / 2 + 3
-        inset = max(_DIGIT * max(map(len, y_ticks), default=0) + 10, overhang)
-        below = LINE * (2 + x_label.count("\n") + is_tall) + 10
-        above = LINE * (1 + y_label.count("\n")) + 9
-        width, height = 72 * figure.get_size_inches()
-        box = np.array([left + inset, bottom + below, WIDTH - inset - overhang, HEIGHT - below - above])
-        axes.set_position(tuple(box / [width, height, width, height]))
-        # A fixed place for the empty labels spares matplotlib from measuring every tick.
-        axes.xaxis.set_label_coords(0, 0)
-        axes.yaxis.set_label_coords(0, 0)
-        figure.text((box[0] + box[2] / 2) / width, (bottom + 3) / height, x_label, ha="center", va="bottom")
-        figure.text((left + 2) / width, (bottom + HEIGHT - 2) / height, y_label, va="top")
+    @cached_property
+    def sheet(self) -> Sheet:
+        """The panel as drawn, whatever the user's own matplotlib settings."""
+        import matplotlib.style
+        from matplotlib.figure import Figure
 
-    def _mark_y_axis(self, axes: "Axes") -> list[str]:
-        """Set the ticks, and return their labels."""
+        with matplotlib.style.context(["default", _STYLE]):
+            axes = Figure((WIDTH / 72, HEIGHT / 72)).add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self.draw(axes)
+            return self._framed(axes)
+
+    def _framed(self, axes: "Axes") -> Sheet:
+        """The data, within axes that leave room for their labels."""
+        y_ticks, y_labels = self._y_ticks(axes)
+        x_ticks, x_labels = self._x_ticks(axes, y_labels)
+        is_tall = any("\n" in label for label in x_labels)
+        x_lines = [line for label in x_labels for line in label.splitlines()]
+        x_title = wrapped(self.x_label, _LETTERS_A_LINE - (22 if self.y_names else 6), 2)
+        y_title = wrapped(self.y_label, _LETTERS_A_LINE, 2)
+        overhang = _DIGIT * max(map(len, x_lines), default=0) / 2 + 3
+        left = max(_DIGIT * max(map(len, y_labels), default=0) + 10, overhang)
+        right = WIDTH - overhang
+        top = LINE * (1 + y_title.count("\n")) + 9
+        bottom = HEIGHT - LINE * (2 + x_title.count("\n") + is_tall) - 10
+        axes.set_position((left / WIDTH, 1 - bottom / HEIGHT, (right - left) / WIDTH, (bottom - top) / HEIGHT))
+
+        sheet = Sheet()
+        sheet.plot(axes.figure.figure)
+        sheet.line([left, left, right], [top, bottom, bottom], GREY, _RULE)
+        for share, label in zip(_shares(axes.xaxis, x_ticks), x_labels, strict=True):
+            x = left + share * (right - left)
+            sheet.line([x, x], [bottom, bottom + _TICK], GREY, _RULE)
+            sheet.text(x, bottom + 2 * _TICK, label, anchor="middle")
+        for share, label in zip(_shares(axes.yaxis, y_ticks), y_labels, strict=True):
+            y = bottom - share * (bottom - top)
+            sheet.line([left - _TICK, left], [y, y], GREY, _RULE)
+            sheet.text(left - 2 * _TICK, y, label, at="middle", anchor="end")
+        sheet.text((left + right) / 2, HEIGHT - 3, x_title, at="bottom", anchor="middle")
+        sheet.text(2, 2, y_title)
+        return sheet
+
+    def _y_ticks(self, axes: "Axes") -> _Ticks:
         if not self.y_names:
-            return _set_ticks(axes.yaxis, axes.get_ylim(), 5)
-        labels = [_shortened(name, 18) for name in self.y_names]
-        axes.set_yticks(range(len(labels)), labels)
-        axes.set_ylim(len(labels) - 0.4, -0.6)
-        return labels
+            return _round_ticks(axes.yaxis, axes.get_ylim(), 5)
+        axes.set_ylim(len(self.y_names) - 0.4, -0.6)
+        return range(len(self.y_names)), [_shortened(name, 18) for name in self.y_names]
 
-    def _mark_x_axis(self, axes: "Axes", y_ticks: list[str]) -> list[str]:
-        """Set the ticks in the room that `y_ticks` leave, and return their labels."""
+    def _x_ticks(self, axes: "Axes", y_labels: list[str]) -> _Ticks:
+        """Those that fit in the room that `y_labels` leave."""
         if self.x_names:
             every = ceil(len(self.x_names) / 6)
             shown = self.x_names[::every]
-            labels = [wrapped(name, 38 // len(shown), 2) for name in shown]
-            axes.set_xticks(range(0, len(self.x_names), every), labels)
             axes.set_xlim(-0.4, len(self.x_names) - 0.6)
-            return labels
+            return range(0, len(self.x_names), every), [wrapped(name, 38 // len(shown), 2) for name in shown]
         if self.dates:
-            times, labels = self.dates.ticks(*axes.get_xlim())
-            axes.set_xticks(times, labels)
-            return labels
-        letters = min(38, 42 - max(map(len, y_ticks))) if self.y_names else 38
-        return _set_ticks(axes.xaxis, axes.get_xlim(), 6, letters)
+            return self.dates.ticks(*axes.get_xlim())
+        letters = min(38, 42 - max(map(len, y_labels))) if self.y_names else 38
+        return _round_ticks(axes.xaxis, axes.get_xlim(), 6, letters)
+
+
+def _shares(axis: Any, ticks: Sequence[float] | np.ndarray) -> np.ndarray:
+    """How far along its axis each tick lies, from 0 to 1."""
+    start, end, *places = axis.get_transform().transform(np.r_[axis.get_view_interval(), ticks])
+    return (np.array(places) - start) / (end - start)
 
 
 def wrapped(text: str, letters: int, lines: int) -> str:
@@ -172,9 +170,9 @@ def _shortened(name: str, letters: int) -> str:
     return name if len(name) <= letters else f"{name[: letters - 7]}…{name[-6:]}"
 
 
-def _set_ticks(axis: Any, limits: tuple[float, float], most: int, letters: int = 38) -> list[str]:
-    """Set the densest round ticks whose labels fit, and return those."""
-    from matplotlib.ticker import MaxNLocator, NullLocator
+def _round_ticks(axis: Any, limits: tuple[float, float], most: int, letters: int = 38) -> _Ticks:
+    """The densest round ticks whose labels fit."""
+    from matplotlib.ticker import MaxNLocator
 
     low, high = sorted(limits)
     if axis.get_scale() == "log":
@@ -191,33 +189,7 @@ def _set_ticks(axis: Any, limits: tuple[float, float], most: int, letters: int =
         labels = tick_labels(ticks)
         if len(ticks) <= most + 1 and (axis.axis_name == "y" or sum(len(label) + 2 for label in labels) <= letters):
             break
-    axis.set_minor_locator(NullLocator())
-    axis.set_ticks(ticks, labels)
-    return labels
-
-
-@contextmanager
-def styled_figure(width: float, height: float) -> Generator["Figure"]:
-    """A figure of this size in points, whatever the user's own matplotlib settings. Save it inside the block."""
-    import matplotlib.style
-    from matplotlib.figure import Figure
-
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # Browsers have it.
-        yield Figure((width / 72, height / 72))
-
-
-def inline_svg(figure: "Figure", alt: str) -> Markup:
-    """The figure as an element of a page, with a text alternative."""
-    file = io.StringIO()
-    figure.savefig(file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    # Matplotlib escapes every text, so these patterns match nothing but its own tags.
-    body = file.getvalue().split("<svg ", 1)[1].split(">", 1)[1]
-    body = re.sub(r'<style.*?</style>|(?<=<g) id="[^"]*"', "", body)
-    body = re.sub(r' d="M[^"<>]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), body)
-    width, height = 72 * figure.get_size_inches()
-    opening = Markup('<svg class="plot" viewBox="0 0 {:g} {:g}" role="img" aria-label="{}">')
-    return opening.format(width, height, printable(alt)) + Markup(re.sub(r"\s+", " ", body))
+    return ticks, labels
 
 
 def draw_band(axes: "Axes", x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str, alpha: float = 0.2) -> None:
