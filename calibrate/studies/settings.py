@@ -4,7 +4,6 @@ Nothing here imports a model, so that listing studies is quick.
 """
 
 from collections.abc import Mapping
-from importlib.util import find_spec
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args
@@ -14,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ...core.errors import Faults, InputError, did_you_mean
 from ...core.notices import Notice, fault
 from ..runtime.nesting import parse_toml
+from .generated import generated_studies, generated_study, models_folder
 
 if TYPE_CHECKING:
     from ...models import Model, Option
@@ -47,50 +47,76 @@ class SamplerSettings(BaseModel):
 
 
 class Settings(BaseModel):
-    """What `study.toml` holds."""
+    """What `study.toml` holds. `place` is whose population it has, and `sources` credits that and its options."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
     model: str
     name: str = ""
     title: str = ""
+    place: str = ""
     likelihood: Likelihood = "interval"
+    official: Literal["shown", "fitted"] = "shown"
     caveats: list[str] = []
     solver_step: float | None = Field(default=None, gt=0)
     options: dict[str, Any] = {}
+    sources: dict[str, str] = {}
     sampler: SamplerSettings = SamplerSettings()
 
 
 def builtin_studies() -> dict[str, Path]:
-    """Each built-in study's folder, by name."""
+    """Each built-in study that is a folder, by name. A model may also generate some."""
     return _shipped("*/studies/*")
 
 
 def shipped_studies() -> dict[str, Path]:
-    """The built-in studies, and the templates for a model of one's own."""
+    """Those studies, and the templates for a model of one's own."""
     return builtin_studies() | _shipped("templates/*")
 
 
 def _shipped(folders: str) -> dict[str, Path]:
-    spec = find_spec("...models", __package__)
-    assert spec is not None and spec.origin is not None
-    return {file.parent.name: file.parent for file in sorted(Path(spec.origin).parent.glob(f"{folders}/study.toml"))}
+    return {file.parent.name: file.parent for file in sorted(models_folder().glob(f"{folders}/study.toml"))}
+
+
+def builtin_models() -> dict[str, Path]:
+    """The names that `model` may have in `study.toml`, each with that model's usual table of priors."""
+    tables = {folder.parents[1].name: folder / "parameters.csv" for folder in reversed(builtin_studies().values())}
+    tables |= {
+        study.model: models_folder() / study.model / "priors.csv"
+        for study in generated_studies().values()
+        if study.model not in tables
+    }
+    return {k: v if v.exists() else v.parent / "studies/tables/priors.csv" for k, v in sorted(tables.items())}
+
+
+def shipped_study(name: str | Path) -> Path | None:
+    """The folder of the built-in study or template with this name, if there is one."""
+    name = str(Path(name))
+    if folder := shipped_studies().get(name):
+        return folder
+    return generated.folder() if (generated := generated_study(name)) else None
+
+
+def study_like(name: str | Path) -> Notice | None:
+    """A suggestion for a name that no study has. A place alone, such as `Kenya`, suggests its study."""
+    generated = generated_studies()
+    of_place = (generated_study(f"{model}-{name}") for model in {study.model for study in generated.values()})
+    meant = next((study.name for study in of_place if study), str(name))
+    return did_you_mean(meant, [*shipped_studies(), *generated])
 
 
 def find_study(study: str | Path) -> Path:
     """The folder of a study, given its path or a built-in name."""
     path = Path(study).expanduser()
-    builtin = shipped_studies()
     if path.name == "study.toml" and path.is_file():
         return path.parent
     if (path / "study.toml").is_file():
         return path
-    if name := next((name for name in builtin if Path(name) == path), None):
-        return builtin[name]
+    if shipped := shipped_study(path):
+        return shipped
     if (path / "inputs" / "study.toml").is_file():
         raise InputError(fault("study.is_a_run", name=study, inputs=path / "inputs"))
-    suggestion = did_you_mean(str(study), builtin)
-    raise InputError(fault("study.not_found", name=study, is_folder=path.is_dir(), suggestion=suggestion))
+    raise InputError(fault("study.not_found", name=study, is_folder=path.is_dir(), suggestion=study_like(study)))
 
 
 def read_settings(folder: Path) -> Settings:

@@ -18,7 +18,16 @@ from ..cluster.packed_study import PackedStudy
 from ..inference.methods import METHODS, method_for
 from ..runtime.own_files import digest
 from ..studies.loading import load_study
-from ..studies.settings import MOST_SAMPLES, Likelihood, changed, check_size, read_toml, setting_faults, shipped_studies
+from ..studies.settings import (
+    MOST_SAMPLES,
+    Likelihood,
+    changed,
+    check_size,
+    read_toml,
+    setting_faults,
+    shipped_study,
+    study_like,
+)
 from ..studies.study import Study
 from ..surveillance import Selection
 from .common import one_of
@@ -159,10 +168,9 @@ def _load(
 ) -> Study:
     """Load a study as the table asks. Paths are from the plan's folder."""
     beside = folder / Path(study).expanduser()
-    is_shipped = study in shipped_studies() and not (beside / "study.toml").is_file()
-    found = shipped_studies()[study] if is_shipped else beside
+    found = beside if (beside / "study.toml").is_file() else shipped_study(study) or beside
     if not found.exists():
-        raise InputError(fault("batch.unknown_study", study=study, suggestion=did_you_mean(study, shipped_studies())))
+        raise InputError(fault("batch.unknown_study", study=study, suggestion=study_like(study)))
     data = [folder / Path(file).expanduser() for file in runs.data]
     loaded = load_study(found, data=data, select=_selection(selected), set=chosen, likelihood=likelihood)
     sampler = changed(loaded.settings.sampler, **runs.sampler)

@@ -6,11 +6,15 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.notices import fault
 from ..runtime.folders import Destination, replace_file
+from ..studies.generated import generated_studies
 from ..studies.settings import find_study, read_settings, shipped_studies
 
 
-def list_studies() -> dict[str, str]:
+def list_studies(*, all: bool = False) -> dict[str, str]:
     """List the built-in studies, and the templates for a model of your own.
+
+    Args:
+        all: Also list every country's study. Without it, a few stand for them all.
 
     Returns:
         The title of each, by its name.
@@ -18,8 +22,12 @@ def list_studies() -> dict[str, str]:
     Examples:
         >>> "template-bernoulli" in calibrate.list_studies()
         True
+        >>> calibrate.list_studies(all=True)["national-kenya"]
+        'HIV and PrEP in Kenya'
     """
-    return {name: read_settings(folder).title for name, folder in shipped_studies().items()}
+    titles = {name: read_settings(folder).title for name, folder in shipped_studies().items()}
+    titles |= {name: study.title for name, study in generated_studies().items() if all or study.listed}
+    return dict(sorted(titles.items()))
 
 
 def init(study: str | Path, folder: str | Path) -> Path:
