@@ -14,6 +14,8 @@ OLDEST = 999
 ALL_AGES: Ages = (0, OLDEST)
 ADULT_AGES: Ages = (15, 49)
 """What `women`, `men` and `adults` mean when they give no ages, as in HIV surveys."""
+NON_REGULAR = "_non_regular"
+"""Ends the name of those of a group who had a non-regular partner in the last twelve months."""
 
 _YOUNG_WOMEN: Ages = (15, 24)
 _GENERAL = ("women", "men", "adults", "children", "people", "agyw")

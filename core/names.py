@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import floor
 from typing import Any
 
-from .groups import OLDEST, Group
+from .groups import NON_REGULAR, OLDEST, Group
 
 ERROR_NAMES = {"se": "standard error", "extra_sd": "own error", "shared_sd": "survey-wide error"}
 
@@ -38,6 +38,8 @@ def plain_name(name: object, labels: Mapping[str, str]) -> str:
         return f"{name:g}"
     if words := labels.get(str(name)) or _USUAL.get(str(name)):
         return words
+    if (people := str(name).removesuffix(NON_REGULAR)) != str(name):
+        return f"{plain_name(people, labels)} with non-regular partners"
     group = Group.parse(str(name))
     # The name must spell its ages out, and be of people: `wave_1_2` is no band.
     is_band = any(map(str.isdigit, str(name))) and not group.place and _OF_PEOPLE.fullmatch(group.people)

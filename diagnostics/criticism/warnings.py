@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...core.names import plain_name
 from ...core.notices import Notice, note, warning
+from ..stored.meanings import result_notes
 from ..stored.posterior import Posterior, is_assumed
 from ..stored.record import Criticism, Mode, PriorConflict, ResidualPattern, RunRecord
 from ..stored.stored_run import StoredRun
@@ -21,7 +22,7 @@ _MOST_PRIORS = 3
 def run_warnings(run: StoredRun) -> list[Notice]:
     """What a reader must look at, the gravest first: doubts about the inputs, modes, the fit, priors and misses."""
     record = run.record
-    notices = [notice for notice in record.notes if notice.severity != "note"]
+    notices = [notice for notice in (*record.notes, *result_notes(run)) if notice.severity != "note"]
     notices += _mode_warnings(record)
     if criticism := record.criticism:
         if is_poor_fit(record):

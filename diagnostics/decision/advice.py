@@ -185,15 +185,24 @@ def decisions_with_draws(posterior: Posterior) -> Iterator[Decision]:
     return (decision for decision in decisions_in(posterior) if decision.defined.sum() >= FEWEST_DRAWS)
 
 
+def outcome_that_is_cost(posterior: Posterior, decision: Decision) -> str | None:
+    """The label of the outcome that the model gave as a decision's cost, if it gave one. It says what cost is meant."""
+    cost = posterior.array(f"decisions/{decision.name}", "cost").values
+    outcomes = results_in(posterior.run.draws, "outcomes")
+    return next((each.attrs["label"] for each in outcomes if np.array_equal(each.values, cost, equal_nan=True)), None)
+
+
 def _read_decision(posterior: Posterior, stored: xr.DataArray) -> Decision:
-    stored_cost = posterior.array(f"decisions/{stored.name}", "cost")
-    arrays = [by_draw(stored), by_draw(stored_cost), by_draw(posterior.array(f"decisions/{stored.name}", "capacity"))]
-    defined = (np.isfinite(arrays[0] + arrays[1]) & ~np.isnan(arrays[2])).all(axis=1)
-    effect, cost, capacity = (array[defined] for array in arrays)
+    node = posterior.run.draws[f"decisions/{stored.name}"].to_dataset()
+    has_cash = "cash" in node and stored.name != "cash"
+    arrays = [by_draw(node[name]) for name in (stored.name, "cost", "cash" if has_cash else "cost", "capacity")]
+    defined = (np.isfinite(arrays[0] + arrays[1] + arrays[2]) & ~np.isnan(arrays[3])).all(axis=1)
+    effect, cost, cash, capacity = (array[defined] for array in arrays)
     exclusive = bool(stored.attrs.get("exclusive"))
     if exclusive:  # Such an option is funded whole, so all of it is one unit.
         effect = effect * capacity
         cost = cost * capacity
+        cash = cash * capacity
         capacity = np.ones_like(capacity)
 
     given = stored[stored.dims[2]].values.tolist()
@@ -210,14 +219,18 @@ def _read_decision(posterior: Posterior, stored: xr.DataArray) -> Decision:
     base_effect = effect[:, is_comparator].sum(axis=1, keepdims=True)
     base_cost = cost[:, is_comparator].sum(axis=1, keepdims=True)
     others = ~is_comparator
+    more_cash = cash[:, others] - cash[:, is_comparator].sum(axis=1, keepdims=True) if has_cash else None
+    choice = Choice(
+        effect[:, others] - base_effect, cost[:, others] - base_cost, capacity[:, others], exclusive, more_cash
+    )
     return Decision(
         name=str(stored.name),
         label=stored.attrs["label"],
         options=options,
         titles=titles,
         effect_unit=stored.attrs["unit"],
-        money=stored_cost.attrs["unit"],
-        choice=Choice(effect[:, others] - base_effect, cost[:, others] - base_cost, capacity[:, others], exclusive),
+        money=node["cost"].attrs["unit"],
+        choice=choice,
         defined=defined,
         baseline=(base_effect, base_cost),
         has_comparator=bool(is_comparator.any()),

@@ -32,13 +32,19 @@ class Choice:
     """The options of one decision, beside funding none.
 
     The arrays are by draw and option: the effect and cost of one unit, and how many can be bought. An exclusive option
-    is one unit.
+    is one unit. It may have `cash`, which is what it spends, where its cost is discounted or net of savings.
     """
 
     effect: np.ndarray
     cost: np.ndarray
     capacity: np.ndarray
     exclusive: bool = False
+    cash: np.ndarray | None = None
+
+    @property
+    def outlay(self) -> np.ndarray:
+        """What a budget is held against."""
+        return self.cost if self.cash is None else self.cash
 
     @cached_property
     def means(self) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +64,7 @@ class Choice:
     def stake(self, budget: float | None = None) -> "Stake":
         """What is at stake in spending a budget, or else `SUM`.
 
-        Among exclusive options, a budget rules out those that are expected to pass it.
+        Among exclusive options, a budget rules out those that are expected to exceed it.
         """
         draws, options = self.effect.shape
         pieces = [(*piece, at) for at in range(options) for piece in self._pieces(at, budget)]
@@ -72,7 +78,7 @@ class Choice:
         cost = self.cost[:, at]
         whole = budget or SUM
         if self.exclusive:
-            if budget is None or cost.mean() <= budget:
+            if budget is None or self.outlay[:, at].mean() <= budget:
                 yield effect, cost, 1.0
         elif self.is_costly[at]:
             full_at = np.clip(cost * self.capacity[:, at], 0, whole)
@@ -116,7 +122,8 @@ class Choice:
     def most_effective_within(self, budget: float) -> int:
         """The position of the exclusive option that does most within a budget, by means. To fund none comes last."""
         effect, cost = (np.append(mean, 0) for mean in self.means)
-        return int(np.lexsort((cost, -effect, cost > budget))[0])
+        is_too_dear = np.append(self.outlay.mean(axis=0), 0) > budget
+        return int(np.lexsort((cost, -effect, is_too_dear))[0])
 
     def ratio_of_means(self) -> np.ndarray:
         """Cost for each unit of effect. NaN unless an option is expected both to cost money and to do good."""

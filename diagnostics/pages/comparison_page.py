@@ -1,6 +1,7 @@
 """The page that sets runs side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle, groupby
@@ -18,7 +19,8 @@ from ..render.page import Banner, render_page
 from ..render.strips import Strip, histogram_strip, span_of
 from ..stored.names import Names
 from ..stored.stored_run import StoredRun
-from .run_page.view import described_parameter
+from .run_page.meanings import TITLE, meanings_in_words
+from .run_page.view import RunView, described_parameter
 
 _MOST_ROWS = 100
 _COLOURS = (panels.SKY, panels.VERMILION, panels.INK, panels.GREEN, panels.PURPLE, panels.ORANGE)
@@ -40,7 +42,7 @@ def render_comparison(
     """`comparison.html`, from a comparison's tables, its verdict, and the differences in the runs' inputs."""
     rows = {(QuantityKey(row["kind"], row["name"], row["cell"]), row["run"]): row for row in table.to_dict("records")}
     layout = _SideBySide(runs, quantities, rows, Names.of(*runs.values()))
-    outcomes: list[Block] = [Text(_HOW_TO_READ, "note")]
+    outcomes: list[Block] = [Text(_HOW_TO_READ, "note"), *_meanings(runs)]
     for name, group in groupby(layout.keys_of("outcome"), key=lambda key: key.name):
         keys = list(group)
         outcomes.append(layout.table(f"outcome_{name}", layout.everything[keys[0]].label, keys))
@@ -59,6 +61,17 @@ def render_comparison(
         banner = Banner(False, "NOT TRUSTED: a run failed its checks.", verdict)
     lead = next(iter(runs.values())).record.title
     return render_page("base.html", title="Comparison of runs", lead=lead, verdict=banner, sections=sections)
+
+
+def _meanings(runs: Mapping[str, StoredRun]) -> Iterator[Table]:
+    """What each name stands for. One name may stand for other things in other runs."""
+    found: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for title, run in runs.items():
+        for pair in meanings_in_words(RunView(run)).items():
+            found[pair].append(title)
+    rows = [{"Name": name, "What it is": what, "In run": ", ".join(titles)} for (name, what), titles in found.items()]
+    if rows:
+        yield Table("meanings", TITLE, rows, unfolded=8)
 
 
 @dataclass(frozen=True)

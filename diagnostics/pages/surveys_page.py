@@ -15,6 +15,7 @@ from ..render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
 from ..render.page import render_page, run_banner
 from ..render.panels import BLUE, GREY, VERMILION, LegendEntry, Panel, draw_band, series_keys
 from ..render.strips import bar_strip
+from .run_page.meanings import meanings_table
 from .run_page.view import RunView
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ def render_surveys(surveys: Surveys, notes: Sequence[str]) -> str:
     """`surveys.html`."""
     ranking = surveys.ranking
     run = surveys.view.run
-    sections = [Section("answer", "In short", [*map(Text, verdict(surveys))])]
+    sections = [Section("answer", "In short", [*map(Text, verdict(surveys)), *meanings_table(surveys.view)])]
     for column, question in enumerate(ranking.questions):
         if question.perfect:
             title = f"Value for: {question.decision.label}"

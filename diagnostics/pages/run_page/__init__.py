@@ -8,7 +8,7 @@ from ....core.wording import spelt_for_pages
 from ...render.blocks import Figure, Section, Table
 from ...render.page import render_page, run_banner
 from ...stored.stored_run import StoredRun
-from . import advice, changes, decisions, fit, opening
+from . import advice, changes, decisions, fit, meanings, opening
 from .brief import render_brief
 from .contents import ReportWarning, blocks_of, sections_of
 from .view import RunView
@@ -78,7 +78,7 @@ def _first_screen(view: RunView) -> dict[str, Any]:
         "lead": record.question or "",
         "verdict": run_banner(view.run),
         "update": changed,
-        "answers": blocks_of(view, opening.answers),
+        "answers": blocks_of(view, opening.answers, meanings.meanings_table),
         "advice": blocks_of(view, advice.leading_options),
-        "caveats": blocks_of(view, opening.caveats),
+        "caveats": blocks_of(view, opening.caveats, meanings.limits),
     }

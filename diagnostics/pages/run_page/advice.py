@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ....core.names import priced
+from ....core.notices import note
 from ....core.words import listed, number, rounded, supported
-from ...decision.advice import Decision, advice_on, decisions_with_draws
+from ...decision.advice import Decision, advice_on, decisions_with_draws, outcome_that_is_cost
 from ...decision.choice import SUM
 from ...render.blocks import Block, Text
+from ...stored.meanings import meanings
 from ...stored.summary import median_and_interval
 from .view import RunView
 
@@ -57,7 +59,7 @@ def _choose_one(view: RunView, decision: Decision, options: list[Row]) -> Iterat
     if best := next((each for each in options if each["best"]), None):
         price = priced(number(best["willingness_to_pay"], 6), decision.price_unit)
         saves = ", which saves money" if best["cost"] < 0 else ""
-        yield f"At {price}, the best choice is: {best['title']}{saves}."
+        yield f"At {price}, the best choice is: {_with_meaning(view, best['title'], best['option'])}{saves}."
         yield f"The chance that it is truly the best is {chance_in_words(view, best['chance_best'])}."
     steps = [f"{each['title']}, from {ratio_in_words(each['icer'], each['icer_error'])}" for each in dearer]
     order = "; ".join([cheapest["title"], *steps])
@@ -110,13 +112,29 @@ def _best_use(view: RunView, decision: Decision, budget: float) -> str:
         return f"Best split of {amount}: {shares}. {gives((units * choice.effect).sum(axis=1))}."
     beside = f" more than {decision.titles[-1]}" if decision.has_comparator else ""
     best = choice.most_effective_within(budget)
+    which_cost = _which_cost(view, decision)
     if best == len(decision.titles) - 1:
-        return f"No option that is expected to cost at most {amount}{beside} is expected to do good."
-    overrun = chance_in_words(view, np.mean(choice.cost[:, best] > budget))
+        return f"No option that is expected to cost at most {amount}{beside} is expected to do good. {which_cost}"
+    outlay = choice.outlay[:, best]
+    spent = priced(view.estimate(median_and_interval(outlay[None]).tolist()), decision.money)
+    overrun = chance_in_words(view, np.mean(outlay > budget))
+    title = _with_meaning(view, decision.titles[best], decision.options[best])
     return (
-        f"The most effective option within {amount}{beside}: {decision.titles[best]}. "
-        f"{gives(choice.effect[:, best])}{beside}. The chance that it passes the budget is {overrun}."
+        f"The most effective option within {amount}{beside}: {title}. {gives(choice.effect[:, best])}{beside}, for "
+        f"{spent}. {which_cost} The chance that it exceeds the budget is {overrun}."
     )
+
+
+def _which_cost(view: RunView, decision: Decision) -> str:
+    """What a budget is held against."""
+    if decision.choice.cash is not None:
+        return view.say(note("advice.budget_is_cash"))
+    return view.say(note("advice.budget_is_cost", label=outcome_that_is_cost(view, decision)))
+
+
+def _with_meaning(view: RunView, title: str, option: str) -> str:
+    meaning = meanings(view.run).get(option)
+    return f"{title} ({view.say(meaning)})" if meaning else title
 
 
 def shares_in_words(decision: Decision, spending: np.ndarray, whole: float, free: np.ndarray | None = None) -> str:

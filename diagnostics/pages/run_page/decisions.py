@@ -10,7 +10,7 @@ import pandas as pd
 from ....core.names import capital, priced
 from ....core.notices import note, warning
 from ....core.words import number, percent, rounded, supported
-from ...decision.advice import Decision, decisions_in, decisions_with_draws, ratio_with_error
+from ...decision.advice import Decision, decisions_in, decisions_with_draws, outcome_that_is_cost, ratio_with_error
 from ...decision.choice import EFFICIENT, SUM
 from ...decision.information import acceptability_table, information_table
 from ...render.blocks import Block, Cell, Figure, Table, Text
@@ -130,6 +130,10 @@ def _exclusive_options(view: RunView, decision: Decision) -> Table:
         f"{decision.price_unit}. Choose the last option whose ICER you are willing to pay. An option is dominated if "
         "another does more for less, and extendedly dominated if a mixture of two others does."
     )
+    if (cash := decision.choice.cash) is not None:
+        shown = {f"Cash ({decision.currency})": [*_mean_cells(view, cash), _DASH]} | shown
+        data |= _summary_columns("cash", cash, with_mean=True)
+        caption += " " + view.say(note("advice.cost_and_cash", label=outcome_that_is_cost(view, decision)))
     return _options_table(decision, shown, data, np.lexsort((-effect.mean(axis=0), cost.mean(axis=0))), caption)
 
 
