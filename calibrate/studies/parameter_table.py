@@ -28,7 +28,7 @@ from ..tables.cells import Figures, ParsedNumber, is_missing
 from ..tables.headers import column_meant, is_remark
 from ..tables.table import Column, read_columns
 from ..tables.units import YEARS_IN, Unit, parse_unit
-from .settings import builtin_studies
+from .settings import builtin_models
 from .study_parameters import ParameterNames, as_name, make_prior
 
 _FIGURES = ("estimate", "low", "high")
@@ -276,10 +276,9 @@ def _missing(names: ParameterNames, given: Collection[str]) -> list[str]:
 
 def units_of(model: Model, name: str) -> Mapping[str, str]:
     """The units that a model declares. A built-in model's are those of its own table."""
-    for folder in builtin_studies().values():
-        if folder.parents[1].name == name:
-            table = read_table(folder / "parameters.csv", required=["name"], optional=["unit"], numeric=[])
-            return {row.text("name"): row.text("unit") for row in table.rows}
+    if priors := builtin_models().get(name):
+        table = read_table(priors, required=["name"], optional=["unit"], numeric=[])
+        return {row.text("name"): row.text("unit") for row in table.rows}
     return model.parameter_units
 
 
