@@ -46,12 +46,14 @@ def manual(
         print(file.read_text(encoding="utf-8"), end="")
 
 
-def list_studies() -> None:
+def list_studies(all: Annotated[bool, typer.Option("--all", help="List every country's study too.")] = False) -> None:
     """List the built-in studies, and the templates for a model of your own."""
-    studies = calibrate.list_studies()
+    studies = calibrate.list_studies(all=all)
     width = max(map(len, studies))
     for name, title in studies.items():
         print(f"{name:{width}}  {title}")
+    if more := len(calibrate.list_studies(all=True)) - len(studies):
+        print(f"\n{more} more countries have a study, by name or ISO code. To see them: prepcal list --all")
 
 
 def init(

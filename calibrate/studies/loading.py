@@ -29,7 +29,7 @@ from .series_files import with_series
 from .settings import (
     Likelihood,
     Settings,
-    builtin_studies,
+    builtin_models,
     changed,
     choose_options,
     find_study,
@@ -209,7 +209,7 @@ def _find_model(name: str, folder: Path) -> tuple[type[Model], Mapping[str, byte
     """The model that a study names, and its source files if it is a user's own."""
     if is_users(name):
         return load_user_model(name, folder)
-    builtin = sorted({study.parents[1].name for study in builtin_studies().values()})
+    builtin = builtin_models()
     if name not in builtin:
         raise InputError(fault("study.unknown_model", name=name, suggestion=did_you_mean(name, builtin)))
     exported = vars(import_module(f"...models.{name}", __package__)).values()
