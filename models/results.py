@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..core.notices import Notice
+
 type Labels = Sequence[str] | Sequence[float] | np.ndarray
 
 
@@ -18,6 +20,9 @@ class Result:
         unit: The unit of `values`.
         values: One row a draw, and then one axis for each entry of `dims`, in order.
         dims: Each dimension's name, with its labels.
+        meanings: For labels that are only names, such as programmes', a phrase that says what each is. Pages that name
+            one give its meaning too.
+        notes: Sentences on what the result assumes or leaves out, for the report's first screen.
     """
 
     name: str
@@ -25,6 +30,8 @@ class Result:
     unit: str
     values: np.ndarray
     dims: Mapping[str, Labels] = field(default_factory=dict)
+    meanings: Mapping[str, Notice | str] = field(default_factory=dict, kw_only=True)
+    notes: Sequence[Notice | str] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,8 @@ class Decision(Result):
     Attributes:
         cost: Each option's cost, shaped like `values`.
         cost_unit: The unit of `cost`, such as "USD".
+        cash: What each exclusive option spends, shaped like `cost`, if that is discounted or net of savings. A budget
+            is held against this, and otherwise against `cost`.
         capacity: How many units of each option can be bought.
         exclusive: Whether only one option can be chosen.
         comparator: Among exclusive options, the one that stands if nothing changes.
@@ -95,6 +104,7 @@ class Decision(Result):
 
     cost: np.ndarray
     cost_unit: str
+    cash: np.ndarray | None = None
     capacity: np.ndarray | None = None
     exclusive: bool = False
     comparator: str | None = None

@@ -25,6 +25,7 @@ from ...diagnostics.pages.run_page.changes import (
     news_in_words,
     scenario_in_words,
 )
+from ...diagnostics.pages.run_page.meanings import meanings_in_words
 from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.render.page import populations_agree, run_banner
 from ...diagnostics.stored.names import Names
@@ -193,17 +194,20 @@ def _results(view: RunView, most: int) -> _Parts:
     before = headlines_before(view)
     mark = "" if view.run.converged else "NOT TRUSTED: "
     shown = 0
+    named: list[str] = []
     for _, of_outcome in groupby(view.headlines, lambda headline: headline.outcome):
         headlines = list(of_outcome)
         if shown and shown + len(headlines) > most:
             break
         headlines = headlines[:most]
         shown += len(headlines)
+        named += [label for each in headlines for label in each.cell.values() if label not in named]
         first = headlines[0]
         title = f"{first.label} ({plain_unit(first.unit)})" if first.unit else first.label
         _, shared = view.own_and_shared(first)
         yield Text(". ".join(filter(None, [mark + title, shared])))
         yield _table(["", ""], (_result_row(view, each, before.get(each.key)) for each in headlines))
+    yield from (Text(f"{name}: {meaning}.") for name, meaning in meanings_in_words(view, named).items())
     if left := len(view.headlines) - shown:
         yield Text(f"The report has {counted(left, 'more main result')}.")
     yield Text()

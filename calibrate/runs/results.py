@@ -13,6 +13,7 @@ import xarray as xr
 
 from ...core.errors import InputError
 from ...core.notices import Notice, fault, warning
+from ...diagnostics.stored.meanings import as_attributes
 from ...diagnostics.stored.summary import cell_in_words, outcome_cells, outcomes_table
 from ...diagnostics.text.files import as_csv, as_json
 from ...models import Curves, Decision, Draws, Heatmap, Model, ModelError, Outcome, Result, Trajectory
@@ -132,6 +133,7 @@ def _node(result: Result, sample_shape: tuple[int, ...]) -> xr.Dataset:
         raise ModelError(fault("results.reserved_dimension", name=result.name, dimension=clashes[0]))
     _check_words(result)
     array = _labelled(result, () if isinstance(result, Heatmap) else sample_shape)
+    array = array.assign_attrs(as_attributes(result.meanings, result.notes))
     if isinstance(result, Outcome):
         array = array.assign_attrs(chance=int(result.chance)).assign_coords(headline=_headline(result))
     elif isinstance(result, Heatmap) and result.threshold is not None:
@@ -168,7 +170,12 @@ def _decision_node(decision: Decision, effect: xr.DataArray, sample_shape: tuple
         "usual_willingness_to_pay": usual_price and float(usual_price),
     }
     effect = effect.assign_attrs({term: value for term, value in terms.items() if value is not None})
-    return xr.Dataset({decision.name: effect, "cost": cost, "capacity": capacity})
+    node = xr.Dataset({decision.name: effect, "cost": cost, "capacity": capacity})
+    if decision.cash is None:
+        return node
+    if not decision.exclusive or decision.name == "cash":
+        raise ModelError(fault("advice.cash_not_allowed", name=decision.name))
+    return node.assign(cash=_labelled(replace(decision, values=decision.cash, unit=decision.cost_unit), sample_shape))
 
 
 def _check_words(result: Result) -> None:

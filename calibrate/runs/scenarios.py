@@ -12,9 +12,11 @@ import xarray as xr
 from ...core.errors import InputError
 from ...core.notices import Notice, as_notice, fault, note
 from ...diagnostics.comparing.changes import paired_changes
+from ...diagnostics.comparing.table_changes import rows_changed
 from ...diagnostics.pages.run_page.advice import advice_in_words
 from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.sampling.convergence import Verdict
+from ...diagnostics.stored.meanings import meanings
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
 from ..inference.change import Change
@@ -144,7 +146,7 @@ def assemble_scenario(
     mark_verdict(run.draws, sample.verdict.failures)
 
     story = {
-        "inputs": list(_changed_inputs(parent, change)),
+        "inputs": list(_changed_inputs(parent, run, change)),
         "corrected": corrected,
         "advice_before": [] if change.is_empty else list(advice_in_words(RunView(before))),
         "changes": paired_changes(before, run),
@@ -173,7 +175,7 @@ def assemble_scenario(
     return replace(run, parameters=parameters, targets=targets, info=record.to_json())
 
 
-def _changed_inputs(parent: Run, change: Change) -> Iterator[Mapping[str, Any]]:
+def _changed_inputs(parent: Run, run: StoredRun, change: Change) -> Iterator[Mapping[str, Any]]:
     """Each input that changed, with its `kind`, its `name`, and what it was `before` and is `after`."""
     old = change.old
     new = change.new
@@ -186,9 +188,9 @@ def _changed_inputs(parent: Run, change: Change) -> Iterator[Mapping[str, Any]]:
         after = note("scenario.exactly", value=prior.estimate) if prior.is_fixed else note("scenario.from_prior")
         yield {"kind": "parameter", "name": name, "before": _parameter_value(rows.get(name)), "after": after}
     for name in change.tables:
-        first, second = (_rows_of(study, name) for study in (old, new))
-        before = note("scenario.rows", rows=[row for row in first if row not in second], are_added=False)
-        after = note("scenario.rows", rows=[row for row in second if row not in first], are_added=True)
+        first, second = (study.model_files.get(name, b"") for study in (old, new))
+        before = note("scenario.rows", rows=rows_changed(first, second, meanings(parent)), are_added=False)
+        after = note("scenario.rows", rows=rows_changed(second, first, meanings(run)), are_added=True)
         yield {"kind": "table", "name": name, "before": before, "after": after}
 
 
@@ -204,8 +206,3 @@ def _parameter_value(row: Mapping[Any, Any] | None) -> Notice:
     if row["distribution"] == "fixed":
         return note("scenario.exactly", value=row["median"])
     return note("scenario.fitted", median=row["median"], low=row["low"], high=row["high"])
-
-
-def _rows_of(study: Study, table: str) -> list[str]:
-    lines = study.model_files.get(table, b"").decode("utf-8-sig").splitlines()[1:]
-    return [f"[{line.strip(',').replace(',', ', ')}]" for line in lines]
