@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Literal, Protocol, Self
 
@@ -34,6 +35,8 @@ class Model:
             converted to it.
         modelled_targets: The measures and groups to fit among another model's estimates, such as UNAIDS', which depend
             on each other.
+        defaults_folder: A folder whose `priors.csv` and `series/` serve, with one note, where a study lacks a row or a
+            file. Its `retired.csv` lists rows of `unused` that a study may keep only as they stand there.
         time_unit: The unit of the model's time and of its rates, such as "year", "month", "week" or "day".
         time_origin: The date at time 0, for a model that counts days, weeks or months. A `period` written in dates
             sets it.
@@ -45,6 +48,7 @@ class Model:
     labels: Mapping[str, str] = MappingProxyType({})
     parameter_units: Mapping[str, str] = MappingProxyType({})
     modelled_targets: Sequence[tuple[str, str]] = ()
+    defaults_folder: Path | None = None
     time_unit: str = "year"
     time_origin: Day | None = None
     step: float | None = None
