@@ -14,6 +14,7 @@ from ..tracing.tape import COMPARISONS, LANES, TIME, Tape
 type Line = tuple[int, int]
 
 _MOST_PIECES = 256
+_COMPARING = ("search", "max", "min", *COMPARISONS)
 
 
 def switch_dates(tape: Tape, derivatives: Sequence[int]) -> list[int]:
@@ -36,12 +37,16 @@ def switch_dates(tape: Tape, derivatives: Sequence[int]) -> list[int]:
                 date = do("div", gap, do("select", slope, slope, one))
                 dates[date] = None
 
-    for number in tape.needed_for(derivatives):
+    timed = [number for number in tape.needed_for(derivatives) if tape.varies[number] & TIME]
+    # Most of a model is compared with nothing, and its lines need not be followed.
+    compared = set(tape.needed_for(number for number in timed if tape.nodes[number].op in _COMPARING))
+    for number in timed:
         op, args, width, knots = tape.nodes[number]
-        if op in ("pack", "row") or not tape.varies[number] & TIME:
+        if op in ("pack", "row") or number not in compared:
             continue
+        cells = [tape.cells(arg) for arg in args]
         for lane in range(width):
-            operands = [lines_of(tape.cells(arg)[lane]) for arg in args]
+            operands = [lines_of(each[lane]) for each in cells]
             pieces: list[Line] = []
             if op == "load":
                 pieces = [(one, zero)]
@@ -56,7 +61,7 @@ def switch_dates(tape: Tape, derivatives: Sequence[int]) -> list[int]:
                 pieces = operands[-2] + operands[-1]
             elif op == "total":
                 pieces = [(zero, zero)]
-                for cell in tape.cells(args[0]):
+                for cell in cells[0]:
                     pieces = _combine(tape, "add", [pieces, lines_of(cell)])
             else:
                 pieces = _combine(tape, op, operands)

@@ -17,6 +17,7 @@ from .tape import FUNCTIONS, LANES, STATE, Node, Tape
 
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
+_CACHE_LINE = 64
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 _COMPARE = {"lt": "<", "le": "<=", "eq": "=="}
 # No flag here lets LLVM assume that NaN and infinity are absent: they are how a failed solve shows.
@@ -116,6 +117,8 @@ def define(module: Any, name: str, tape: Tape, kernel: Kernel) -> Any:
     function.linkage = "internal"
     for attribute in ("noinline", "nounwind"):
         function.attributes.add(attribute)
+    # A large kernel keeps most of its rows on the stack. One that straddles two cache lines takes twice as long.
+    function.attributes.alignstack = _CACHE_LINE
     for argument in function.args:
         argument.add_attribute("noalias")
     writer = _Writer(function, tape, kernel)
