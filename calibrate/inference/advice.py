@@ -12,7 +12,7 @@ from .job import Job
 from .methods import METHODS
 from .optima import Findings
 from .prior_draws import PRIOR_DRAWS, PriorDraws
-from .search import cost_of_a_run, search
+from .search import cost_of_a_run, is_large, search
 
 # In effective draws for each sample. NUTS is seldom better, and a pilot that does worse says little about a long run.
 _LEAST_EFFICIENCY = 0.005
@@ -60,7 +60,8 @@ def cheaper_method(study: Study, prior: PriorDraws, rng: np.random.Generator) ->
     if not study.has_gradients:  # A pilot would cost as much as a fit.
         return "auto", note("sampling.advice_for_simulator", cost=simulator_cost(study), lhs=lhs)
     study = prior.fine_enough(study)
-    efficiency = run_pilot(study, search(study, prior, rng), Job(rng)).efficiency
+    found = search(study, prior, rng)
+    efficiency = 0.0 if is_large(study, found) else run_pilot(study, found, Job(rng)).efficiency
     if efficiency < _LEAST_EFFICIENCY:
         return "nuts", note("sampling.nuts_is_cheaper", lhs=lhs)
     return "importance", note("sampling.importance_is_cheaper", runs=1 / efficiency, lhs=lhs)
@@ -91,7 +92,7 @@ def simulator_cost(study: Study) -> Notice:
 def sooner_by_auto(study: Study, found: Findings, gradients: int) -> list[Notice]:
     """A note, after a long fit by NUTS, if a pilot shows that importance sampling would have been much the sooner."""
     spent = _RUNS_IN_A_GRADIENT * gradients
-    if spent * cost_of_a_run(study) < _LONG_WAIT:
+    if spent * cost_of_a_run(study) < _LONG_WAIT or is_large(study, found):
         return []
     pilot = run_pilot(study, found, Job(np.random.default_rng(0)))
     if pilot.efficiency < _LEAST_EFFICIENCY:

@@ -1,4 +1,4 @@
-"""The No-U-Turn sampler, by nutpie, on the density of the study's PyMC model.
+"""The No-U-Turn sampler, on the density of the study's PyMC model: nutpie's, or for a large study WALNUTS.
 
 Each chain has its own seed, so neither the cores nor an interruption affect the draws.
 """
@@ -17,8 +17,8 @@ import nutpie
 import pyarrow
 
 from ...core.errors import InputError
-from ...core.notices import fault, note
-from ...diagnostics.sampling.convergence import MIN_ESS, Verdict
+from ...core.notices import Notice, fault, note
+from ...diagnostics.sampling.convergence import MAX_RHAT, MIN_ESS, Verdict
 from ...models.tracing.internals import nutpie_tables
 from ...priors.centring import Centring
 from ..cluster.workers import on_this_machine
@@ -33,16 +33,21 @@ from ..runtime.progress import Advance
 from ..studies.settings import SamplerSettings, changed
 from ..studies.study import Study
 from .job import Checkpoints, Job, Piece
+from .joint_chains import JointChains, LegOrder, timed_leg
 from .optima import Findings
 from .sample import ChainDraws, MethodResult, gate, positions_where
-from .search import chain_starts
+from .search import chain_starts, is_large
 from .tails import lost_tails
-from .transport import draws_wanted, fit_transport_map, randomise_then_optimise
+from .transport import draws_wanted, fit_transport_map, randomise_then_optimise, typical_gradients
+from .walnuts import Metric
 
 type Order = tuple[int, np.ndarray]  # A chain's seed, and its starts.
+type Statistics = dict[str, np.ndarray]  # By chain and draw.
 type Cluster = Callable[[list[Order]], Iterator[tuple[Order, tuple[Piece, float]]]]
 
 _MOST_GROWTH = 4
+_AMPLE_ESS = 2 * MIN_ESS
+_MOST_THINNING = 6
 _FEWEST_KEPT = 4
 _STATISTICS = ("diverging", "logp", "energy", "depth", "n_steps", "step_size")
 _COUNTS = ("evaluations", "unsolved")
@@ -80,20 +85,19 @@ class Nuts:
             # Chains that disagreed go on from where they were. Starting afresh, they might agree by luck.
             starts = np.concatenate([self._last_draws[:, -1:], starts], axis=1)
 
-        heading = note("sampling.running_chains", chains=settings.chains, draws=settings.draws)
-        with job.progress.phase("sample", heading) as advance:
-            seed = int(job.rng.integers(2**63))
-            cluster = None
-            if job.workers is not on_this_machine:
-                cluster = partial(job.workers, partial(one_chain, settings=settings, coordinates=coordinates), study)
-            starts = coordinates.to_points(starts)
-            points, stats, counts = run_chains(density, settings, starts, seed, advance, job.checkpoints, cluster)
-            normals = coordinates.to_normals(points)
-        counts["evaluations"] += runs
-
-        details = counts | {"sampler": settings.model_dump(exclude_none=True), "routes": {"gradient": density.route}}
+        starts = coordinates.to_points(starts)
+        seed = int(job.rng.integers(2**63))
+        if coordinates.transport and settings.adaptation == "low_rank" and is_large(study, found):
+            result, stats = self._by_walnuts(study, settings, coordinates, density, starts, seed, rough)
+        else:
+            result, stats = self._by_nutpie(study, settings, coordinates, density, starts, seed)
+        normals = result.normals
+        result = result.with_details(
+            evaluations=result.details["evaluations"] + runs,
+            sampler=settings.model_dump(exclude_none=True),
+            routes={"gradient": density.route},
+        )
         with job.progress.phase("diagnose"):
-            result = judge_chains(study, normals, stats, details)
             if result.verdict.divergences:
                 self._diverged_chains += list(normals)
             elif self._diverged_chains and not result.verdict.failures:
@@ -107,15 +111,67 @@ class Nuts:
         self._settings = settings
         self._last_draws = normals
         self._last_ess = float(np.median(result.verdict.table["ess_bulk"]))
-        summary = note(
-            "sampling.nuts_summary", chains=settings.chains, draws=settings.draws, target_accept=settings.target_accept
-        )
-        return replace(result, normals=normals, summary=summary)
+        return result
 
     def try_harder(self, result: MethodResult) -> bool:
         assert self._settings is not None
         self._settings = stricter(self._settings, result.verdict)
         return True
+
+    def _by_nutpie(
+        self,
+        study: Study,
+        settings: SamplerSettings,
+        coordinates: "Coordinates",
+        density: LogDensity,
+        starts: np.ndarray,
+        seed: int,
+    ) -> tuple[MethodResult, Statistics]:
+        job = self._job
+        cluster = self._cluster(study, partial(one_chain, settings=settings, coordinates=coordinates))
+        with job.progress.phase("sample", _heading(settings)) as advance:
+            points, stats, counts = run_chains(density, settings, starts, seed, advance, job.checkpoints, cluster)
+        return self._judged(study, coordinates.to_normals(points), stats, counts, _summary(settings)), stats
+
+    def _by_walnuts(
+        self,
+        study: Study,
+        settings: SamplerSettings,
+        coordinates: "Coordinates",
+        density: LogDensity,
+        starts: np.ndarray,
+        seed: int,
+        rough: np.ndarray,
+    ) -> tuple[MethodResult, Statistics]:
+        """Chains that go on, while that is all they lack, until they are worth twice what the gate asks."""
+        job = self._job
+        cluster = self._cluster(study, partial(one_leg, coordinates=coordinates))
+        with job.progress.phase("sample", _heading(settings)) as advance:
+            points, gradients = typical_gradients(lambda point: density(point)[1], coordinates.to_points(rough))
+            metric = Metric.standard(density.dimension).refitted(points, gradients, weight=1)
+            chains = JointChains(density, settings, metric, starts, seed, job.checkpoints, cluster)
+            chains.warm_up()
+            chains.lengthen(settings.draws, advance)
+        while True:
+            points, stats, counts = chains.kept()
+            summary = note("sampling.walnuts_summary", chains=_summary(settings), length=chains.length)
+            result = self._judged(study, coordinates.to_normals(points), stats, counts, summary)
+            length = _length_wanted(settings, chains.length, result.verdict)
+            if length == chains.length:
+                return result, stats
+            with job.progress.phase("sample", note("sampling.lengthening", length=length)) as advance:
+                chains.lengthen(length, advance)
+
+    def _cluster(self, study: Study, work: Callable[[Study, Any], Any]) -> Any:
+        """What hands orders to a cluster's workers, or None if the fit has none."""
+        workers = self._job.workers
+        return None if workers is on_this_machine else partial(workers, work, study)
+
+    def _judged(
+        self, study: Study, normals: np.ndarray, stats: Statistics, counts: dict[str, int], summary: Notice
+    ) -> MethodResult:
+        with self._job.progress.phase("diagnose"):
+            return replace(judge_chains(study, normals, stats, counts), normals=normals, summary=summary)
 
     def _rough_draws(self, study: Study, found: Findings) -> tuple[np.ndarray, int]:
         """Draws to fit a transport map to, the last attempt's if they are worth enough; and the runs that they took."""
@@ -126,6 +182,26 @@ class Nuts:
         if len(found.candidates) > 1:
             return np.empty((0, dimension)), 0
         return randomise_then_optimise(study, found.candidates[0].point, wanted, self._job.rng)
+
+
+def _heading(settings: SamplerSettings) -> Notice:
+    return note("sampling.running_chains", chains=settings.chains, draws=settings.draws)
+
+
+def _summary(settings: SamplerSettings) -> Notice:
+    return note(
+        "sampling.nuts_summary", chains=settings.chains, draws=settings.draws, target_accept=settings.target_accept
+    )
+
+
+def _length_wanted(settings: SamplerSettings, length: int, verdict: Verdict) -> int:
+    """How long chains of this length should become. They stay as they are if they are enough, or length is no help."""
+    is_enough = verdict.ess_min >= _AMPLE_ESS and verdict.rhat_max <= MAX_RHAT
+    can_be_enough = settings.chains * settings.draws >= 2 * _AMPLE_ESS and verdict.ess_min >= _AMPLE_ESS / 20
+    if is_enough or verdict.divergences or not can_be_enough:
+        return length
+    growth = np.clip(1.25 * _AMPLE_ESS / verdict.ess_min, 1.5, 3)
+    return min(ceil(growth * length), _MOST_THINNING * settings.draws)
 
 
 def stricter(settings: SamplerSettings, verdict: Verdict, ess: float = MIN_ESS) -> SamplerSettings:
@@ -288,6 +364,11 @@ def one_chain(study: Study, order: Order, settings: SamplerSettings, coordinates
     started = time.perf_counter()
     chain = _read(_start(density, settings, starts, seed, None).wait(), settings)
     return chain, time.perf_counter() - started
+
+
+def one_leg(study: Study, order: LegOrder, coordinates: Coordinates) -> tuple[Piece, float]:
+    """A worker's share of `JointChains`."""
+    return timed_leg(coordinates.density(study), order)
 
 
 def _start(density: LogDensity, settings: SamplerSettings, starts: np.ndarray, seed: int, callback: Any) -> Any:

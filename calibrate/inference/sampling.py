@@ -17,7 +17,7 @@ from .methods import DEFAULT_METHOD, METHODS
 from .optima import LEAST_WEIGHT, Findings, candidate_places, modes_record
 from .prior_draws import PriorDraws
 from .sample import MethodResult
-from .search import clashing_windows, drop_faint_optima, search, search_from_draws
+from .search import clashing_windows, drop_faint_optima, is_large, search, search_from_draws
 from .solver import check_solver
 
 
@@ -85,6 +85,9 @@ class _Fitting:
 
     def by_the_best(self) -> MethodResult:
         """Sample by the method that a pilot favours, and by the next best if that fails."""
+        if is_large(self.study, self.found):
+            self._explain(note("sampling.needs_no_pilot"))
+            return self.by("nuts")
         state_before = self.job.rng.bit_generator.state
         with self.job.progress.phase("sample", note("sampling.trying_a_pilot")):
             pilot = run_pilot(self.study, self.found, self.job)

@@ -21,11 +21,11 @@ from ...models.ode.equations import TooManySteps
 from ...models.ode.op import Solve
 from ..compiling.c_functions import compiling
 from ..likelihood.surveys import penalised_log_likelihood
-from ..likelihood.windows import Windows
+from ..likelihood.windows import Windows, once_a_study
 from ..studies.study import Study
 from .mixture import Mixture, Normal, fit_components
 from .optima import Findings, Optimum
-from .optimiser import Paths, optimise
+from .optimiser import Paths, jacobian_at, optimise
 from .posterior import LogPosterior, log_prior
 
 if TYPE_CHECKING:
@@ -43,6 +43,10 @@ _FAR_BELOW = 50
 _BUDGET = 1.5e9
 _USUAL_STEPS = 40
 _SLOW_QUANTILES = ("beta", "gamma", "inverse_gamma", "student_t")
+
+_SLOW_RUN = 200_000
+_LARGE_DIMENSIONS = range(30, 400)  # With more, a dense metric costs as much as the model.
+_FEW_INFORMED = 8
 
 # Less than the Monte Carlo error of a 2.5% tail, at the 400 effective draws that the gate asks for.
 _FAINT = 0.005
@@ -229,6 +233,20 @@ def _effort(study: Study) -> tuple[int, int]:
     return int(np.clip(runs, 0, 200_000)), int(np.clip(optimisations, 8, 48))
 
 
+def is_large(study: Study, found: Findings) -> bool:
+    """Whether a slow model has many parameters, one mode, and data that inform more than a few directions.
+
+    Importance sampling is then hopeless, and WALNUTS's own arithmetic is slight beside a gradient's.
+    """
+    if not study.has_gradients or len(found.candidates) > 1 or len(Windows.of(study).rows):
+        return False
+    if len(study.priors.free) not in _LARGE_DIMENSIONS or cost_of_a_run(study) < _SLOW_RUN:
+        return False
+    jacobian = jacobian_at(LogPosterior(study), found.candidates[0].point)
+    return int(np.sum(np.linalg.svdvals(jacobian) > 1)) > _FEW_INFORMED
+
+
+@once_a_study
 def cost_of_a_run(study: Study) -> float:
     """Rough nanoseconds for a run of the model: read from its graph and not timed, so that a seed decides the draws."""
     if not study.has_gradients:

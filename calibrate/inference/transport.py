@@ -13,6 +13,8 @@ from ..studies.study import Study
 from .optimiser import jacobian_at
 from .posterior import LogPosterior
 
+type Gradient = Callable[[np.ndarray], np.ndarray]
+
 _MOST_LAYERS = 48
 _MOST_WATCHED = 20
 _DRAWS_FOR_A_TERM = 12
@@ -33,16 +35,12 @@ def draws_wanted(dimension: int) -> int:
     return max(500, _DRAWS_FOR_A_TERM * (dimension + watched * (watched + 5) // 2))
 
 
-def fit_transport_map(gradient_at: Callable[[np.ndarray], np.ndarray], draws: np.ndarray) -> TransportMap | None:
+def fit_transport_map(gradient_at: Gradient, draws: np.ndarray) -> TransportMap | None:
     """A map with a layer for each stiff direction. None if nothing is stiff, or the draws are too few to tell."""
     dimension = draws.shape[1]
     if len(draws) < draws_wanted(dimension) / 3:
         return None
-    some = draws[np.linspace(0, len(draws) - 1, 100 + 6 * dimension).astype(int)]
-    gradients = np.array([gradient_at(draw) for draw in some])
-    sizes = np.nan_to_num(np.linalg.norm(gradients, axis=1), nan=np.inf)
-    # A few rough draws lie up a wall, and would speak for all.
-    gradients = gradients[sizes < np.sort(sizes)[int(0.95 * len(sizes))]]
+    _, gradients = typical_gradients(gradient_at, draws)
     curvatures, directions = np.linalg.eigh(gradients.T @ gradients / max(len(gradients), 1))
     stiff = directions[:, curvatures > _STIFF][:, -_MOST_LAYERS:]
     if not stiff.size:
@@ -57,6 +55,16 @@ def fit_transport_map(gradient_at: Callable[[np.ndarray], np.ndarray], draws: np
         layers.append(_fit_layer(direction, places, offsets, watched))
         offsets = offsets + places[:, None] * direction
     return TransportMap(centre, watched, layers) if all(layer.spread > 1e-12 for layer in layers) else None
+
+
+def typical_gradients(gradient_at: Gradient, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Enough of these rough draws to show the posterior's curvature, and the gradients there."""
+    some = draws[np.linspace(0, len(draws) - 1, 100 + 6 * draws.shape[1]).astype(int)]
+    gradients = np.array([gradient_at(draw) for draw in some])
+    sizes = np.nan_to_num(np.linalg.norm(gradients, axis=1), nan=np.inf)
+    # A few rough draws lie up a wall, and would speak for all.
+    is_typical = sizes < np.sort(sizes)[int(0.95 * len(sizes))]
+    return some[is_typical], gradients[is_typical]
 
 
 def _fit_layer(direction: np.ndarray, places: np.ndarray, offsets: np.ndarray, watched: np.ndarray) -> Shear:
