@@ -36,6 +36,9 @@ class Series:
         column: The column of values, if the file has several.
         unit: The unit in which the equations take the values, such as "thousands" or "per year". A file that names
             another is converted.
+
+    Attributes:
+        is_default: Whether the study has no such file, so that the figures are from the model's `defaults_folder`.
     """
 
     def __init__(
@@ -63,6 +66,7 @@ class Series:
         if isinstance(by, str):
             by = [by]
         self.by = dict(by) if isinstance(by, Mapping) else dict.fromkeys(by)
+        self.is_default = False
         self._table: _Table | None = None
 
     def __set_name__(self, _owner: type, name: str) -> None:

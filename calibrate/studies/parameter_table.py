@@ -28,6 +28,7 @@ from ..tables.cells import Figures, ParsedNumber, is_missing
 from ..tables.headers import column_meant, is_remark
 from ..tables.table import Column, read_columns
 from ..tables.units import YEARS_IN, Unit, parse_unit
+from .model_defaults import default_file, note_defaults
 from .settings import builtin_models
 from .study_parameters import ParameterNames, as_name, make_prior
 
@@ -110,15 +111,17 @@ def read_priors(
     among `spare`, or if that is None.
     """
     table = _read_table(source, _COLUMNS, "parameters", notes)
-    _add_hyperparameters(table.rows, names)
+    rows = [*table.rows, *_default_rows(table.rows, model, names, notes)]
+    _check_retired(table.rows, model, faults, notes)
+    _add_hyperparameters(rows, names)
     passed_over = {as_name(name) for name in (*model.unused, *(spare or ()))}
-    named_by = {name: as_name(row.text("name")) for row in table.rows for _, name in _names_in_prior(row)}
+    named_by = {name: as_name(row.text("name")) for row in rows for _, name in _names_in_prior(row)}
     # A misspelt row is fault enough, without the rows that only its prior names.
     passed_over |= {name for name, by in named_by.items() if by not in named_by}
     typed = {names.find(row.text("name")) for row in table.rows}
     stated: dict[str, Prior] = {}
     places: dict[str, Location] = {}
-    for row in table.rows:
+    for row in rows:
         with faults.caught(row.where):
             text = row.text("name")
             name = names.find(text) or as_name(text)
@@ -151,6 +154,37 @@ def read_priors(
     if missing := _missing(names, places):
         faults.add(fault("parameters.no_row", names=missing).at(table.location))
     return priors
+
+
+def _default_rows(rows: list[Row], model: Model, names: ParameterNames, notes: list[Notice]) -> list[Row]:
+    """The model's own rows for each scalar, and each whole vector, of which the study says nothing."""
+
+    def parameter_of(row: Row) -> str | None:
+        name = names.find(row.text("name"))
+        return name and names.vector_of.get(name, name)
+
+    file = default_file(model, "priors.csv")
+    given = {None, *map(parameter_of, rows)}
+    defaults = read_columns(file, _COLUMNS, "parameters").rows if file else []
+    lacking = [row for row in defaults if parameter_of(row) not in given]
+    note_defaults(notes, parameters=[str(parameter_of(row)) for row in lacking])
+    return lacking
+
+
+def _check_retired(rows: list[Row], model: Model, faults: Faults, notes: list[Notice]) -> None:
+    """Note the rows that the model once shipped and no longer uses. One that has been edited is refused."""
+
+    def stated(row: Row) -> tuple[Any, ...]:
+        return _distribution(row), {kind: number.value for kind, number in _figures_of_row(row).items()}
+
+    file = default_file(model, "retired.csv")
+    shipped = {row.text("name"): row for row in read_columns(file, _COLUMNS, "parameters").rows} if file else {}
+    for row in rows:
+        if (name := as_name(row.text("name"))) in shipped:
+            with faults.caught(row.where):
+                if stated(row) != stated(shipped[name]):
+                    raise InputError(fault("parameters.retired_row_edited", name=name, reason=model.unused[name]))
+                note_defaults(notes, retired=[name])
 
 
 def priors_as_table(priors: PriorSet) -> pd.DataFrame:

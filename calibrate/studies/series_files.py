@@ -28,6 +28,7 @@ from ..tables.headers import HEADER_SEARCH_ROWS, fold, header_key, label_key
 from ..tables.sheets import open_sheets
 from ..tables.table import in_column
 from ..tables.units import PERCENT, Unit, parse_unit
+from .model_defaults import default_file, note_defaults
 from .model_tables import subclass_holding
 from .series_labels import check_totals, labels_found, labels_wanted, spelling_of, unused
 
@@ -55,6 +56,12 @@ def with_series(
     filled = {}
     read = {}
     for attribute, series in declared.items():
+        default = default_file(model, f"series/{series.name}.csv")
+        if default and not _files_named(series.name, present):
+            filled[attribute] = read_series(series, default, _calendar(model), [], period)
+            filled[attribute].is_default = True
+            note_defaults(notes, series=[_name_in_study(default)])
+            continue
         with faults.caught():
             file = _file_of(series.name, present, folder)
             read[_name_in_study(file)] = file.read_bytes()
@@ -64,7 +71,7 @@ def with_series(
     for file in present:
         name = _name_in_study(file)
         if name not in read and name not in files and not file.name.startswith(("~", ".")):
-            notes.append(note("series.file_not_used").at(name))
+            notes.append(_unused_file(file, [series.name for series in filled.values() if series.is_default]))
     if not declared:
         return model, files
     both: Any = (read, files)
@@ -104,14 +111,25 @@ def _read_series(series: Series, file: Path, calendar: Calendar, period: _Period
     return series.holding(labels, dates, values if dates.size else values[0], end)
 
 
+def _unused_file(file: Path, defaulted: Sequence[str]) -> Notice:
+    """A note of a file that no series reads. It is refused if it may be meant for one whose default would serve."""
+    if defaulted and (suggestion := did_you_mean(file.stem, defaulted, or_list=False)):
+        raise InputError(fault("series.misnamed_file", suggestion=suggestion).at(file))
+    return note("series.file_not_used").at(_name_in_study(file))
+
+
 def _name_in_study(file: Path) -> str:
     return f"series/{file.name}"
+
+
+def _files_named(name: str, present: list[Path]) -> list[Path]:
+    return [file for file in present if label_key(file.stem) == label_key(name)]
 
 
 def _file_of(name: str, present: list[Path], folder: Path) -> Path:
     if name.lower().endswith(_ENDINGS):
         name = name.removesuffix(Path(name).suffix)
-    files = [file for file in present if label_key(file.stem) == label_key(name)]
+    files = _files_named(name, present)
     if not files:
         suggestion = did_you_mean(name, [file.stem for file in present]) if present else None
         raise InputError(fault("series.missing_file", suggestion=suggestion).at(folder / "series" / f"{name}.csv"))
