@@ -1,4 +1,4 @@
-"""Ageing, entering and leaving sex work, and following the country's population."""
+"""Ageing, and following the country's population."""
 
 from collections.abc import Sequence
 
@@ -6,17 +6,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...core.notices import fault
-from .. import ModelError, Parameters, Series, Tensor
+from .. import ModelError, Series, Tensor
 from ..bands import Band, age_bands
-from .groups import BANDS, FIRST_AGES, KEY, REST
+from .groups import BANDS, FIRST_AGES
 
-# Assumed: how common selling sex (women) and buying it (men) are at each age, beside the average at 15-49.
-_KEY_BY_AGE = np.array(
-    [
-        (0.8, 1.5, 1.4, 1.1, 0.8, 0.5, 0.3, 0.1, 0, 0, 0, 0),
-        (0.5, 1.3, 1.3, 1.2, 1.0, 0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0),
-    ]
-)
 # The model closes its gap to the series at this rate, and so runs half a year behind: a year's figure is its middle's.
 _CATCHING_UP = 2.0
 _NEARLY_ALL_DEAD = 99  # A last band that reaches this age is as good as open.
@@ -49,14 +42,6 @@ class Population:
         """The number aged 10-14, by sex."""
         return 1000 * self._series(t, age=self._youngest)
 
-    def turning_15(self, t: Tensor) -> Tensor:
-        """The number who turn 15 in a year, by sex."""
-        return (self.children(t) + self.adults(t)[:, 0]) / 10
-
-    def gap_closed(self, t: Tensor, people: Tensor) -> Tensor:
-        """The change in a year, by sex and age, that keeps `people` on the series."""
-        return _CATCHING_UP * (self.adults(t) - people)
-
 
 def _check_bands(bands: Sequence[Band], labels: Sequence[str]) -> None:
     """Refuse bands that do not fit the model's. Reading the series has shown that they neither overlap nor skip."""
@@ -86,6 +71,16 @@ def _check_figures(series: Series, needed: Sequence[str]) -> None:
         raise ModelError(found.at(_FILE))
 
 
+def turning_15(children: Tensor, adults: Tensor) -> Tensor:
+    """The number who turn 15 in a year, by sex."""
+    return (children + adults[:, 0]) / 10
+
+
+def gap_closed(adults: Tensor, people: Tensor) -> Tensor:
+    """The change in a year, by sex and age, that keeps the model's `people` on the series' `adults`."""
+    return _CATCHING_UP * (adults - people)
+
+
 def ageing_rate(people: Tensor, children: Tensor) -> Tensor:
     """The share of each band that leaves it in a year, by sex and age.
 
@@ -103,19 +98,3 @@ def ageing_rate(people: Tensor, children: Tensor) -> Tensor:
 def one_band_older(leaving: Tensor) -> Tensor:
     """Those who arrive in each band, from those who leave each."""
     return pt.concatenate([0 * leaving[..., :1], leaving[..., :-1]], axis=-1)
-
-
-def key_shares(p: Parameters) -> Tensor:
-    """The share in sex work or buying sex, by sex and age, towards which turnover tends."""
-    shares: Tensor = pt.stack([p.fsw_share, p.client_share])
-    return shares[:, None] * _KEY_BY_AGE
-
-
-def turnover(p: Parameters, people: Tensor) -> Tensor:
-    """The change in a year from taking up paid sex and giving it up, whatever one's HIV status."""
-    years: Tensor = pt.stack([p.fsw_years, p.client_years])
-    leaving_rate = 1 / years[:, None]
-    shares = key_shares(p)
-    joining_rate = leaving_rate * shares / (1 - shares)
-    net_joining = joining_rate * people[..., REST, :, :] - leaving_rate * people[..., KEY, :, :]
-    return pt.stack([-net_joining, net_joining], axis=-3)

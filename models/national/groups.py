@@ -1,35 +1,57 @@
-"""Who is in the model. Arrays of people have the axes risk, sex and age."""
+"""Who is in the model. Arrays of people have the axes risk group and age."""
 
 import numpy as np
+import pytensor.tensor as pt
 
 from ...core.groups import ADULT_AGES, Group, Sex
+from .. import Tensor
 
 SEXES: tuple[Sex, ...] = ("women", "men")
-KEY_GROUPS = ("fsw", "clients")
 WOMEN, MEN = range(2)
-REST, KEY = range(2)
+
+RISK_GROUPS = ("other_women", "fsw", "other_men", "clients", "msm")
+"""Everyone is in exactly one."""
+OTHER_WOMEN, FSW, OTHER_MEN, CLIENTS, MSM = range(len(RISK_GROUPS))
+SEX_OF = np.array([WOMEN, WOMEN, MEN, MEN, MEN])
+"""Each risk group's sex. As an index, it spreads an array by sex over the risk groups."""
+
+KEY_GROUPS = ("fsw", "clients", "msm")
+KEY_ROWS = np.array([RISK_GROUPS.index(name) for name in KEY_GROUPS])
+OTHER_ROWS = np.array([OTHER_WOMEN, OTHER_MEN])
+"""By sex, the risk group of those who are in no key group."""
 
 FIRST_AGES = np.arange(15, 75, 5)
 """Of each five-year band. The last is open."""
 MIDDLE_AGES = FIRST_AGES + 2.5
 BANDS = len(FIRST_AGES)
-SHAPE = (2, 2, BANDS)
+SHAPE = (len(RISK_GROUPS), BANDS)
 
 IS_15_TO_49 = (FIRST_AGES < 50).astype(float)
+
+
+def by_sex(cells: Tensor) -> Tensor:
+    """The sums over each sex's risk groups, of an array or a tensor whose last axes are risk group and age."""
+    stack = np.stack if isinstance(cells, np.ndarray) else pt.stack
+    return stack([cells[..., np.flatnonzero(sex == SEX_OF), :].sum(axis=-2) for sex in (WOMEN, MEN)], axis=-2)
+
+
+def total_at_15_to_49(by_age: Tensor) -> Tensor:
+    """The sum over those bands, and over every other axis."""
+    return (by_age.sum(axis=tuple(range(by_age.ndim - 1))) * IS_15_TO_49).sum()
 
 
 def cells_of(group: Group) -> np.ndarray:
     """1 for each cell in the group, and 0 for the others. Its ages must be whole bands.
 
-    Sex workers and clients also count among the women and men of their age.
+    Key groups also count among the women and men of their age.
     """
     cells = np.zeros(SHAPE)
     if group.population:
-        cells[KEY, KEY_GROUPS.index(group.name)] = 1
+        cells[RISK_GROUPS.index(group.name)] = 1
         return cells
     youngest, oldest = group.ages or ADULT_AGES
     sexes = [SEXES.index(group.sex)] if group.sex else [WOMEN, MEN]
-    cells[:, sexes] = (youngest <= FIRST_AGES) & (oldest >= FIRST_AGES)
+    cells[np.isin(SEX_OF, sexes)] = (youngest <= FIRST_AGES) & (oldest >= FIRST_AGES)
     return cells
 
 
@@ -51,4 +73,6 @@ LABELS = {
     "agyw": "Women aged 15-24",
     "fsw": "Female sex workers",
     "clients": "Clients of sex workers",
+    "msm": "Men who have sex with men",
+    "pregnant_women": "Pregnant women",
 }

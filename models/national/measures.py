@@ -7,38 +7,54 @@ import pytensor.tensor as pt
 
 from .. import Measure, Parameters, Query, Tensor
 from ..ode import Cumulative, Named
-from .epidemic import Year
-from .groups import GROUPS, KEY, REST
+from .epidemic import Inputs, one_year
+from .groups import BANDS, GROUPS, KEY_GROUPS, KEY_ROWS, OTHER_ROWS, SEX_OF, SEXES, by_sex
+from .pregnancy import births_by_status
+from .treatment import unsuppressed_on_art
+
+PREGNANT = "pregnant_women"
 
 _TALLIES = ("people", "uninfected", "infected", "treated", "suppressed", "infections", "deaths")
+# A tally's row has three parts: each sex by age, the key groups, and pregnant women.
+_PARTS = 3
+_COLUMNS = len(SEXES) * BANDS + len(KEY_GROUPS) + 1
 
 _RATIOS = {
     "prevalence": ("infected", "people"),
     "incidence": ("infections", "uninfected"),
     "art_coverage": ("treated", "infected"),
     "viral_suppression": ("suppressed", "infected"),
+    "population_share": ("people", "people"),
 }
 _NUMBERS = {"on_art": "treated", "plhiv": "infected", "population": "people"}
 _EVENTS = {"new_infections": "infections", "aids_deaths": "deaths"}
 _NUMERATORS = {name: numerator for name, (numerator, _) in _RATIOS.items()} | _NUMBERS | _EVENTS
 
 MEASURES = {
-    **{name: Measure("rate" if name == "incidence" else "proportion", tuple(GROUPS)) for name in _RATIOS},
+    "prevalence": Measure("proportion", (*GROUPS, PREGNANT)),
+    "incidence": Measure("rate", tuple(GROUPS)),
+    "art_coverage": Measure("proportion", tuple(GROUPS)),
+    "viral_suppression": Measure("proportion", tuple(GROUPS)),
+    "population_share": Measure("proportion", KEY_GROUPS),
     **{name: Measure("count", tuple(GROUPS), is_events=False) for name in _NUMBERS},
     **{name: Measure("count", tuple(GROUPS), is_events=True) for name in _EVENTS},
 }
 
 
-def tallies(p: Parameters, y: Named, year: Year, over_spans: bool) -> dict[str, Tensor]:
-    """A row for each tally: women by age, men by age, sex workers and clients. For spans, its integral too."""
+def tallies(p: Parameters, t: Tensor, y: Named, inputs: Inputs, over_spans: bool) -> dict[str, Tensor]:
+    """The parts of each tally's row, in order. For spans, their integrals follow."""
+    year = one_year(p, t, y, inputs)
     off_art = y.untreated.sum(axis=0)
     infected = off_art + y.treated
-    suppressed = p.suppression_on_art * y.treated + p.suppression_off_art * off_art
+    suppressed = (1 - unsuppressed_on_art(p, t)) * y.treated + p.suppression_off_art * off_art
     cells = (y.uninfected + infected, y.uninfected, infected, y.treated, suppressed, year.infections, year.deaths)
+    births, with_hiv = births_by_status(p, inputs.fertility.births(t), y.uninfected, y.untreated, y.treated)
+    pregnant = {"people": births, "infected": with_hiv}
     found = {}
     for name, each in zip(_TALLIES, cells, strict=True):
-        found[f"{name} by age"] = each.sum(axis=0)
-        found[f"{name} in paid sex"] = each[KEY].sum(axis=1)
+        found[f"{name} by age"] = by_sex(each)
+        found[f"{name} in key groups"] = each[KEY_ROWS].sum(axis=1)
+        found[f"{name} in pregnancy"] = pregnant.get(name, pt.zeros(()))
     if over_spans:
         found |= {f"{name}, so far": Cumulative(each) for name, each in found.items()}
     return found
@@ -46,9 +62,15 @@ def tallies(p: Parameters, y: Named, year: Year, over_spans: bool) -> dict[str, 
 
 def _columns(group: str) -> np.ndarray:
     """1 for each entry of a tally's row that the group adds up."""
-    cells = GROUPS[group]
-    in_paid_sex_alone = (cells[KEY] - cells[REST])[:, 0]
-    return np.r_[cells[REST].ravel(), in_paid_sex_alone]
+    by_age = GROUPS[group][OTHER_ROWS] if group in GROUPS else np.zeros((len(SEXES), BANDS))
+    return np.r_[by_age.ravel(), [group == name for name in (*KEY_GROUPS, PREGNANT)]]
+
+
+def _among(query: Query) -> str:
+    """The group of a ratio's denominator. A key group's size is a share of its sex at 15-49."""
+    if query.measure == "population_share":
+        return SEXES[SEX_OF[KEY_ROWS[KEY_GROUPS.index(query.group)]]]
+    return query.group
 
 
 def answer(queries: Sequence[Query], solve: Callable[[np.ndarray, bool], dict[str, Tensor]]) -> Tensor:
@@ -61,22 +83,23 @@ def answer(queries: Sequence[Query], solve: Callable[[np.ndarray, bool], dict[st
     is_span = ends > starts
     solved = solve(times, bool(is_span.any()))
     table: Tensor = pt.concatenate([part.reshape((len(times), -1)) for part in solved.values()], axis=1)
-    rows_per_time = len(solved) // 2
-    columns = np.array([_columns(query.group) for query in queries])
-    rows = table.reshape((len(times) * rows_per_time, columns.shape[1]))
+    rows_per_time = len(solved) // _PARTS
+    rows = table.reshape((len(times) * rows_per_time, _COLUMNS))
 
-    def total(names: Sequence[str]) -> Tensor:
-        """For each query, one tally of its group."""
+    def total(names: Sequence[str], groups: Sequence[str]) -> Tensor:
+        """For each query, one tally of one group."""
         tally = np.array([_TALLIES.index(name) for name in names]) + len(_TALLIES) * is_span
         picked = rows[rows_per_time * np.searchsorted(times, ends) + tally]
         if is_span.any():
             picked -= is_span[:, None] * rows[rows_per_time * np.searchsorted(times, starts) + tally]
-        return (picked * columns).sum(axis=1)
+        return (picked * np.array([_columns(group) for group in groups])).sum(axis=1)
 
     measures = [query.measure for query in queries]
     is_ratio = np.isin(measures, list(_RATIOS))
     is_averaged = is_span & np.isin(measures, list(_NUMBERS))
     # What is not a ratio has a stand-in here, which is multiplied by 0.
-    denominators = total([_RATIOS[name][1] if name in _RATIOS else "uninfected" for name in measures])
+    of_denominators = [_RATIOS[name][1] if name in _RATIOS else "uninfected" for name in measures]
+    denominators = total(of_denominators, [_among(query) for query in queries])
+    numerators = total([_NUMERATORS[name] for name in measures], [query.group for query in queries])
     years = np.where(is_averaged, ends - starts, 1)
-    return total([_NUMERATORS[name] for name in measures]) / (is_ratio * denominators + ~is_ratio * years)
+    return numerators / (is_ratio * denominators + ~is_ratio * years)

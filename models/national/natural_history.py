@@ -1,79 +1,110 @@
-"""The course of HIV, in rates per year: progression, starting ART, and death with it and without.
+"""The course of HIV, in rates per year: progression, and death with ART and without.
 
-Progression and mortality are taken to be the same in every country. Their figures are Spectrum's, from the 2024
-demonstration file for Malawi in mrc-ide/naomi. Its seven CD4 stages are merged into five that keep the mean time in
-each and the chance of dying there. No rate is then so fast that it needs steps shorter than a year.
+A study gives these as Spectrum does, in seven CD4 stages. They are merged into five that keep the mean time in each and
+the chance of dying there. No rate is then so fast that it needs steps shorter than a year.
 """
 
 import numpy as np
-import pytensor.tensor as pt
 
-from .. import Parameters, Tensor
-from ..ode import interpolate, ramp
-from .groups import FIRST_AGES, MIDDLE_AGES
+from ...core.notices import fault
+from .. import ModelError, Parameters, Series, Tensor
+from ..ode import interpolate
+from .groups import FIRST_AGES, SEX_OF, SEXES, by_sex
 
 STAGES = ("500+", "350-499", "200-349", "100-199", "0-99")
 
-# Spectrum's ages are 15-24, 25-34, 35-44 and 45+.
-_AGE_GROUP = np.minimum((FIRST_AGES - 15) // 10, 3)
-
-
-def _by_age(*rows: tuple[float, ...]) -> np.ndarray:
-    """From a row for each of Spectrum's ages, an array whose last axis is the model's bands."""
-    return np.array(rows)[_AGE_GROUP].T
-
-
-STAGE_AT_INFECTION = _by_age(
-    (0.6054, 0.2076, 0.1440, 0.0371, 0.0059),
-    (0.5735, 0.2186, 0.1592, 0.0420, 0.0067),
-    (0.5395, 0.2290, 0.1760, 0.0478, 0.0077),
-    (0.5035, 0.2383, 0.1946, 0.0547, 0.0089),
-)
-PROGRESSION = _by_age(
-    (0.153, 0.251, 0.225, 0.294, 0),
-    (0.183, 0.286, 0.255, 0.335, 0),
-    (0.225, 0.333, 0.298, 0.390, 0),
-    (0.286, 0.402, 0.359, 0.471, 0),
-)
-UNTREATED_MORTALITY = _by_age(
-    (0, 0.0001, 0.0036, 0.0479, 0.427),
-    (0, 0.0001, 0.0048, 0.0642, 0.547),
-    (0, 0.0002, 0.0060, 0.0804, 0.673),
-    (0, 0.0002, 0.0072, 0.0967, 0.810),
-)
-
-TREATED_MORTALITY = _by_age((0.0129, 0.0177), (0.0080, 0.0117), (0.0048, 0.0080), (0.0046, 0.0072))
-"""By sex and age, after a year on ART that began at a CD4 count of 200-249."""
-TREATED_MORTALITY_TREND = {2004: 2.03, 2012: 1.05, 2022: 0.9}
-
-DEATH_ON_STARTING = np.array([(0.018, 0.023), (0.021, 0.025), (0.029, 0.035), (0.051, 0.061), (0.129, 0.157)])
-"""By stage and sex: the chance of dying in the first year of ART, beyond that of later years, at ages 35-44."""
+TABLE = {
+    "quantity": (
+        "cd4_at_infection",
+        "progression",
+        "mortality_off_art",
+        "mortality_on_art_0_6",
+        "mortality_on_art_7_12",
+        "mortality_on_art_later",
+    ),
+    "cd4": ("500+", "350-499", "250-349", "200-249", "100-199", "50-99", "0-49"),
+    "sex": SEXES,
+    "age": ("15-24", "25-34", "35-44", "45+"),
+}
+"""The labels of a study's table."""
 
 STAGE_OFF_ART = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
 """Assumed: where people are when they stop ART, or turn 15 with HIV and without it."""
 
-UPTAKE_YEARS = (2006, 2010, 2014, 2018, 2022, 2026)
-
-_FIRST_ART = 2003
-# Assumed: the years over which each CD4 stage above 200 came to be treated.
-_OPENING = ((2015, 2018), (2013, 2016), (2008, 2012))
-# Assumed: however good the services, people wait ten months on average.
-_FASTEST_START = 1.2
-
-
-def starting_rate(p: Parameters, t: Tensor) -> Tensor:
-    """The rate of starting ART, by stage, sex and age. Numbers on ART are targets, not inputs, so it is fitted."""
-    decades_past_35 = (np.minimum(MIDDLE_AGES, 55) - 35) / 10
-    by_sex: Tensor = pt.stack([1.0, p.men_uptake])
-    relative = by_sex[:, None] * p.older_uptake**decades_past_35
-    uptake = interpolate(t, UPTAKE_YEARS, p.art_uptake) * relative
-    sickest = ramp(t, _FIRST_ART, UPTAKE_YEARS[0])
-    eligible: Tensor = pt.stack([*(ramp(t, *years) for years in _OPENING), sickest, sickest])
-    capped = _FASTEST_START * uptake / (_FASTEST_START + uptake)
-    return eligible[:, None, None] * capped
+# Spectrum's multiplier of mortality after the first year of ART, from its 2024 demonstration file for Malawi.
+_TREATED_MORTALITY_TREND = {2004: 2.03, 2012: 1.05, 2022: 0.9}
+_MERGED = (slice(0, 1), slice(1, 2), slice(2, 4), slice(4, 5), slice(5, 7))
+_AGE_GROUP = np.minimum((FIRST_AGES - 15) // 10, 3)
+_ROUNDING_OF_SHARES = 0.02
+_FILE = "series/natural_history.csv"
 
 
-def treated_mortality(p: Parameters, t: Tensor) -> Tensor:
-    """The rate of death from HIV on ART, by sex and age."""
-    trend = interpolate(t, list(TREATED_MORTALITY_TREND), np.array(list(TREATED_MORTALITY_TREND.values())))
-    return trend * (p.art_mortality * TREATED_MORTALITY)
+class NaturalHistory:
+    """A study's table in the model's stages and bands.
+
+    Attributes:
+        stage_at_infection: The share of new infections in each stage, by stage, risk group and age.
+        progression: The rate of moving to the next stage, on the same axes.
+        death_on_starting: The chance of dying in the first year of ART beyond that of later years, on the same axes.
+        untreated_mortality: The rate of death where nobody is on ART, by stage, sex and age.
+    """
+
+    def __init__(self, series: Series) -> None:
+        _check_table(series)
+        shares, progression, mortality, first_months, next_months, later = series()[..., _AGE_GROUP]
+
+        # For someone who enters a merged stage at its top: the years in each of its parts, and the chance of passing.
+        leaving = progression + mortality
+        passing = progression / leaving
+        years = [
+            np.cumprod([np.ones_like(passing[0]), *passing[part][:-1]], axis=0) / leaving[part] for part in _MERGED
+        ]
+        stay = np.array([each.sum(axis=0) for each in years])
+        passed = np.array([passing[part].prod(axis=0) for part in _MERGED])
+
+        def mean_in_stage(rates: np.ndarray) -> np.ndarray:
+            return (
+                np.array([(each * rates[part]).sum(axis=0) for each, part in zip(years, _MERGED, strict=True)]) / stay
+            )
+
+        merged_shares = np.array([shares[part].sum(axis=0) for part in _MERGED]) / shares.sum(axis=0)
+        first_year_excess = np.maximum((first_months + next_months) / 2 - later, 0)
+        self.stage_at_infection = merged_shares[:, SEX_OF]
+        self.progression = (passed / stay)[:, SEX_OF]
+        self.death_on_starting = -np.expm1(-mean_in_stage(first_year_excess))[:, SEX_OF]
+        self.untreated_mortality = mean_in_stage(mortality)
+        self._later_mortality = mean_in_stage(later)
+
+    def mortality_off_art(self, p: Parameters, untreated: Tensor, treated: Tensor, began_in: Tensor) -> Tensor:
+        """The rate of death from HIV off ART, by stage, risk group and age.
+
+        As in Spectrum it falls with a stage's untreated share, since those who are about to die are treated first.
+        `began_in` is the share of those on ART who began it in each stage, by stage and sex.
+        """
+        off_art = by_sex(untreated)
+        untreated_share = off_art / (off_art + began_in[:, :, None] * by_sex(treated))
+        return (p.progression_speed * self.untreated_mortality * untreated_share)[:, SEX_OF]
+
+    def mortality_on_art(self, p: Parameters, t: Tensor, began_in: Tensor) -> Tensor:
+        """The rate of death from HIV after the first year of ART, by risk group and age."""
+        trend = interpolate(t, list(_TREATED_MORTALITY_TREND), np.array(list(_TREATED_MORTALITY_TREND.values())))
+        return (trend * p.art_mortality * (began_in[:, :, None] * self._later_mortality).sum(axis=0))[SEX_OF]
+
+
+def _check_table(series: Series) -> None:
+    if series.dates.size:
+        raise ModelError(fault("national.history_by_year").at(_FILE))
+    figures = series()
+    shares, progression, mortality = figures[:3]
+
+    def refuse(code: str, is_wrong: np.ndarray, **facts: object) -> None:
+        """Name the first wrong entry of an array that has the table's last axes."""
+        for place in np.argwhere(is_wrong):
+            dims = list(TABLE)[-is_wrong.ndim :]
+            labels = {dim: TABLE[dim][at] for dim, at in zip(dims, place, strict=True)}
+            raise ModelError(fault(code, **labels, **facts).at(_FILE))
+
+    refuse("national.history_negative", figures < 0)
+    refuse("national.history_shares", np.abs(shares.sum(axis=0) - 1) > _ROUNDING_OF_SHARES)
+    refuse("national.history_past_last_stage", progression[-1] > 0)
+    refuse("national.history_never_left", progression + mortality == 0)

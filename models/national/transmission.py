@@ -2,14 +2,33 @@
 
 As in EPP, incidence at 15-49 is a transmission rate times the infectious share of those ages. Mixing, paid sex and
 risk by age and sex then share it out. Surveys see the total and the shares separately, which keeps a fit quick.
+Infections in sex between men come on top.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
 
 from .. import Parameters, Tensor
 from ..ode import interpolate, ramp
-from .groups import FIRST_AGES, IS_15_TO_49, KEY, MEN, MIDDLE_AGES, WOMEN
+from .groups import (
+    BANDS,
+    CLIENTS,
+    FIRST_AGES,
+    FSW,
+    KEY_ROWS,
+    MEN,
+    MIDDLE_AGES,
+    MSM,
+    SEX_OF,
+    WOMEN,
+    by_sex,
+    total_at_15_to_49,
+)
+
+type Held = Callable[[str, Tensor], Tensor]
+"""Gives the value to use for a balancing term, from its name and the value that the present state implies."""
 
 TRANSMISSION_YEARS = tuple(range(2005, 2051, 5))
 SEX_RATIO_YEARS = (1995, 2005, 2015, 2025, 2035)
@@ -18,10 +37,55 @@ RISK_AGES = {"15_19": 17.5, "20_24": 22.5, "35_39": 37.5, "45_49": 47.5, "60_64"
 """The bands whose risk is a parameter. That of 25-29 is 1, and the others' lie between on the log scale."""
 
 _WAVE_SD = 4.0  # Assumed.
-_WAVE_FADES = (2000, 2005)  # Assumed.
-_EARLY_TRANSMISSION = 0.09  # Until the wave fades, beneath it: the median of EPP's prior for a mature epidemic.
+_EARLY_YEAR = 1990
+_EARLY_TRANSMISSION = 0.09  # Until then, beneath the first wave: the median of EPP's prior for a mature epidemic.
 _AGE_GAP = 5.0  # Assumed: how much older the man is.
 _AGE_GAP_SD = 7.0  # Assumed.
+_SPREAD_BETWEEN_MEN = (1980, 2000)  # Assumed: the years over which its incidence rose.
+_PARTNERS_OF_KEY_GROUPS = np.array([CLIENTS, FSW, MSM])
+
+
+def risk_of_infection(
+    p: Parameters, t: Tensor, uninfected: Tensor, infected: Tensor, infectious: Tensor, held: Held
+) -> Tensor:
+    """Infections for each uninfected person-year, by risk group and age."""
+    people = uninfected + infected
+    rates = pt.concatenate([[_EARLY_TRANSMISSION], p.transmission])
+    rate = interpolate(t, (_EARLY_YEAR, *TRANSMISSION_YEARS), rates)
+    wave = first_wave(p, t)
+
+    # Everyone's usual risk, by sex and age, and the further risk of paid sex. These are relative.
+    force = rate * by_sex(infectious) / by_sex(people) + wave
+    partners: Tensor = pt.stack([force[MEN] @ _partners(_AGE_GAP), force[WOMEN] @ _partners(-_AGE_GAP)])
+    usual = _relative_risk(p, t) * partners
+    selling = (p.fsw_risk - 1) * usual[WOMEN]
+    infections_of_fsw = p.fsw_risk * (usual[WOMEN] * uninfected[FSW]).sum()
+    buying = p.client_infections * infections_of_fsw / uninfected[CLIENTS].sum() * np.ones(BANDS)
+
+    # One scale makes them add up to the incidence at 15-49.
+    incidence = rate * total_at_15_to_49(infectious) / total_at_15_to_49(people) + wave
+    paid = selling * uninfected[FSW] + buying * uninfected[CLIENTS]
+    relative = total_at_15_to_49(usual * by_sex(uninfected)) + total_at_15_to_49(paid)
+    scale = incidence * total_at_15_to_49(uninfected) / relative
+
+    still_infectious = infectious[MSM].sum() / infected[MSM].sum()
+    between_men = p.msm_incidence * ramp(t, *_SPREAD_BETWEEN_MEN) * still_infectious * np.ones(BANDS)
+
+    # A what-if holds the key groups' contacts, and so their further risk follows their partners' infectious share.
+    further: Tensor = pt.stack([scale * selling, scale * buying, between_men])
+    infectious_share = (infectious.sum(axis=1) / people.sum(axis=1))[_PARTNERS_OF_KEY_GROUPS, None]
+    further = held("contacts", further / infectious_share) * infectious_share
+    risk: Tensor = (held("risk_scale", scale) * usual)[SEX_OF]
+    return risk[KEY_ROWS].inc(further)
+
+
+def first_wave(p: Parameters, t: Tensor) -> Tensor:
+    """Incidence from the early spread among those most at risk: a bell that sums to its size.
+
+    Household surveys began as it ended. They see its size, which is therefore kept apart from its shape.
+    """
+    bell = pt.exp(-0.5 * ((t - p.first_wave_peak) / _WAVE_SD) ** 2)
+    return p.first_wave_size / (_WAVE_SD * np.sqrt(2 * np.pi)) * bell
 
 
 def _partners(gap: float) -> np.ndarray:
@@ -30,60 +94,17 @@ def _partners(gap: float) -> np.ndarray:
     return weights / weights.sum(axis=0)
 
 
+def _relative_risk(p: Parameters, t: Tensor) -> Tensor:
+    """By sex and age, beside men of 25-29. That of women, and that of the under-25s, change with the decade."""
+    youth: Tensor = pt.stack(
+        [interpolate(t, SEX_RATIO_YEARS, pt.concatenate([np.ones(1), p.youth_risk[sex]])) for sex in (WOMEN, MEN)]
+    )
+    by_age = pt.exp(pt.log(p.age_risk) @ _between_risk_ages()) * (1 + (FIRST_AGES < 25) * (youth[:, None] - 1))
+    of_sex: Tensor = pt.stack([interpolate(t, SEX_RATIO_YEARS, p.women_risk), 1.0])
+    return of_sex[:, None] * by_age
+
+
 def _between_risk_ages() -> np.ndarray:
     """The weights that carry the log of risk from the bands in `RISK_AGES` to every band."""
     knots = np.sort([*RISK_AGES.values(), 27.5])
     return np.array([np.interp(MIDDLE_AGES, knots, knots == age) for age in RISK_AGES.values()])
-
-
-def first_wave(p: Parameters, t: Tensor) -> Tensor:
-    """Incidence from the early spread among those most at risk: a bell that is faded out, and sums to its size.
-
-    Household surveys began as it ended. They see its size, which is therefore kept apart from its shape.
-    """
-
-    def shape(time: Tensor) -> Tensor:
-        return pt.exp(-0.5 * ((time - p.first_wave_peak) / _WAVE_SD) ** 2) * (1 - ramp(time, *_WAVE_FADES))
-
-    return p.first_wave_size / shape(np.arange(1980.5, _WAVE_FADES[1])).sum() * shape(t)
-
-
-def exposure(p: Parameters, t: Tensor, infectious: Tensor, people: Tensor) -> tuple[Tensor, Tensor]:
-    """Each cell's risk of infection, up to one factor; and the incidence at 15-49 that sets that factor."""
-    rates = pt.concatenate([[_EARLY_TRANSMISSION], p.transmission])
-    rate = interpolate(t, (_WAVE_FADES[0], *TRANSMISSION_YEARS), rates)
-    wave = first_wave(p, t)
-
-    def force(cases: Tensor, among: Tensor) -> Tensor:
-        """The force of infection from partners of whom `cases` out of `among` are infectious."""
-        return rate * cases / among + wave
-
-    cases = infectious.sum(axis=0)
-    everyone = people.sum(axis=0)
-    by_age = force(cases, everyone)
-    partners: Tensor = pt.stack([by_age[MEN] @ _partners(_AGE_GAP), by_age[WOMEN] @ _partners(-_AGE_GAP)])
-    unpaid = _relative_risk_by_age(p, t) * partners
-
-    key_people = people[KEY].sum(axis=1)
-    of_key = force(infectious[KEY].sum(axis=1), key_people)
-    # Sex workers and clients have the same paid contacts between them.
-    per_client = p.client_risk * key_people[WOMEN] / key_people[MEN]
-    paid: Tensor = p.paid_sex_risk * pt.stack([of_key[MEN], per_client * of_key[WOMEN]])
-
-    by_sex: Tensor = pt.stack([interpolate(t, SEX_RATIO_YEARS, p.women_risk), 1.0])
-    risk = by_sex[:, None] * pt.stack([unpaid, unpaid + paid[:, None]])
-    return risk, force(total_at_15_to_49(cases), total_at_15_to_49(everyone))
-
-
-def _relative_risk_by_age(p: Parameters, t: Tensor) -> Tensor:
-    """By sex and age, beside 25-29. That of the under-25s changes with the decade."""
-    youth: Tensor = pt.stack(
-        [interpolate(t, SEX_RATIO_YEARS, pt.concatenate([np.ones(1), p.youth_risk[sex]])) for sex in (WOMEN, MEN)]
-    )
-    usual = pt.exp(pt.log(p.age_risk) @ _between_risk_ages())
-    return usual * (1 + (FIRST_AGES < 25) * (youth[:, None] - 1))
-
-
-def total_at_15_to_49(by_age: Tensor) -> Tensor:
-    """The sum over those bands, and over every other axis."""
-    return (by_age.sum(axis=tuple(range(by_age.ndim - 1))) * IS_15_TO_49).sum()
