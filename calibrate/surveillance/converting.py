@@ -430,7 +430,7 @@ class _Uncertainty:
             raise InputError(fault("surveillance.negative_error", value=values["se"]))
         if values.get("se") and inside:
             self._note(record, note("surveillance.interval_from_error"))
-            return _interval(estimate, values["se"] / unit, is_share)
+            return interval_from_error(estimate, values["se"] / unit, is_share)
 
         roles = ["person_years"] if is_rate else ["effective", "tested"] if is_share else []
         given = [role for role in roles if role in values]
@@ -480,7 +480,7 @@ class _Uncertainty:
         if self._selection.relative_error and inside:
             self._option_was_used = True
             self._note(record, note("surveillance.interval_from_option"))
-            return _interval(estimate, estimate * self._selection.relative_error / Z, is_share)
+            return interval_from_error(estimate, estimate * self._selection.relative_error / Z, is_share)
         return {"estimate": estimate}
 
     def _note(self, record: Estimate, notice: Notice, column: str | None = None) -> None:
@@ -569,7 +569,7 @@ def _positive(values: dict[str, float], role: str) -> float:
     return value
 
 
-def _interval(estimate: float, error: float, is_share: bool) -> TargetFigures:
+def interval_from_error(estimate: float, error: float, is_share: bool) -> TargetFigures:
     """A standard error's 95% interval. It is symmetric in a share's logit and any other's log, to stay in range."""
     factor = exp(min(Z * error / (estimate * (1 - estimate if is_share else 1)), 20))
     if is_share:

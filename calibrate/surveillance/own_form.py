@@ -108,7 +108,7 @@ def select_own_rows(source: Source, selection: Selection) -> tuple["pandas.DataF
     faults.raise_any()
     for argument in ("place", "source", "measure", "group", "years", "unit"):
         if asked := getattr(selection, argument):
-            rows = _select(rows, argument, asked, table.location)
+            rows = select_rows(rows, argument, asked, table.location)
     for argument in ("sheet", "indicator", "where", "sample_size", "relative_error"):
         if getattr(selection, argument):
             raise InputError(fault("surveillance.own_form_refuses", argument=argument).at(table.location))
@@ -133,7 +133,9 @@ def _figure(row: Row, column: str) -> str | float | None:
     return number
 
 
-def _select[T](rows: list[dict[str, T | str]], argument: str, asked: str, table: Location) -> list[dict[str, T | str]]:
+def select_rows[T](
+    rows: list[dict[str, T | str]], argument: str, asked: str, table: Location
+) -> list[dict[str, T | str]]:
     """The rows that one field of the selection keeps, renamed if it says so."""
     is_years = argument == "years"
     column = "year" if is_years else argument

@@ -10,6 +10,8 @@ from ..tables.headers import fold
 UNAIDS = "UNAIDS estimates"
 DHS = "the DHS Program"
 NAOMI_ART = "Naomi's ART file"
+VIA_SPECTRUM = "via Spectrum file"
+"""In a `source`, before the name of the file that passed the figure on."""
 
 _UNAIDS_CODES = {
     "MDG_0000000029": "HIV prevalence, both sexes, 15-49 (%)",
@@ -65,8 +67,8 @@ class Publisher(NamedTuple):
 
 
 def modelled_source(text: str) -> str | None:
-    """The name, without its release, of the model that the text credits. A repository that passed it on is none."""
-    credit = fold(re.sub(r"\bvia [\w.-]+/\S+", "", text, flags=re.IGNORECASE))
+    """The name, without its release, of the model that the text credits. Whoever passed it on is none."""
+    credit = fold(re.sub(rf"\bvia [\w.-]+/\S+|{VIA_SPECTRUM}.*", "", text, flags=re.IGNORECASE))
     return next((name for name, pattern in _MODELS.items() if re.search(pattern, credit)), None)
 
 

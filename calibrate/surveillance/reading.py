@@ -26,6 +26,7 @@ from .own_form import COLUMNS, explain_own_columns, is_targets_form, select_own_
 from .publishers import is_test_and_treat
 from .repeats import settle_repeats
 from .selection import Selection, best_matches
+from .spectrum import is_spectrum_file, opened_projection, read_observations
 from .totals import show_totals
 from .unread import check_unread
 from .yearly import place_in_time, weigh_series
@@ -87,7 +88,7 @@ def read_surveillance(
     """Read a publisher's or a research group's table as targets.
 
     Args:
-        source: A CSV file, a workbook or a DataFrame.
+        source: A CSV file, a workbook, a Spectrum file or a DataFrame.
         selection: Which of its figures to read, and what it leaves unsaid.
         fitting: Whether the rows are for a fit. Each then needs an uncertainty, and they must be of one place or of
             those that were named.
@@ -103,6 +104,10 @@ def read_surveillance(
     selection.check()
     file = Location(source_name(source))
     with within_memory(source_name(source)):
+        if is_spectrum_file(source):
+            with opened_projection(source_name(source)) as projection:
+                table, notices = read_observations(projection, selection)
+            return _reading(table, [each.at(file) for each in notices], [])
         if _is_own_form(source, selection):
             table, notices = select_own_rows(source, selection)
             return _reading(table, [each.at(file) for each in notices], [])
@@ -130,6 +135,8 @@ def explain_columns(source: Source, selection: Selection = Selection()) -> list[
     """
     name = source_name(source)
     with within_memory(name):
+        if is_spectrum_file(source):
+            return [name, str(note("spectrum.no_columns"))]
         if _is_own_form(source, selection):
             return explain_own_columns(source)
         layouts = _choose_layouts(

@@ -8,7 +8,7 @@ def data(file: Source, select: Selection | None = None) -> Reading:
     """Read a publisher's table of surveillance data as targets.
 
     Args:
-        file: A CSV, TSV or Excel file, or a DataFrame.
+        file: A CSV, TSV or Excel file, a Spectrum file (.PJNZ), or a DataFrame.
         select: Which rows to read, and what the file leaves unsaid.
 
     Returns:

@@ -1,0 +1,259 @@
+"""Merges a Spectrum file's rows with those that a study has, so that nobody is counted twice.
+
+A team types its surveys' names and years freely, so one survey may come as `DHS 2015-16` and as `EDS 2016`. Surveys
+are paired by their figures, then by their names, and last by their years alone. A routine series is replaced for all
+the years that the file covers. Each row's `year` is a number here.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from math import isclose, sqrt
+from statistics import fmean
+
+from ....core.groups import Group
+from ....core.notices import Notice, note
+from ...tables.dates import find_years
+from ...tables.headers import fold
+from ..converting import Z
+from ..publishers import modelled_source
+from .rows import PREGNANT_WOMEN, Row, is_from_spectrum
+
+# Surveys of two of these programmes are two surveys, though they fall in one year.
+_PROGRAMMES = {
+    "DHS": r"dhs\b|\b(eds\w*|ids|ais|imasida|thmis|endesa)\b|demographi",
+    "PHIA": r"phia|\b(shims|this|naiis)(\b|\d)|impact",
+    "HSRC": r"sabssm|hsrc",
+}
+_PLAIN_WORDS = {"survey", "national", "household", "hiv", "prevalence", "enquete", "encuesta", "inquerito"}
+# Two samples' figures differ by about one standard error of their difference. With this many bands, they differ by
+# less than this share of it about once in three hundred times, and with fourteen bands never.
+_FEWEST_BANDS = 6
+_SAME_FIGURES = 0.3
+# Two antenatal series that are closer than this in the years that they share are one series.
+_SAME_CENSUS = 0.05
+_FIGURES = ("estimate", "low", "high", "tested")
+
+
+@dataclass
+class Merged:
+    """By their positions, the old rows to drop, and the new ones as they are to be added."""
+
+    dropped: set[int] = field(default_factory=set)
+    added: dict[int, Row] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+
+@dataclass
+class _Survey:
+    """The rows of one survey, by their positions."""
+
+    name: str
+    time: float
+    rows: dict[int, Row]
+
+    @property
+    def years(self) -> set[int]:
+        """Every year that it is said to be of."""
+        return {int(self.time), *years_in_name(self.name)}
+
+    @property
+    def words(self) -> set[str]:
+        return set(re.findall(r"[a-z]{3,}", fold(self.name))) - _PLAIN_WORDS
+
+    @property
+    def programme(self) -> str | None:
+        return next((name for name, pattern in _PROGRAMMES.items() if re.search(pattern, fold(self.name))), None)
+
+    def of(self, measure: str) -> dict[int, Row]:
+        return {index: row for index, row in self.rows.items() if row["measure"] == measure}
+
+
+def years_in_name(name: str) -> range:
+    """The years that a name such as `2015-16 DHS` or `MPHIA2020` gives, if any."""
+    years = find_years(re.sub(r"(?<=[^\W\d])(?=(19|20)\d\d)", " ", name).replace("_", " "))
+    is_sound = years is not None and 1970 <= years.first <= years.last <= min(years.first + 3, 2100)
+    return range(int(years.first), int(years.last) + 1) if years and is_sound else range(0)
+
+
+def merge_rows(old: Sequence[Row], new: Sequence[Row]) -> Merged:
+    """How a file's rows join a study's. Where both have a figure, the file's stands."""
+    merged = merge_surveys(old, new)
+    _merge_series(old, new, _is_on_art, merged)
+    _merge_series(old, new, _is_antenatal, merged)
+    merged.added |= {index: row for index, row in enumerate(new) if _kind(row) is None}
+    merged.added = dict(sorted(merged.added.items()))
+    return merged
+
+
+def _is_on_art(row: Row) -> bool:
+    return row["measure"] == "on_art" and bool(_people(row))
+
+
+def _is_antenatal(row: Row) -> bool:
+    return (row["measure"], row["group"]) == ("prevalence", PREGNANT_WOMEN)
+
+
+def _is_of_survey(row: Row) -> bool:
+    return bool(_people(row)) and not _is_on_art(row) and not modelled_source(row.get("source") or "")
+
+
+def _kind(row: Row) -> Callable[[Row], bool] | None:
+    return next((is_kind for is_kind in (_is_on_art, _is_antenatal, _is_of_survey) if is_kind(row)), None)
+
+
+def _people(row: Row) -> frozenset[object]:
+    """The sexes and ages of a dated row of the general population."""
+    return frozenset() if row["year"] is None else Group.parse(row["group"]).members
+
+
+def _is_fitted(row: Row) -> bool:
+    return row.get("weight", 1) > 0
+
+
+def _is_same(one: Row, other: Row) -> bool:
+    """Whether two rows say the same, but for rounding."""
+    is_alike = one["group"] == other["group"] and isclose(one["year"], other["year"], abs_tol=1e-3)
+    return is_alike and all(isclose(one.get(name) or 0, other.get(name) or 0, rel_tol=1e-5) for name in _FIGURES)
+
+
+def merge_surveys(old: Sequence[Row], new: Sequence[Row]) -> Merged:
+    """As `merge_rows`, for household surveys alone. One that is known already keeps its name and its date."""
+    merged = Merged()
+    known = _surveys(old)
+    arriving = _surveys(new)
+    pairs: dict[int, int] = {}
+    # Prevalence has the most figures to go by, and a survey's other measures then follow it.
+    for measure in sorted({row["measure"] for row in new}, key=lambda measure: (measure != "prevalence", measure)):
+        paired = _pair(known, arriving, measure, pairs)
+        for position, survey in enumerate(arriving):
+            if position in paired:
+                _revise(known[paired[position]], survey, measure, merged)
+            else:
+                merged.added |= survey.of(measure)
+        pairs |= paired
+    for position, survey in enumerate(arriving):
+        unpaired = (other for place, other in enumerate(known) if place not in pairs.values())
+        near = [other.name for other in unpaired if _years_apart(other, survey) <= 1]
+        if position not in pairs and near:
+            merged.notices.append(note("spectrum.surveys_distinct", name=survey.name, others=near))
+    merged.added = dict(sorted(merged.added.items()))
+    return merged
+
+
+def _surveys(rows: Sequence[Row]) -> list[_Survey]:
+    found: dict[tuple[str, float], dict[int, Row]] = defaultdict(dict)
+    for index, row in enumerate(rows):
+        if _is_of_survey(row):
+            found[row.get("survey") or (row.get("source") or "").partition(",")[0], row["year"]][index] = row
+    return [_Survey(name, time, its_rows) for (name, time), its_rows in found.items()]
+
+
+def _pair(known: list[_Survey], arriving: list[_Survey], measure: str, earlier: dict[int, int]) -> dict[int, int]:
+    """For each arriving survey of this measure, the known one that it is, if any. The surest pairs are made first."""
+    candidates = []
+    for position, survey in enumerate(arriving):
+        for place, other in enumerate(known):
+            likeness = survey.of(measure) and _likeness(other, survey, measure)
+            is_earlier = earlier.get(position) == place
+            if survey.of(measure) and (likeness or is_earlier):
+                rank = bool(other.of(measure)), is_earlier, likeness, -abs(other.time - survey.time)
+                candidates.append((rank if measure != "prevalence" else rank[2:], position, place))
+    pairs: dict[int, int] = {}
+    for _, position, place in sorted(candidates, reverse=True):
+        if position not in pairs and place not in pairs.values():
+            pairs[position] = place
+    return pairs
+
+
+def _likeness(one: _Survey, other: _Survey, measure: str) -> int:
+    """How surely they are one survey, from 3 for the same figures down to 0 for two surveys."""
+    if _have_same_figures(one.of(measure).values(), other.of(measure).values()):
+        return 3
+    if one.programme and other.programme:
+        return 2 if one.programme == other.programme and _years_apart(one, other) <= 1 else 0
+    if one.words & other.words:
+        return 2 if _years_apart(one, other) <= 1 else 0
+    # One survey has several names, so two in one year are taken for one. With no name, a year may be one out.
+    return int(_years_apart(one, other) <= (0 if one.words and other.words else 1))
+
+
+def _years_apart(one: _Survey, other: _Survey) -> int:
+    return min(abs(first - second) for first in one.years for second in other.years)
+
+
+def _have_same_figures(old: Iterable[Row], new: Iterable[Row]) -> bool:
+    """Whether their bands agree far better than two samples' could."""
+    estimates = {Group.parse(row["group"]).members: row.get("estimate") for row in old}
+    squares = []
+    for row in new:
+        estimate = estimates.get(Group.parse(row["group"]).members)
+        if estimate is not None and (width := (row.get("high") or 0) - (row.get("low") or 0)) > 0:
+            squares.append(((row["estimate"] - estimate) / (sqrt(2) * width / (2 * Z))) ** 2)
+    return len(squares) >= _FEWEST_BANDS and sqrt(fmean(squares)) < _SAME_FIGURES
+
+
+def _revise(known: _Survey, survey: _Survey, measure: str, merged: Merged) -> None:
+    """Put one measure of an arriving survey in the place of the known one's."""
+    old = known.of(measure)
+    identity = {"year": known.time, "survey": known.name or survey.name}
+    if all(map(is_from_spectrum, known.rows.values())) and not known.years & survey.years:
+        identity = {}  # The team has corrected its date.
+    new = {index: row | identity for index, row in survey.of(measure).items()}
+    fitted = [_people(row) for row in old.values() if _is_fitted(row)]
+    # A total adds nothing to its parts, and a figure with no uncertainty nothing to one that has some.
+    new = {
+        index: row
+        for index, row in new.items()
+        if sum(people < _people(row) for people in fitted) < 2
+        and (_is_fitted(row) or not any(people & _people(row) for people in fitted))
+    }
+    changed = {index: row for index, row in new.items() if not any(_is_same(row, other) for other in old.values())}
+    dropped = {
+        index
+        for index, other in old.items()
+        for row in changed.values()
+        if _people(other) == _people(row) or (_is_fitted(other) and _people(other) & _people(row))
+    }
+    merged.added |= changed
+    merged.dropped |= dropped
+    names = {"name": survey.name, "known": known.name, "year": known.time, "measure": measure}
+    if dropped:
+        merged.notices.append(note("spectrum.survey_revised", **names, count=len(dropped)))
+    elif not changed:
+        merged.notices.append(note("spectrum.survey_known", **names))
+
+
+def _merge_series(old: Sequence[Row], new: Sequence[Row], is_kind: Callable[[Row], bool], merged: Merged) -> None:
+    arriving = {index: row for index, row in enumerate(new) if is_kind(row)}
+    known = {index: row for index, row in enumerate(old) if is_kind(row) and row["year"] is not None}
+    if not arriving:
+        return
+
+    def is_covered(row: Row) -> bool:
+        fellows = [each for each in arriving.values() if is_kind is _is_antenatal or _people(each) & _people(row)]
+        times = [each["year"] for each in fellows]
+        return bool(times) and min(times) - 0.5 <= row["year"] < max(times) + 0.5
+
+    replaced = {index: row for index, row in known.items() if is_covered(row)}
+    if is_kind is _is_antenatal and replaced != known and not _is_one_census(known.values(), arriving.values()):
+        # Two sources differ in level, and joined they would show a trend that is not there.
+        others = sorted({int(row["year"]) for index, row in known.items() if index not in replaced})
+        merged.notices.append(note("spectrum.other_census", years=others))
+        replaced = known
+
+    def is_among(row: Row, others: Iterable[Row]) -> bool:
+        return any(_is_same(row, other) and row.get("weight", 1) == other.get("weight", 1) for other in others)
+
+    dropped = {index for index, row in replaced.items() if not is_among(row, arriving.values())}
+    merged.dropped |= dropped
+    merged.added |= {index: row for index, row in arriving.items() if not is_among(row, replaced.values())}
+    if dropped:
+        merged.notices.append(note("spectrum.series_revised", is_art=is_kind is _is_on_art, count=len(dropped)))
+
+
+def _is_one_census(known: Iterable[Row], arriving: Iterable[Row]) -> bool:
+    estimates = {int(row["year"]): row["estimate"] for row in arriving}
+    shared = [(row.get("estimate") or 0, estimates[int(row["year"])]) for row in known if int(row["year"]) in estimates]
+    return bool(shared) and all(isclose(*pair, rel_tol=_SAME_CENSUS) for pair in shared)

@@ -1,0 +1,187 @@
+"""A Spectrum file's household surveys as targets: those by sex and age in the .DP, and EPP's totals at 15-49."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from math import hypot
+from statistics import median
+
+from ....core.groups import Group
+from ....core.notices import Notice, note, warning
+from ..converting import Z, interval_from_error
+from .epp import EppSet, EppSurvey
+from .merging import merge_surveys, years_in_name
+from .projection import Projection, SurveyBand, SurveySlot
+from .rows import Row, Rows, credit, figure
+
+# What an empty slot holds, which a team may have left as it was.
+_UNSET_YEAR = 1990
+_UNSET_NAME = re.compile(r"(prevalence survey|survey|encuesta de prevalencia|enqu[eê]te de pr[ée]valence)? ?\d?", re.I)
+# No household survey tests so many of one sex and band. A larger N is a weighted population.
+_LARGEST_SAMPLE = 20_000
+_ASSUMED_DESIGN_EFFECT = 2
+
+
+def survey_rows(projection: Projection, timing: float = 0.5) -> Rows:
+    """The surveys of the file's whole population, each once. One that gives only a year is put `timing` into it."""
+    found = Rows()
+    found.rows = _by_age(projection, "prevalence", projection.prevalence_surveys, timing, found.notices)
+    coverage = _by_age(projection, "art_coverage", projection.coverage_surveys, timing, found.notices)
+    totals = _totals(projection, timing, found.notices)
+    # The file's lists name and date one survey in their own ways.
+    for rows in (coverage, totals):
+        merged = merge_surveys(found.rows, rows)
+        found.rows += merged.added.values()
+    if repeated := [row["survey"] for index, row in enumerate(totals) if index not in merged.added]:
+        found.notices.append(note("spectrum.totals_left_out", surveys=list(dict.fromkeys(repeated))))
+    return found
+
+
+def rows_of_set(projection: Projection, part: EppSet, timing: float = 0.5) -> Iterator[Row]:
+    """The surveys of one of EPP's regions or populations."""
+    for survey in part.surveys:
+        yield _total_row(projection, survey, timing, []) | {"place": part.name}
+
+
+def _by_age(
+    projection: Projection, measure: str, slots: Sequence[SurveySlot], timing: float, notices: list[Notice]
+) -> list[Row]:
+    rows: list[Row] = []
+    taken: dict[str, list[SurveyBand]] = {}
+    for slot in slots:
+        bands = _one_partition([band for band in slot.bands if band.percent > 0 or (band.percent == 0 < band.size)])
+        if not slot.is_used or not bands:
+            if slot.is_used or bands:
+                notices.append(note("spectrum.survey_not_in_use" if bands else "spectrum.survey_empty", name=slot.name))
+            continue
+        if first := next((name for name, other in taken.items() if repr(other) == repr(bands)), None):
+            notices.append(warning("spectrum.survey_entered_twice", name=slot.name, first=first))
+            continue
+        subject = _subject(projection, slot.name, slot.year, timing, notices)
+        if subject["survey"] in taken:
+            subject["survey"] += f" ({len(taken) + 1})"
+        taken[subject["survey"]] = bands
+        rows += ({"measure": measure, **subject, **each} for each in _figures(bands, subject["survey"], notices))
+    return rows
+
+
+def _group(band: SurveyBand) -> Group:
+    return Group(sex=band.sex, ages=band.ages)
+
+
+def _one_partition(bands: Sequence[SurveyBand]) -> list[SurveyBand]:
+    """The finest bands that count nobody twice, in the file's order."""
+    counted: frozenset[object] = frozenset()
+    kept = []
+    for band in sorted(bands, key=lambda band: (band.sex is None, len(_group(band).members))):
+        if not counted & _group(band).members:
+            counted |= _group(band).members
+            kept.append(band)
+    return sorted(kept, key=bands.index)
+
+
+def _subject(projection: Projection, name: str, year: int, timing: float, notices: list[Notice]) -> Row:
+    """The cells that say which survey it is, and when. A name such as `2015-16 DHS` dates it better than its year."""
+    name = "Survey" if _UNSET_NAME.fullmatch(name) else name
+    named = years_in_name(name)
+    if not named:
+        name = f"{name} {year}"
+    elif year not in named:
+        is_unset = year == _UNSET_YEAR
+        notices.append(warning("spectrum.name_and_year", name=name, year=year, is_unset=is_unset))
+        year = named[0] if is_unset else year
+    time = (named[0] + named[-1] + 1) / 2 if year in named and len(named) > 1 else year + timing
+    return {
+        "year": time,
+        "year_as_published": str(year),
+        "survey": name,
+        "place": projection.place,
+        "source": credit(name, projection),
+    }
+
+
+def _has_interval(band: SurveyBand) -> bool:
+    """Whether its bounds say how precise it is. Those that were cut off at 0 or 100 do not."""
+    return 0 < band.low < band.percent < band.high < 100
+
+
+def _figures(bands: Sequence[SurveyBand], survey: str, notices: list[Notice]) -> Iterator[Row]:
+    """Each band's group and figures.
+
+    N may be a number tested, an effective size or a weighted population. So a band with no interval is given the
+    effective size that its N stands for in the survey's other bands.
+    """
+    ratios = [
+        band.percent * (100 - band.percent) * (2 * Z / (band.high - band.low)) ** 2 / band.size
+        for band in bands
+        if _has_interval(band) and band.size > 0
+    ]
+    is_sample = not any(band.size > _LARGEST_SAMPLE for band in bands)
+    effective_share = min(median(ratios), 1) if ratios else is_sample / _ASSUMED_DESIGN_EFFECT
+    from_size = []
+    bare = []
+    for band in bands:
+        row: Row = {"group": _group(band).name, "estimate": figure(band.percent / 100)}
+        is_sized = band.size * effective_share >= 1
+        is_bounded = 0 <= band.low <= band.percent <= band.high <= 100 and band.low < band.high
+        if _has_interval(band) or (is_bounded and not is_sized):
+            row |= {"low": figure(band.low / 100), "high": figure(band.high / 100)}
+        elif is_sized:
+            row |= {"tested": round(band.size * effective_share), "note": "Effective sample size, worked out from N"}
+            from_size.append(row["group"])
+        else:
+            row |= {"weight": 0, "note": "No interval or sample size"}
+            bare.append(row["group"])
+        yield row
+    if from_size:
+        assumed = None if ratios else _ASSUMED_DESIGN_EFFECT
+        notices.append(note("spectrum.bands_by_size", survey=survey, groups=from_size, design_effect=assumed))
+    if bare:
+        notices.append(note("spectrum.bands_bare", survey=survey, groups=bare))
+
+
+def _totals(projection: Projection, timing: float, notices: list[Notice]) -> list[Row]:
+    """EPP's surveys. It holds them by region, so the whole is their mean, weighted by population."""
+    if not projection.epp or projection.epp.is_concentrated:
+        return []
+    sets = projection.epp.sets
+    rounds: dict[tuple[int, str, int], list[tuple[EppSurvey, float]]] = defaultdict(list)
+    for part in sets:
+        seen: Counter[tuple[int, str]] = Counter()
+        for survey in part.surveys:
+            seen[survey.year, survey.measure] += 1
+            people = part.people.get(survey.year, 0) if len(sets) > 1 else 1
+            if people > 0:
+                rounds[survey.year, survey.measure, seen[survey.year, survey.measure]].append((survey, people))
+    rows = []
+    for (_, _, place_in_year), parts in sorted(rounds.items()):
+        if len(parts) == len(sets):
+            everyone = sum(people for _, people in parts)
+            whole = parts[0][0]._replace(
+                percent=sum(survey.percent * people for survey, people in parts) / everyone,
+                standard_error=hypot(*(survey.standard_error * people for survey, people in parts)) / everyone,
+            )
+            rows.append(_total_row(projection, whole, timing, notices))
+            if place_in_year > 1 and not whole.name:
+                rows[-1]["survey"] += f" ({place_in_year})"
+            if len(sets) > 1:
+                rows[-1]["note"] = f"The mean of EPP's {len(sets)} regions, weighted by population"
+    years = {survey.year for part in sets for survey in part.surveys}
+    if partial := sorted(years - {year for (year, *_), parts in rounds.items() if len(parts) == len(sets)}):
+        notices.append(note("spectrum.surveys_partial", years=partial))
+    return rows
+
+
+def _total_row(projection: Projection, survey: EppSurvey, timing: float, notices: list[Notice]) -> Row:
+    estimate = figure(survey.percent / 100)
+    error = figure(survey.standard_error / 100)
+    row = {"measure": survey.measure, "group": "adults", "estimate": estimate}
+    if survey.measure == "incidence":
+        row["unit"] = "per person-year"
+    if not error:
+        row |= {"weight": 0, "note": "No standard error"}
+    elif 0 < estimate < 1:
+        row |= interval_from_error(estimate, error, is_share=survey.measure == "prevalence")
+    else:
+        row["se"] = error
+    return row | _subject(projection, survey.name, survey.year, timing, notices)
