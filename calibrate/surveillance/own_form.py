@@ -23,7 +23,7 @@ _SETTINGS = ["level", "design_effect", "weight"]
 COLUMNS = [
     *("measure", "group", "year", *_FIGURES, "unit", "place", "source", *_SETTINGS),
     *("likelihood", "bias", "dispersion", "note", "date", "se", "error", "sd", "extra_sd", "shared_sd", "survey"),
-    "year_as_published",
+    *("year_as_published", "left_out_because"),
 ]
 
 

@@ -139,10 +139,13 @@ def explain_columns(source: Source, selection: Selection = Selection()) -> list[
             return [name, str(note("spectrum.no_columns"))]
         if _is_own_form(source, selection):
             return explain_own_columns(source)
-        layouts = _choose_layouts(
-            open_sheets(source, hidden=bool(selection.sheet)), Measures(selection), Location(name)
-        )
-        return [line for layout in layouts for line in explain(layout)]
+        return [line for layout in layouts_of(source, selection) for line in explain(layout)]
+
+
+def layouts_of(source: Source, selection: Selection) -> list[Layout]:
+    """The layout of each sheet that would be read as a publisher's table."""
+    sheets = open_sheets(source, hidden=bool(selection.sheet))
+    return _choose_layouts(sheets, Measures(selection), Location(source_name(source)))
 
 
 def _is_own_form(source: Source, selection: Selection) -> bool:
