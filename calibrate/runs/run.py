@@ -53,6 +53,11 @@ class Run(StoredRun):
 
     path: Path
 
+    @property
+    def allocation(self) -> pd.DataFrame | None:
+        """For a run of `allocate`, the rows of `allocation.csv`. None for any other."""
+        return self.record.allocation.table() if self.record.allocation else None
+
     def __repr__(self) -> str:
         verdict = "passed the gate" if self.converged else "NOT TRUSTED"
         return f"<Run of {self.record.study} by {self.record.method}, {verdict}, at {self.path}>"

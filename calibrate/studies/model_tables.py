@@ -32,7 +32,7 @@ def with_tables(
             continue
         if name not in declared:
             raise InputError(fault("table.not_declared", name=name))
-        table = filled[name] = _read(declared[name], source, name, notes)
+        table = filled[name] = read_model_table(declared[name], source, name, notes)
         read[f"{name}.csv"] = as_csv(pd.DataFrame([*table.rows.values()], columns=[*table.text, *table.numbers]))
     if not filled:
         return model, files
@@ -46,7 +46,8 @@ def subclass_holding(model: type[Model], inputs: Mapping[str, object]) -> type[M
     return type(model.__name__, (model,), {**inputs, **names})
 
 
-def _read(table: Table, source: Source, name: str, notes: list[Notice]) -> Table:
+def read_model_table(table: Table, source: Source, name: str, notes: list[Notice]) -> Table:
+    """A copy of a declared table that holds the rows of a file. Raises InputError with every row's fault."""
     required = [column for column in (*table.text, *table.numbers) if column not in table.optional]
     found = read_table(
         source, required=required, optional=table.optional, numeric=table.numbers, name=name, only_remarks_ignored=True

@@ -140,7 +140,7 @@ def scenario_in_words(view: RunView) -> Iterator[tuple[str, bool]]:
             yield view.say(notice), notice.severity == "warning"
 
 
-def changed_inputs(view: RunView) -> Iterator[tuple[str, str, str]]:
+def changed_inputs(view: RunView, tables: bool = True) -> Iterator[tuple[str, str, str]]:
     """Each input that a scenario changed, in words, with what it was and is."""
     scenario = view.run.record.scenario
     for each in scenario.inputs if scenario else ():
@@ -148,7 +148,7 @@ def changed_inputs(view: RunView) -> Iterator[tuple[str, str, str]]:
         after = str(each.after)
         if each.kind == "option":
             yield view.plain(each.name), plain_name(before, view.labels), plain_name(after, view.labels)
-        else:
+        elif tables or each.kind != "table":
             yield view.words.beside_name(each.name), before, after
 
 

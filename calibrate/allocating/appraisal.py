@@ -1,0 +1,248 @@
+"""What a plan is worth, on draws that had no part in choosing it: by line, beside other budgets, and beside others."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ...diagnostics.stored.allocation import Averted, OtherBudget, OtherView, Rival, Row, Share
+from ...diagnostics.stored.summary import median_and_interval
+from ...models.allocation import Effects, Goal, Ledger, Line, Market
+from .optimiser import Optimiser, Plan
+
+type ByGoal = Mapping[Goal, np.ndarray]
+
+GOALS: tuple[Goal, ...] = ("dalys", "infections")
+_OTHER_BUDGETS = (0.5, 0.25, 2.0, 4.0)
+_ROUGH_TOLERANCE = 3e-3
+_DRAWS_BY_LINE = 400
+# Gauss and Legendre's two points, on the way from no programme to the whole plan.
+_ON_THE_WAY = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+_FURTHER_MONEY = 0.1
+_FIRST_MONEY = 1e-3
+
+
+class _Tried(NamedTuple):
+    plan: Plan
+    effects: Effects
+    cash: float
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """`people` is the `plan` in whole people, and `totals` are what the model's own results give it, by draw."""
+
+    optimiser: Optimiser
+    budget: float
+    plan: Plan
+    people: np.ndarray
+    totals: ByGoal
+    _tried: dict[float, _Tried] = field(default_factory=dict)
+
+    @property
+    def market(self) -> Market:
+        return self.optimiser.market
+
+    @property
+    def goal(self) -> Goal:
+        return self.optimiser.goal
+
+    @property
+    def lines(self) -> list[Line]:
+        return self.optimiser.limits.offers.lines
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return self.market.ledger(self.people)
+
+    @cached_property
+    def held_out(self) -> np.ndarray:
+        """The draws that had no part in the choice."""
+        return np.setdiff1d(np.arange(len(self.totals[self.goal])), self.optimiser.rows)
+
+    @cached_property
+    def judged(self) -> np.ndarray:
+        """Some of those, evenly spread over the plan's effect, so that their quantiles are close to those of all."""
+        ranked = self.held_out[np.argsort(self.totals[self.goal][self.held_out])]
+        count = min(_DRAWS_BY_LINE, len(ranked))
+        return ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)]
+
+    def whole(self) -> Averted:
+        return Averted(cash=self.ledger.cash.sum(), **_estimates(self.totals))
+
+    def rows(self, years: range) -> Iterator[Row]:
+        """The rows of `allocation.csv`: by year, and then by cash."""
+        ledger = self.ledger
+        is_needed = self.market.rows_needed(self.people)
+        for column, year in enumerate(years):
+            for line in np.argsort(-ledger.cash.sum(axis=1), kind="stable"):
+                if is_needed[line, column]:
+                    needs = {name: getattr(ledger, name)[line, column] for name in ("starts", "doses", "cash")}
+                    yield Row(year=year, **self.lines[line]._asdict(), people=self.people[line, column], **needs)
+
+    # By line.
+
+    @cached_property
+    def _by_line(self) -> ByGoal:
+        """Each line's effect, by judged draw. Lines interact, so the total is shared out as Aumann and Shapley do."""
+        found = {}
+        for goal in GOALS:
+            gradients = sum(self.market.gradient(share * self.people, self.judged, goal) for share in _ON_THE_WAY)
+            parts = np.sum(gradients * self.people, axis=2)
+            whole = parts.sum(axis=1)
+            found[goal] = parts * (self.totals[goal][self.judged] / np.where(whole == 0, 1, whole))[:, None]
+        return found
+
+    @cached_property
+    def _further_per_dollar(self) -> np.ndarray:
+        """By judged draw, what the best use of a little more money averts for each dollar."""
+        limits = self.optimiser.limits
+        more = limits.best(self.plan.gains, (1 + _FURTHER_MONEY) * self.budget, low=self.plan.people).people
+        now = self._try(self.budget)
+        extra_cash = self.market.ledger(more).cash.sum() - now.cash
+        if extra_cash < _FIRST_MONEY * self.budget:
+            return np.zeros(len(self.judged))
+        return (
+            getattr(self.market.effects(more, self.judged), self.goal) - getattr(now.effects, self.goal)
+        ) / extra_cash
+
+    def shares(self, *by: str) -> list[Share]:
+        """The funded lines, added up by these of their fields, with the most cash first."""
+        members: dict[tuple[str, ...], list[int]] = {}
+        for line in np.flatnonzero(self.people.any(axis=1)).tolist():
+            members.setdefault(tuple(getattr(self.lines[line], name) for name in by), []).append(line)
+        shares = [
+            self._share(dict(zip(by, key, strict=True)), lines, len(members) == 1) for key, lines in members.items()
+        ]
+        return sorted(shares, key=lambda share: -share.cash)
+
+    def _share(self, names: Mapping[str, Any], lines: list[int], is_whole: bool) -> Share:
+        effects: ByGoal = {goal: self._by_line[goal][:, lines].sum(axis=1) for goal in GOALS}
+        shown = self.totals if is_whole else effects
+        cash = self.ledger.cash[lines].sum()
+        at_half = None
+        if self._can_meet_floors(self.budget / 2):
+            at_half = self._try(self.budget / 2).plan.people[lines].sum() / self.people[lines].sum()
+        return Share(
+            **names,
+            cash=cash,
+            **_estimates(shown),
+            cash_per_effect=_cash_per(cash, shown[self.goal]),
+            chance=np.mean(effects[self.goal] > cash * self._further_per_dollar),
+            at_half=at_half,
+        )
+
+    # Other budgets.
+
+    @cached_property
+    def least_budget(self) -> float:
+        return self.optimiser.limits.least_budget()
+
+    def _can_meet_floors(self, budget: float) -> bool:
+        return budget > (1 + 1e-6) * self.least_budget
+
+    def _try(self, budget: float) -> _Tried:
+        if budget not in self._tried:
+            plan = self.plan
+            if budget != self.budget:
+                nearest = min([self.budget, *self._tried], key=lambda other: abs(np.log(other / budget)))
+                plan = self.optimiser.best(budget, self._try(nearest).plan, _ROUGH_TOLERANCE)
+            cash = self.market.ledger(plan.people).cash.sum()
+            self._tried[budget] = _Tried(plan, self.market.effects(plan.people, self.judged), cash)
+        return self._tried[budget]
+
+    def _at_margin(self, budget: float) -> tuple[float, float]:
+        """The DALYs that the last discounted dollar of a budget averts, and the dollars that it saves."""
+        plan, effects, cash = self._try(budget)
+        effect = getattr(effects, self.goal).mean()
+        if plan.marginal <= 0 or effect <= 0:
+            return 0.0, 0.0
+        share = plan.marginal / effect * cash / effects.cost.mean()
+        return share * effects.dalys.mean(), share * effects.savings.mean()
+
+    def other_budgets(self) -> list[OtherBudget]:
+        """The best plans within a quarter to four times the budget, but for those that cannot meet the floors."""
+        found = []
+        for times in (1.0, *(times for times in _OTHER_BUDGETS if self._can_meet_floors(times * self.budget))):
+            plan, effects, cash = self._try(times * self.budget)
+            averted: ByGoal = {goal: getattr(effects, goal) for goal in GOALS}
+            dalys, savings = self._at_margin(times * self.budget)
+            summary = self.whole() if times == 1 else Averted(cash=cash, **_estimates(averted))
+            found.append(
+                OtherBudget(
+                    **summary.model_dump(),
+                    times=times,
+                    people=(self.people if times == 1 else plan.people).sum(axis=0).mean(),
+                    mean_effect=averted[self.goal].mean(),
+                    last_daly=(1 - savings) / dalys if dalys > 0 else None,
+                )
+            )
+        return sorted(found, key=lambda each: each.times)
+
+    def worth_up_to(self) -> float | None:
+        """The yearly budget whose last dollar is just worth it. None if not even the first beyond the floors is."""
+
+        def surplus(budget: float) -> float:
+            dalys, savings = self._at_margin(budget)
+            return self.market.willingness_to_pay * dalys + savings - 1
+
+        tried = sorted({self.budget, *self._tried})
+        while surplus(tried[-1]) > 0:  # This ends, since at last there is nobody left to reach.
+            tried.append(4 * tried[-1])
+        high = next(budget for budget in tried if surplus(budget) <= 0)
+        first = self.least_budget + _FIRST_MONEY * self.ledger.cash.sum(axis=0).max()
+        low = max((budget for budget in tried if budget < high), default=first)
+        if not 0 < low < high or surplus(low) <= 0:
+            return None
+        return _root_on_log_scale(surplus, low, high)
+
+    # Other plans.
+
+    def if_official(self, other: Optimiser) -> OtherView:
+        """The best plan on the draws of `other`, beside this one on the same draws."""
+        best = other.best(self.budget, tolerance=_ROUGH_TOLERANCE).people
+        ours = other.market.effects(self.people, other.rows)
+        cash = other.market.ledger(best).cash.sum(axis=1)
+        by_group: dict[tuple[str, str], float] = defaultdict(float)
+        for line in np.flatnonzero(cash).tolist():
+            by_group[self.lines[line].product, self.lines[line].group] += cash[line]
+        kept = np.minimum(cash, self.ledger.cash.sum(axis=1)).sum()
+        return OtherView(
+            cash=[(*key, amount) for key, amount in by_group.items()],
+            moved=1 - kept / cash.sum() if cash.any() else 0,
+            best=getattr(other.market.effects(best, other.rows), self.goal).mean(),
+            ours=getattr(ours, self.goal).mean(),
+            **_estimates({goal: getattr(ours, goal) for goal in GOALS}),
+        )
+
+
+def rival(name: str, cash: float, averted: ByGoal, goal: Goal) -> Rival:
+    """One of the study's own programmes, from what it averts by draw."""
+    return Rival(name=name, cash=cash, **_estimates(averted), cash_per_effect=_cash_per(cash, averted[goal]))
+
+
+def estimate_of(draws: np.ndarray) -> Any:
+    """The median and 95% interval of draws, as a list; or for each of their columns, a list of such."""
+    return median_and_interval(draws[None]).T.tolist()
+
+
+def _estimates(averted: ByGoal) -> dict[str, Any]:
+    return {goal: estimate_of(averted[goal]) for goal in GOALS}
+
+
+def _cash_per(cash: float, effect: np.ndarray) -> Any:
+    return estimate_of(np.divide(cash, effect, out=np.full(len(effect), np.inf), where=effect > 0))
+
+
+def _root_on_log_scale(function: Callable[[float], float], low: float, high: float) -> float:
+    """To within about 5%. The ends are passed exactly as they are, since the function has met them already."""
+
+    def between(share: float) -> float:
+        return high if share == 1 else low * (high / low) ** share
+
+    share: Any = brentq(lambda share: function(between(share)), 0, 1, xtol=0.1 / np.log(high / low))
+    return between(share)

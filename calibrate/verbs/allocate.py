@@ -1,0 +1,234 @@
+"""`allocate`: turns a yearly budget into people and doses, and stores the result as a scenario's run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from math import isfinite
+from numbers import Real
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import Faults, InputError
+from ...core.notices import Notice, fault, note
+from ...core.wording import CommandLine
+from ...diagnostics.stored.allocation import PROGRAMME, Allocation, Rival
+from ...diagnostics.stored.posterior import FEWEST_DRAWS, by_draw
+from ...diagnostics.stored.stored_run import StoredRun
+from ...models.allocation import Allocates, Goal
+from ..allocating.appraisal import GOALS, Appraisal, estimate_of, rival
+from ..allocating.limits import Limits
+from ..allocating.offers import Offers, read_offers
+from ..allocating.optimiser import Optimiser
+from ..inference.change import Change
+from ..inference.solver import Nodes
+from ..runs.reopening import at_step_of_outcomes, check_apart, has_same_code, study_of, values_of
+from ..runs.results import result_nodes
+from ..runs.run import Run, open_run, run_destination
+from ..runs.scenarios import as_asked, carried_sample, changed_study, finish_scenario
+from ..runtime.cores import one_blas_thread
+from ..runtime.progress import Progress, ProgressArgument
+from ..studies.study import Study
+from ..studies.user_model import model_faults
+from ..tables import Source
+from ..tables.dates import years_asked
+from .common import one_of, random_source
+
+_DRAWS_CHOSEN_ON = 200
+_DRAWS_FOR_RIVALS = 400
+
+
+@model_faults()
+@one_blas_thread()
+def allocate(
+    run: str | Path | Run,
+    out: str | Path,
+    *,
+    budget: float,
+    years: str | int | tuple[int, int],
+    offers: Source | None = None,
+    doses: float | None = None,
+    goal: Goal = "dalys",
+    set: Mapping[str, Any] | None = None,
+    force: bool = False,
+    progress: ProgressArgument = False,
+) -> Run:
+    """Find the mix of product, group and place that averts most within a yearly budget, on average over the posterior.
+
+    If the run has a model file of its own, this executes it.
+
+    Args:
+        run: The run to start from, or its folder. It is not changed.
+        out: The folder to write the run to.
+        budget: Each year's cash for drug and delivery, in USD, undiscounted.
+        years: The first and last year, both included, as "2027-2029" or (2027, 2029); or one year.
+        offers: A table of what may be bought, with the columns `product` and `group`, and optionally `place`, `price`,
+            `most_coverage` and `least_people`. By default, the model's usual products, groups and places.
+        doses: The most doses that can be had in a year, of all products together.
+        goal: What to avert: `dalys` or `infections`.
+        set: Options to choose and parameters to fix, by name, as for `scenario`.
+        force: Replace a run that is in `out` already.
+        progress: True shows progress in the terminal. An `Observer` is told of it, and can cancel.
+
+    Returns:
+        A scenario's run, whose one programme is `Allocation`. Its `allocation` is the table of `allocation.csv`, and
+        its `record.allocation` holds what its page shows.
+
+    Raises:
+        InputError: For bad input, for floors that cannot be met, and for a model that offers no allocation.
+
+    Examples:
+        A run of `national` gives a plan. One of a model with nothing to buy is refused:
+
+        >>> try:
+        ...     plan = calibrate.allocate("run", "plan", budget=10_000_000, years="2027-2029")
+        ... except calibrate.InputError as error:
+        ...     print(error.notices[0].code)
+        allocate.not_offered
+    """
+    with Progress(progress) as watch:
+        with watch.phase("read"):
+            destination, parent, span, *_ = Faults().all_of(
+                lambda: run_destination(out, force),
+                lambda: open_run(run),
+                lambda: _years(years),
+                lambda: _check_amount("budget", budget),
+                lambda: doses is None or _check_amount("doses", doses),
+                lambda: one_of("goal", goal, GOALS),
+            )
+            check_apart(parent, destination, "allocate")
+            old = study_of(parent, "allocate", watch)
+            if not isinstance(old.model, Allocates):
+                raise InputError(fault("allocate.not_offered", model=parent.record.model))
+            priced = changed_study(parent, old, set=set)
+            study = at_step_of_outcomes(parent, priced.new)
+            notes: list[Notice] = []
+            on_offer = read_offers(offers, cast(Allocates, study.model), notes)
+            sample, rng = carried_sample(parent, priced)
+
+        def optimiser_on(values: np.ndarray, share: float) -> Optimiser:
+            """One that chooses on at most this share of the draws."""
+            draws = study.draws(values.reshape(-1, values.shape[-1]))
+            market = cast(Allocates, study.model).market(draws, span, on_offer.prices)
+            rows = _spread(len(draws), min(_DRAWS_CHOSEN_ON, int(share * len(draws))))
+            return Optimiser(market, Limits(market, on_offer, doses), goal, rows)
+
+        with watch.phase("allocate", note("allocate.choosing", lines=len(on_offer.lines))):
+            if (count := sample.chains.values[..., 0].size) < FEWEST_DRAWS:
+                raise InputError(fault("allocate.too_few_draws", needed=FEWEST_DRAWS, draws=count))
+            optimiser = optimiser_on(sample.chains.values, 0.5)
+            plan = optimiser.best(budget)
+            people = optimiser.in_whole_people(plan, budget)
+            if not people.any():
+                raise InputError(fault("allocate.nothing_to_buy", budget=budget, supply=doses))
+            programme = _programme(on_offer, span, people, optimiser.market.rows_needed(people))
+            change = changed_study(parent, old, set=set, programmes=programme)
+
+        def with_allocation(stored: StoredRun) -> StoredRun:
+            with watch.phase("allocate", note("allocate.appraising")):
+                totals = {each: by_draw(_outcome(stored, f"{each}_averted"))[:, 0] for each in GOALS}
+                appraisal = Appraisal(optimiser, budget, plan, people, totals)
+                official = _official_values(parent, priced)
+                allocation = _allocation(
+                    appraisal,
+                    span,
+                    doses,
+                    list(_rivals(parent, priced, study, sample.chains.values, goal)),
+                    None if official is None else optimiser_on(official, 1),
+                )
+            record = stored.record.changed(allocation=allocation, notes=[*stored.record.notes, *notes])
+            return replace(stored, info=record.to_json())
+
+        asked = {"budget": f"{budget:.12g}", "years": f"{span[0]}-{span[-1]}", "offers": offers}
+        asked |= {"doses": doses and f"{doses:.12g}", "goal": goal, "set": set}
+        command = CommandLine().command("allocate", parent.path, **as_asked(asked), out="NEW_RUN")
+        return finish_scenario(parent, change, sample, rng, destination, watch, command, with_allocation)
+
+
+def _check_amount(name: str, amount: Any) -> None:
+    if isinstance(amount, bool) or not (isinstance(amount, Real) and isfinite(amount) and amount > 0):
+        raise InputError(fault("allocate.not_an_amount", name=name, given=repr(amount)))
+
+
+def _years(given: Any) -> range:
+    """The calendar years that were asked for."""
+    text = "-".join(map(str, given)) if isinstance(given, tuple | list) and len(given) == 2 else str(given)
+    try:
+        spans = years_asked(text)
+    except InputError:
+        spans = []
+    if len(spans) != 1 or not spans[0].is_bare:
+        raise InputError(fault("allocate.bad_years", given=text))
+    return range(int(spans[0].first), int(spans[0].last) + 1)
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    """At most so many positions, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, most).astype(int))
+
+
+def _programme(offers: Offers, years: range, people: np.ndarray, is_needed: np.ndarray) -> pd.DataFrame:
+    """The plan as rows of `programmes.csv`."""
+    return pd.DataFrame(
+        {"programme": PROGRAMME, **line._asdict(), "years": str(year), "people": int(count), "price": price}
+        for (line, price), counts, needed in zip(offers.prices.items(), people, is_needed, strict=True)
+        for year, count, has_row in zip(years, counts, needed, strict=True)
+        if has_row
+    )
+
+
+def _outcome(run: StoredRun, name: str) -> Any:
+    return run.draws[f"outcomes/{name}"][name]
+
+
+def _rivals(parent: Run, priced: Change, study: Study, values: np.ndarray, goal: Goal) -> Iterator[Rival]:
+    """The study's own programmes, at the same prices as the plan."""
+    if priced.is_empty and has_same_code(parent):
+        nodes: Nodes = {node.path.lstrip("/"): node.to_dataset() for node in parent.draws.subtree}
+    else:
+        flat = values.reshape(1, -1, values.shape[-1])
+        nodes = result_nodes(study, flat[:, _spread(flat.shape[1], _DRAWS_FOR_RIVALS)], only_what_ifs=True)
+    if "outcomes/cash" not in nodes:
+        return
+    cash = nodes["outcomes/cash"]["cash"]
+    averted = {each: by_draw(nodes[f"outcomes/{each}_averted"][f"{each}_averted"]) for each in GOALS}
+    for at, name in enumerate(cash["programme"].values.tolist()):
+        yield rival(name, by_draw(cash)[:, at].mean(), {each: averted[each][:, at] for each in GOALS}, goal)
+
+
+def _official_values(parent: Run, priced: Change) -> np.ndarray | None:
+    """The parameters' values if the official estimates are right, at the plan's prices. None if the run has none."""
+    if (other := getattr(parent, "if_official", None)) is None:
+        return None
+    return priced.carried(values_of(other, priced.old), random_source(parent.record.seed))
+
+
+def _allocation(
+    appraisal: Appraisal, years: range, doses: float | None, rivals: list[Rival], official: Optimiser | None
+) -> Allocation:
+    effect = appraisal.totals[appraisal.goal]
+    chosen_on = appraisal.optimiser.rows
+    return Allocation(
+        budget=appraisal.budget,
+        years=(years[0], years[-1]),
+        supply=doses,
+        goal=appraisal.goal,
+        lines_on_offer=len(appraisal.lines),
+        least_budget=appraisal.least_budget,
+        willingness_to_pay=appraisal.market.willingness_to_pay,
+        rows=list(appraisal.rows(years)),
+        yearly_cash=estimate_of(appraisal.ledger.yearly_cash),
+        whole=appraisal.whole(),
+        groups=appraisal.shares("product", "group"),
+        places=appraisal.shares("place"),
+        lines=appraisal.shares("product", "group", "place"),
+        draws_chosen_on=len(chosen_on),
+        draws_judged_on=len(appraisal.held_out),
+        effect_chosen_on=effect[chosen_on].mean(),
+        effect_judged_on=effect[appraisal.held_out].mean(),
+        budgets=appraisal.other_budgets(),
+        worth_up_to=appraisal.worth_up_to(),
+        rivals=rivals,
+        official=appraisal.if_official(official) if official else None,
+    )

@@ -1,0 +1,125 @@
+"""A page's blocks as a Word document that can be edited: real headings, lists and tables, and figures as pictures."""
+
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import docx
+from docx.shared import Mm, Pt, RGBColor
+
+from ...core.words import printable
+from .blocks import Block, Bullets, Cell, Figure, Section, Table, Text
+from .figure_files import figure_files
+from .page import Banner
+from .strips import Strip
+
+_INK = RGBColor(0x1C, 0x25, 0x30)
+_GREY = RGBColor(0x50, 0x5A, 0x66)
+_ALARM = RGBColor(0xA3, 0x3C, 0x00)
+_PAGE = (210, 297)
+_MARGIN = 18
+_SMALL = Pt(8.5)
+_PICTURE = Mm(75)
+_LONGEST_PROPERTY = 255
+
+
+def word_document(title: str, lead: str, verdict: Banner, sections: Sequence[Section]) -> bytes:
+    """A .docx file on A4 paper. Users' text is written as text."""
+    document = _blank(title)
+    document.add_heading(printable(title), 0)
+    if lead:
+        document.add_paragraph(printable(lead), "Subtitle")
+    heading = document.add_paragraph().add_run(printable(verdict.title))
+    heading.bold = True
+    if verdict.trusted:
+        document.paragraphs[-1].add_run(printable(" ".join(["", *verdict.sentences])))
+    else:
+        heading.font.color.rgb = _ALARM
+        _add(document, Bullets("", verdict.sentences), title)
+    for section in sections:
+        if section.title:
+            document.add_heading(printable(section.title), 1)
+        for block in section.blocks:
+            _add(document, block, title)
+    file = io.BytesIO()
+    document.save(file)
+    return file.getvalue()
+
+
+def _blank(title: str) -> Any:
+    document: Any = docx.Document()
+    page = document.sections[0]
+    page.page_width, page.page_height = map(Mm, _PAGE)
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(_MARGIN)
+    sizes = {"Normal": 10, "Title": 18, "Subtitle": 12, "Heading 1": 13, "Heading 2": 11}
+    for name, size in sizes.items():
+        style = document.styles[name]
+        style.font.size = Pt(size)
+        style.font.color.rgb = _INK
+        style.paragraph_format.space_before = Pt(10 if name.startswith("Heading") else 0)
+        style.paragraph_format.space_after = Pt(4)
+        style.paragraph_format.line_spacing = 1
+    document.styles["Normal"].font.name = "Calibri"
+    properties = document.core_properties
+    properties.title = printable(title)[:_LONGEST_PROPERTY]
+    properties.author = "prepcal"
+    properties.comments = ""
+    return document
+
+
+def _add(document: Any, block: Block, study: str) -> None:
+    if isinstance(block, Text):
+        if block.style == "heading":
+            document.add_heading(printable(block.text), 2)
+        else:
+            _write(document.add_paragraph(), block.text, block.style == "note", block.style == "warning")
+        return
+    if isinstance(block, Figure):
+        picture = document.add_picture(io.BytesIO(figure_files(block, study, True)["png"]), width=_PICTURE)
+        picture._inline.docPr.set("descr", printable(" ".join(panel.alt for panel in block.panels)))
+        return
+    if block.title:
+        document.add_heading(printable(block.title), 2)
+    if isinstance(block, Bullets):
+        for item in block.items:
+            document.add_paragraph(printable(item), "List Bullet")
+    elif block.rows:
+        _add_table(document, block)
+
+
+def _add_table(document: Any, block: Table) -> None:
+    headings = [heading for heading, cell in block.rows[0].items() if not isinstance(cell, Strip)]
+    table = document.add_table(0, len(headings), "Light List")
+    # The first column holds names, and so is twice as wide.
+    share = (_PAGE[0] - 2 * _MARGIN) / (len(headings) + 1)
+    for at, column in enumerate(table.columns):
+        column.width = Mm(share if at else 2 * share)
+    table.autofit = False
+    for cell, heading in zip(table.add_row().cells, headings, strict=True):
+        cell.paragraphs[0].add_run(printable(heading)).font.color.rgb = RGBColor(0xFF, 0xFF, 0xFF)
+    under = ""
+    for row in block.rows:
+        first, *others = _cells(row, headings)
+        if first.under != under and (under := first.under):
+            cells = table.add_row().cells
+            _write(cells[0].merge(cells[-1]).paragraphs[0], under)
+        for cell, content in zip(table.add_row().cells, [first, *others], strict=True):
+            paragraph = cell.paragraphs[0]
+            paragraph.paragraph_format.space_after = Pt(1)
+            _write(paragraph, content.text, is_warning=content.warning).bold = False
+            if content.detail:
+                _write(paragraph, f"\n{content.detail}", is_small=True).bold = False
+    _write(document.add_paragraph(), block.caption, is_small=True)
+
+
+def _cells(row: Mapping[str, Any], headings: Iterable[str]) -> list[Cell]:
+    return [cell if isinstance(cell := row[heading], Cell) else Cell(cell) for heading in headings]
+
+
+def _write(paragraph: Any, text: str, is_small: bool = False, is_warning: bool = False) -> Any:
+    run = paragraph.add_run(printable(text))
+    if is_small:
+        run.font.size = _SMALL
+    if is_small or is_warning:
+        run.font.color.rgb = _ALARM if is_warning else _GREY
+    return run
