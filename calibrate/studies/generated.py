@@ -1,7 +1,7 @@
 """Built-in studies that a model makes from its own tables, where a folder for each would be too many.
 
-Such a model lists them in `studies/index.csv`, and its `studies` package has `files_of(name)`. Only making one imports
-the model, so that listing them is quick.
+Such a model lists them in `studies/index.csv`, and its `studies` package has `files_of(name)`. Their priors are
+the model's `priors.csv`. Only making one imports the model, so that listing them is quick.
 """
 
 import csv

@@ -81,12 +81,8 @@ def _shipped(folders: str) -> dict[str, Path]:
 def builtin_models() -> dict[str, Path]:
     """The names that `model` may have in `study.toml`, each with that model's usual table of priors."""
     tables = {folder.parents[1].name: folder / "parameters.csv" for folder in reversed(builtin_studies().values())}
-    tables |= {
-        study.model: models_folder() / study.model / "priors.csv"
-        for study in generated_studies().values()
-        if study.model not in tables
-    }
-    return {k: v if v.exists() else v.parent / "studies/tables/priors.csv" for k, v in sorted(tables.items())}
+    tables |= {study.model: models_folder() / study.model / "priors.csv" for study in generated_studies().values()}
+    return dict(sorted(tables.items()))
 
 
 def shipped_study(name: str | Path) -> Path | None:

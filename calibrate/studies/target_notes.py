@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.names import quantity_in_words
-from ...core.notices import Notice, note
+from ...core.notices import Notice, note, warning
 from ...models import Measure
 from ..surveillance.places import country_name
 from ..surveillance.publishers import modelled_source
@@ -20,6 +20,7 @@ STUDY_WIDE_CODES = {
     "targets.years_pooled",
     "targets.total_beside_parts",
     "targets.several_countries",
+    "targets.country_unlike_place",
     "targets.country_unlike_title",
     "targets.modelled",
 }
@@ -162,6 +163,9 @@ def _country_notes(study: Study) -> list[Notice]:
         return [note("targets.several_countries", countries=countries.most_common())]
     if countries and any(name.startswith("series/") for name in study.model_files):
         (country,) = countries
+        whose = _countries_in(study.settings.place)
+        if whose and country not in whose:
+            return [warning("targets.country_unlike_place", country=country, place=study.settings.place)]
         titled = _countries_in(study.settings.title)
         if titled and country not in titled:
             return [note("targets.country_unlike_title", country=country, titled=titled[0])]

@@ -113,7 +113,7 @@ def backtest(
     )
     whole.refuse_extra(fault("likelihood.not_for_backtest"))
     keep = [keep] if isinstance(keep, str) else list(keep)
-    earlier, later = _without_later(whole, _time_of(from_year, whole.model), keep)
+    earlier, later = without_later(whole, _time_of(from_year, whole.model), keep)
     run = fit(
         earlier, out, method=method, seed=seed, draws=draws, tune=tune, chains=chains, force=force, progress=progress
     )
@@ -130,9 +130,7 @@ def backtest(
         return Backtest(pd.DataFrame(), pd.DataFrame(), [str(note("backtest.no_draws"))], notes, run, notices)
 
     values = stored_values(run, earlier, earlier, rng).reshape(len(predicted), -1)
-    forecast, plain = _forecast(earlier, rows, values, predicted, rng)
-    scored = run.targets.iloc[rows]
-    scored = scored.assign(**scores(forecast, plain, np.array(scored["estimate"])))
+    scored = scored_forecasts(run, earlier, rows, values, predicted, rng)
     table = scored.loc[:, list(_COLUMNS)].reset_index(drop=True)
     totals = summary(scored)
     verdict = list(verdict_sentences(totals, run.record.labels))
@@ -160,7 +158,7 @@ def _time_of(given: float | str, model: Model) -> float:
     return time
 
 
-def _without_later(study: Study, time: float, keep: Sequence[str]) -> tuple[Study, list[int]]:
+def without_later(study: Study, time: float, keep: Sequence[str]) -> tuple[Study, list[int]]:
     """The study with weight 0 for what was not known by that time, and the rows of those targets."""
     measures = {as_name(name): name for name in study.model.measures}
     for name in keep:
@@ -193,6 +191,15 @@ def _without_later(study: Study, time: float, keep: Sequence[str]) -> tuple[Stud
     earlier = load_study(replace(study, targets=hidden(study.targets), surveyed=hidden(study.surveyed)))
     assert [target.query for target in earlier.targets] == [target.query for target in study.targets]
     return earlier, rows
+
+
+def scored_forecasts(
+    run: Run, study: Study, rows: Sequence[int], values: np.ndarray, predicted: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Those rows of the run's targets, with the forecasts that these draws give of them, and their scores."""
+    forecast, plain = _forecast(study, rows, values, predicted, rng)
+    scored = run.targets.iloc[list(rows)]
+    return scored.assign(**scores(forecast, plain, np.array(scored["estimate"])))
 
 
 def _forecast(

@@ -74,7 +74,6 @@ def _usable(surveys: pd.DataFrame) -> pd.DataFrame:
     table.loc[is_label, "year"] += 0.5
     table.loc[is_label, "note"] += "; dated at the middle of the year in its name"
     table.loc[table["note"].str.contains("cohort"), "year"] += _COHORT_YEARS / 2
-    table.loc[(table["iso3"] == "BEN") & table["se"].notna(), "note"] += "; the source assumed a design effect of 1.2"
     is_adult = table["youngest"].between(15, 60) & (table["youngest"] % 5 == 0) & (table["age"] != "60+")
     return table[is_adult & ~table["note"].str.contains("quoted because")]
 

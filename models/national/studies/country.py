@@ -9,9 +9,6 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from ..groups import GROUPS
-from ..measures import MEASURES
-
 TABLES = Path(__file__).parent / "tables"
 _MODEL = Path(__file__).parents[1]
 
@@ -25,8 +22,8 @@ _CAVEATS = (
     "The costs of ART and of delivery are assumed, and come from no costing study in this country. Set your own before "
     "you quote a price.",
 )
-# The posterior is nearly normal, so there is little to tune. Its tails are a little curved, and 0.9 can diverge there.
-_SAMPLER = {"method": "auto", "draws": 800, "tune": 200, "target_accept": 0.95}
+# The posterior is nearly normal, so there is little to tune.
+_SAMPLER = {"method": "auto", "draws": 600, "tune": 150, "target_accept": 0.8}
 _TARGET_COLUMNS = ("measure", "group", "year", "estimate", "low", "high")
 _WORDS_LAST = ("survey", "place", "source", "note")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@])")
@@ -82,7 +79,7 @@ class Country:
             "regions.csv": self.regions,
             "behaviour.csv": self.behaviour,
             "series/population.csv": self.population,
-            "series/fertility.csv": self.fertility if "msm" in GROUPS else pd.DataFrame(),
+            "series/fertility.csv": self.fertility,
         }
         return {
             "study.toml": tomli_w.dumps(self._settings()).encode(),
@@ -106,20 +103,15 @@ class Country:
 
     def _priors(self) -> pd.DataFrame:
         """The shared priors. A country's own row keeps the shared one's place, unit and description."""
-        file = _MODEL / "priors.csv" if "msm" in GROUPS else TABLES / "priors.csv"
-        rows = {row["name"]: row for row in pd.read_csv(file, dtype=str).to_dict("records")}
+        rows = {row["name"]: row for row in pd.read_csv(_MODEL / "priors.csv", dtype=str).to_dict("records")}
         for own in self.parameters.to_dict("records"):
-            if own["name"] == "fsw_risk" and "fsw_risk" not in rows:
-                continue
             shared = rows.get(own["name"], {})
             rows[own["name"]] = {column: shared.get(column) for column in ("unit", "description")} | _given(own)
         return pd.DataFrame(list(rows.values()))
 
     def _targets(self) -> pd.DataFrame:
         parts = [self.surveys, self.key_populations, self.antenatal, self.art]
-        rows = [_given(row) for part in parts for row in part.to_dict("records")]
-        rows = [row for row in rows if row["measure"] in MEASURES and row["group"] in MEASURES[row["measure"]].groups]
-        table = pd.DataFrame(rows)
+        table = pd.DataFrame([_given(row) for part in parts for row in part.to_dict("records")])
         first = [column for column in _TARGET_COLUMNS if column in table]
         last = [column for column in _WORDS_LAST if column in table]
         return table.loc[:, [*first, *table.columns.difference([*first, *last]), *last]]

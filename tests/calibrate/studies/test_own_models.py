@@ -11,7 +11,7 @@ from toy import MODEL, PARAMETERS, toy_study
 
 from prepcal.calibrate import check, fit, init, load_study, open_run
 from prepcal.calibrate.compiling.many_draws import ParameterDraws
-from prepcal.calibrate.studies.settings import builtin_studies
+from prepcal.calibrate.studies.settings import builtin_models
 
 ROOT = Path(__file__).parents[3]
 PUBLIC = ["calibrate", "models", "models.bernoulli", "models.ode", "models.scaleup", "models.tracing"]
@@ -184,7 +184,7 @@ def imports_of(file):
 
 
 def test_the_built_in_models_use_only_public_names():
-    folders = {study.parents[1].name for study in builtin_studies().values()}
+    folders = builtin_models()
     used = {
         pair
         for name in folders
