@@ -11,9 +11,8 @@ import pytensor.tensor as pt
 
 from .. import Decision, Draws, Outcome, Parameters, Query, Result, Tensor, Trajectory
 from ..ode import Cumulative, Named, interpolate, solve
-from .demography import Population
-from .epidemic import COMPARTMENTS, Year, one_year
-from .groups import SHAPE
+from .epidemic import COMPARTMENTS, Inputs, Year, one_year
+from .groups import SEX_OF, SHAPE
 from .programmes import PRODUCTS, Offer, cover_at
 
 if TYPE_CHECKING:
@@ -59,7 +58,7 @@ class Course:
     def years_on_prep(self, discounted: bool) -> np.ndarray:
         """The person-years of PrEP, by draw and offer."""
         at_risk = self.totals["discounted years uninfected" if discounted else "years uninfected"]
-        return np.einsum("dsrxa,sorxa->do", at_risk, self.cover)
+        return np.einsum("dsra,sora->do", at_risk, self.cover)
 
 
 def programme_outcomes(
@@ -160,10 +159,10 @@ def run_programmes(
     protections = [np.zeros((len(draws), stretches, *SHAPE))]
     for own in programmes.values():
         cover = np.array([cover_at(own, date) for date in dates[:-1]])
-        efficacy = [1 - risk_left[offer.product] for offer in own]
+        efficacy = [1 - risk_left[offer.product][:, SEX_OF] for offer in own]
         covers.append(cover)
-        # The axes are offer, draw, stretch, risk, sex (x) and age.
-        protections.append(np.einsum("odx,sorxa->dsrxa", efficacy, cover))
+        # The axes are offer, draw, stretch, risk and age.
+        protections.append(np.einsum("odr,sora->dsra", efficacy, cover))
 
     totals = _run_scenarios(model, draws, dates, protections)
     baseline, *others = (Course(dates, cover, each) for cover, each in zip(covers, totals, strict=True))
@@ -179,7 +178,7 @@ def _run_scenarios(
     assert step is not None
 
     def graph(p: Parameters, protection: Tensor, discount: Tensor, **start: Tensor) -> dict[str, Tensor]:
-        return _solve_beside_baseline(p, start, protection, discount, model.people, dates, step)
+        return _solve_beside_baseline(p, start, protection, discount, model.inputs, dates, step)
 
     scenarios = len(protections)
     numbers = len(draws) * scenarios * len(dates) * np.prod(SHAPE)
@@ -205,7 +204,7 @@ def _solve_beside_baseline(
     start: Mapping[str, Tensor],
     protection: Tensor,
     discount: Tensor,
-    population: Population,
+    inputs: Inputs,
     dates: np.ndarray,
     step: float,
 ) -> dict[str, Tensor]:
@@ -213,9 +212,9 @@ def _solve_beside_baseline(
 
     @cache
     def years(t: Tensor, y: Named) -> tuple[Year, Year]:
-        baseline = one_year(p, t, {name: y[f"baseline {name}"] for name in COMPARTMENTS}, population)
+        baseline = one_year(p, t, {name: y[f"baseline {name}"] for name in COMPARTMENTS}, inputs)
         now = interpolate(t, dates[:-1], protection, stepwise=True) if len(dates) > 2 else protection[0]
-        return baseline, one_year(p, t, y, population, now, baseline)
+        return baseline, one_year(p, t, y, inputs, now, lambda name, _: baseline.balance[name])
 
     def flows(t: Tensor, y: Named) -> dict[str, Tensor]:
         baseline, scenario = years(t, y)
