@@ -11,7 +11,7 @@ from ..ode import Named, ramp
 from .demography import Population, ageing_rate, gap_closed, one_band_older, turning_15
 from .groups import BANDS, KEY_GROUPS, OTHER_ROWS, SEX_OF, SEXES, SHAPE, WOMEN, by_sex, total_at_15_to_49
 from .key_groups import joining_rates, risk_shares, turnover
-from .natural_history import STAGE_OFF_ART, STAGES, NaturalHistory
+from .natural_history import STAGE_OFF_ART, STAGES, NaturalHistory, stage_on_stopping
 from .pregnancy import Fertility
 from .transmission import Held, risk_of_infection
 from .treatment import infectious, starting_rate
@@ -146,7 +146,8 @@ def one_year(
     arriving = (
         history.stage_at_infection * infections
         + pt.concatenate([0 * progressing[:1], progressing[:-1]])
-        + STAGE_OFF_ART[:, None, None] * (stopping + born_with_hiv * entrants - entrants_treated)
+        + stage_on_stopping(started_by_stage) * stopping
+        + STAGE_OFF_ART[:, None, None] * (born_with_hiv * entrants - entrants_treated)
     )
     all_starts = starting.sum(axis=0)
     untreated_women = total_at_15_to_49(by_sex(off_art)[WOMEN]) / total_at_15_to_49(people[WOMEN])

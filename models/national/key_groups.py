@@ -33,11 +33,12 @@ def joining_rates(p: Parameters, uninfected: Tensor, infected: Tensor) -> tuple[
     mean_rate = _leaving_rate(p) * shares[KEY_ROWS] / shares[_LEFT_ROWS]
     negative = uninfected[OTHER_WOMEN]
     positive = infected[OTHER_WOMEN]
-    without_hiv = (negative + positive) / (negative + p.fsw_entry_risk * positive)
+    ratio = p.fsw_entry_risk * (1 + p.fsw_place_excess)
+    without_hiv = (negative + positive) / (negative + ratio * positive)
     alike = np.ones(BANDS)
     return (
         mean_rate * pt.stack([without_hiv, alike, alike]),
-        mean_rate * pt.stack([p.fsw_entry_risk * without_hiv, alike, alike]),
+        mean_rate * pt.stack([ratio * without_hiv, alike, alike]),
     )
 
 

@@ -29,11 +29,12 @@ TABLE = {
 """The labels of a study's table."""
 
 STAGE_OFF_ART = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
-"""Assumed: where people are when they stop ART, or turn 15 with HIV and without it."""
+"""Assumed: where those are who turn 15 with HIV and without ART."""
 
 # Spectrum's multiplier of mortality after the first year of ART, from its 2024 demonstration file for Malawi.
 _TREATED_MORTALITY_TREND = {2004: 2.03, 2012: 1.05, 2022: 0.9}
 _MERGED = (slice(0, 1), slice(1, 2), slice(2, 4), slice(4, 5), slice(5, 7))
+_ONE_STAGE_HEALTHIER = np.eye(len(STAGES))[:, [0, *range(len(STAGES) - 1)]]
 _AGE_GROUP = np.minimum((FIRST_AGES - 15) // 10, 3)
 _ROUNDING_OF_SHARES = 0.02
 _FILE = "series/natural_history.csv"
@@ -89,6 +90,15 @@ class NaturalHistory:
         """The rate of death from HIV after the first year of ART, by risk group and age."""
         trend = interpolate(t, list(_TREATED_MORTALITY_TREND), np.array(list(_TREATED_MORTALITY_TREND.values())))
         return (trend * p.art_mortality * (began_in[:, :, None] * self._later_mortality).sum(axis=0))[SEX_OF]
+
+
+def stage_on_stopping(started_by_stage: Tensor) -> Tensor:
+    """The share in each stage of those who stop ART, by stage and risk group. It broadcasts over age.
+
+    As in Spectrum, they are one stage healthier than when they began it.
+    """
+    began_in = started_by_stage / started_by_stage.sum(axis=0)
+    return (_ONE_STAGE_HEALTHIER @ began_in)[:, SEX_OF, None]
 
 
 def _check_table(series: Series) -> None:

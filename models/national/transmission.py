@@ -42,6 +42,8 @@ _EARLY_TRANSMISSION = 0.09  # Until then, beneath the first wave: the median of 
 _AGE_GAP = 5.0  # Assumed: how much older the man is.
 _AGE_GAP_SD = 7.0  # Assumed.
 _SPREAD_BETWEEN_MEN = (1980, 2000)  # Assumed: the years over which its incidence rose.
+# A key group's further risk levels off here, far above any that was measured, so that every draw can be solved.
+_HIGHEST_RISK = 0.8
 _PARTNERS_OF_KEY_GROUPS = np.array([CLIENTS, FSW, MSM])
 
 
@@ -58,8 +60,9 @@ def risk_of_infection(
     force = rate * by_sex(infectious) / by_sex(people) + wave
     partners: Tensor = pt.stack([force[MEN] @ _partners(_AGE_GAP), force[WOMEN] @ _partners(-_AGE_GAP)])
     usual = _relative_risk(p, t) * partners
-    selling = (p.fsw_risk - 1) * usual[WOMEN]
-    infections_of_fsw = p.fsw_risk * (usual[WOMEN] * uninfected[FSW]).sum()
+    fsw_ratio = p.fsw_risk * (1 + p.fsw_place_excess)
+    selling = (fsw_ratio - 1) * usual[WOMEN]
+    infections_of_fsw = fsw_ratio * (usual[WOMEN] * uninfected[FSW]).sum()
     buying = p.client_infections * infections_of_fsw / uninfected[CLIENTS].sum() * np.ones(BANDS)
 
     # One scale makes them add up to the incidence at 15-49.
@@ -70,9 +73,10 @@ def risk_of_infection(
 
     still_infectious = infectious[MSM].sum() / infected[MSM].sum()
     between_men = p.msm_incidence * ramp(t, *_SPREAD_BETWEEN_MEN) * still_infectious * np.ones(BANDS)
+    further: Tensor = pt.stack([scale * selling, scale * buying, between_men])
+    further /= pt.sqrt(1 + (further / _HIGHEST_RISK) ** 2)
 
     # A what-if holds the key groups' contacts, and so their further risk follows their partners' infectious share.
-    further: Tensor = pt.stack([scale * selling, scale * buying, between_men])
     infectious_share = (infectious.sum(axis=1) / people.sum(axis=1))[_PARTNERS_OF_KEY_GROUPS, None]
     further = held("contacts", further / infectious_share) * infectious_share
     risk: Tensor = (held("risk_scale", scale) * usual)[SEX_OF]

@@ -16,6 +16,8 @@ _OPENING = ((2015, 2018), (2013, 2016), (2008, 2012))
 _BY_EXPECTED_DEATHS = 0.2
 # Assumed: however good the services, people wait ten months on average.
 _FASTEST_START = 1.2
+# Assumed: the years over which antenatal care came to start women on lifelong ART, and men fell behind.
+_ANTENATAL_ART = (2010, 2014)
 # Assumed: the years over which dolutegravir became the usual treatment.
 _DOLUTEGRAVIR = (2018, 2022)
 
@@ -26,7 +28,8 @@ def starting_rate(p: Parameters, t: Tensor, untreated: Tensor, mortality: np.nda
     As in Spectrum, a share of each sex's demand goes by the `mortality` of each stage and age, and the rest evenly.
     """
     decades_past_35 = (np.minimum(MIDDLE_AGES, 55) - 35) / 10
-    of_sex: Tensor = pt.stack([1.0, p.men_uptake])
+    early = p.early_men_uptake + (1 - p.early_men_uptake) * ramp(t, *_ANTENATAL_ART)
+    of_sex: Tensor = pt.stack([1.0, early * p.men_uptake])
     uptake = ramp(t, _FIRST_ART, UPTAKE_YEARS[0]) * interpolate(t, UPTAKE_YEARS, p.art_uptake)
     is_eligible: Tensor = pt.stack([*(ramp(t, *years) for years in _OPENING), 1.0, 1.0])[:, None, None]
 
