@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .runtime.progress import Cancelled, Event, Observer
     from .studies.loading import load_study
     from .surveillance import Selection
+    from .verbs.allocate import allocate
     from .verbs.backtest import backtest
     from .verbs.batch import batch
     from .verbs.check import check
@@ -34,6 +35,7 @@ __all__ = [
     "Observer",
     "Run",
     "Selection",
+    "allocate",
     "backtest",
     "batch",
     "build_model",

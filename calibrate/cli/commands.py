@@ -11,7 +11,7 @@ from functools import wraps
 from importlib.metadata import version
 from inspect import cleandoc
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -237,6 +237,42 @@ def scenario(
     _finish(stored)
 
 
+def allocate(
+    run: flags.RunArgument,
+    budget: Annotated[float, typer.Option(help="Each year's cash for drug and delivery.", metavar="USD_A_YEAR")],
+    years: Annotated[str, typer.Option(help="The first and last year, both included.", metavar="2027-2029")],
+    out: flags.OutFlag,
+    offers: Annotated[
+        Path | None,
+        typer.Option(help="What may be bought. By default, the usual products, groups and regions.", metavar="FILE"),
+    ] = None,
+    doses: Annotated[
+        float | None, typer.Option(help="The supply of doses, of all products.", metavar="N_A_YEAR")
+    ] = None,
+    goal: Annotated[Literal["dalys", "infections"], typer.Option(help="What to avert most of.")] = "dalys",
+    set: flags.SetFlag = None,
+    force: flags.ForceFlag = False,
+    quiet: flags.QuietFlag = False,
+) -> None:
+    """Who should get PrEP? Turn a yearly budget into people, doses and dollars."""
+    allocated = calibrate.allocate(
+        run,
+        out,
+        budget=budget,
+        years=years,
+        offers=offers,
+        doses=doses,
+        goal=goal,
+        set=flags.assignments(set),
+        force=force,
+        progress=not quiet,
+    )
+    from .printing import print_allocation
+
+    print_allocation(allocated)
+    _exit(allocated.converged)
+
+
 def next_survey(
     run: flags.RunArgument,
     out: flags.OutFlag,
@@ -437,6 +473,7 @@ JOBS: dict[str, dict[str, Callable[..., Any]]] = {
     "Report and decide": {
         "report run": report,
         "scenario run --set art_cost=110 --out what-if": scenario,
+        "allocate run --budget 5000000 --years 2027-2029 --out plan": allocate,
         "next-survey run --out surveys": next_survey,
     },
     "Compare and test": {

@@ -18,6 +18,7 @@ from ...core.words import counted, estimate, interval_in_words, share_accepted, 
 from ...diagnostics.comparing.verdict import evidence_in_words
 from ...diagnostics.criticism.warnings import routine_notes, run_warnings
 from ...diagnostics.pages.run_page.advice import advice_in_words, budget_in_words
+from ...diagnostics.pages.run_page.allocation import findings, who_gets_what
 from ...diagnostics.pages.run_page.changes import (
     changed_inputs,
     headlines_before,
@@ -27,6 +28,7 @@ from ...diagnostics.pages.run_page.changes import (
 )
 from ...diagnostics.pages.run_page.meanings import meanings_in_words
 from ...diagnostics.pages.run_page.view import RunView
+from ...diagnostics.render.blocks import Cell
 from ...diagnostics.render.page import populations_agree, run_banner
 from ...diagnostics.stored.names import Names
 from ...diagnostics.stored.posterior import Headline
@@ -45,6 +47,7 @@ _LOG_WIDTH = 160
 _LOG_SCREEN = (120, 30)
 _MOST_ROWS = 25
 _RESULTS_BEFORE_TARGETS = 5
+_MOST_LINES_FUNDED = 5
 
 
 def print_run(run: Run) -> None:
@@ -92,8 +95,28 @@ def print_report(run: Run, budget: float | None, path: Path) -> None:
         print(line if run.converged else f"NOT TRUSTED: {line}")
     exports = path.with_name("exports")
     print(f"Report: {path}")
-    print(f"One-page brief: {exports / 'brief.html'}")
+    print(f"One-page brief: {exports / 'brief.html'}, and for Word, brief.docx")
     print(f"Figures and tables: {exports}")
+
+
+def print_allocation(run: Run) -> None:
+    """Print the run's verdict, who gets what, what follows from it, and where its files are."""
+    view = RunView(run)
+    plan = run.record.allocation
+    assert plan
+    rows = who_gets_what(view, plan, _MOST_LINES_FUNDED).rows
+    cells = [
+        [f"{cell.text}\n{cell.detail}" if isinstance(cell, Cell) else str(cell) for cell in row.values()]
+        for row in rows
+    ]
+    mark = "" if run.converged else "NOT TRUSTED: "
+    _print_verdict(run)
+    _show([Text(), _table(list(rows[0]), cells), Text(), *(Text(mark + line) for line in findings(view, plan))])
+    _show(_lines("Note", sentences(_fold(routine_notes(run)), view.words)))
+    _show(_lines("Warning", sentences(run_warnings(run), view.words), "yellow"))
+    print(f"Report: {run.path / 'report.html'}")
+    print(f"Every line, by year: {run.path / 'allocation.csv'}")
+    print(note("allocate.exports", run=run.path))
 
 
 def print_backtest(backtest: "Backtest") -> None:

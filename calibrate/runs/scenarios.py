@@ -1,6 +1,6 @@
 """The run of a scenario: its parent's fit, with other results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,16 +22,26 @@ from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
 from ..inference.change import Change
 from ..inference.sample import ChainDraws, MethodResult
 from ..inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, Nodes, check_outcomes
+from ..runtime.folders import Destination
+from ..runtime.progress import Progress
 from ..studies.loading import load_study
 from ..studies.study import Study
-from .finishing import checked_results
+from .finishing import checked_results, finish_run
 from .recording import declarations, mark_verdict, parameter_nodes, parameter_summary, parameters_node, versions
-from .reopening import at_step_of_outcomes, has_same_code, lineage, refit_command, spread_evenly, values_of
+from .reopening import (
+    at_step_of_outcomes,
+    check_still_fits,
+    has_same_code,
+    lineage,
+    refit_command,
+    spread_evenly,
+    values_of,
+)
 from .results import beside_other_results, is_result, result_nodes
 from .run import Run, format_needed
 
 # These tell of the parent's own results, or of how it came from an earlier run.
-_NOT_INHERITED = ("update", "file_hashes", "prior_parents", "prior_correlations", *OUTCOME_CHECKS)
+_NOT_INHERITED = ("update", "allocation", "file_hashes", "prior_parents", "prior_correlations", *OUTCOME_CHECKS)
 _FAILURES_OF_OUTCOMES = (OUTCOMES_INACCURATE, "run.outcomes_inaccurate_of_old")
 
 
@@ -65,6 +75,36 @@ def as_asked(changes: Mapping[str, Any]) -> dict[str, Any]:
         elif given:
             asked[name] = given
     return asked
+
+
+def carried_sample(parent: Run, change: Change) -> tuple[MethodResult, np.random.Generator]:
+    """The parent's draws as the changed study takes them, and the generator from which its other draws follow."""
+    values = values_of(parent, change.old)
+    rng = np.random.default_rng(parent.record.seed).spawn(1)[0]
+    notes = check_still_fits(parent, change.old, values)
+    return replace(stored_sample(parent, change.carried(values, rng)), notes=notes), rng
+
+
+def finish_scenario(
+    parent: Run,
+    change: Change,
+    sample: MethodResult,
+    rng: np.random.Generator,
+    destination: Destination,
+    progress: Progress,
+    command: str,
+    annotate: Callable[[StoredRun], StoredRun] = lambda run: run,
+) -> Run:
+    """Work out the changed study's results, and store the run. `annotate` may add to it before its report is drawn."""
+    return finish_run(
+        change.new,
+        sample,
+        destination,
+        progress,
+        work_out=lambda _, sample: scenario_results(parent, change, sample),
+        assemble=lambda _, sample, results: annotate(assemble_scenario(parent, change, sample, results, command, rng)),
+        has_new_draws=False,
+    )
 
 
 def scenario_results(parent: Run, change: Change, sample: MethodResult) -> tuple[Nodes, MethodResult]:

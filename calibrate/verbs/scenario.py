@@ -1,21 +1,18 @@
 """`scenario`: works out a run's results again for other options, prices, programmes or cuts, with no new fit."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import Faults
 from ...core.wording import CommandLine
-from ..runs.finishing import finish_run
-from ..runs.reopening import check_apart, check_still_fits, study_of, values_of
+from ..runs.reopening import check_apart, study_of
 from ..runs.run import Run, open_run, run_destination
-from ..runs.scenarios import as_asked, assemble_scenario, changed_study, scenario_results, stored_sample
+from ..runs.scenarios import as_asked, carried_sample, changed_study, finish_scenario
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress, ProgressArgument
 from ..studies.user_model import model_faults
 from ..tables import Source
-from .common import random_source
 
 
 @model_faults()
@@ -61,17 +58,6 @@ def scenario(
             check_apart(parent, destination, "scenario")
             old = study_of(parent, "scenario", watch)
             change = changed_study(parent, old, **changes)
-            values = values_of(parent, old)
-            rng = random_source(parent.record.seed).spawn(1)[0]
-            notes = check_still_fits(parent, old, values)
-            sample = replace(stored_sample(parent, change.carried(values, rng)), notes=notes)
+            sample, rng = carried_sample(parent, change)
         command = CommandLine().command("scenario", parent.path, **as_asked(changes), out="NEW_RUN")
-        return finish_run(
-            change.new,
-            sample,
-            destination,
-            watch,
-            work_out=lambda _, sample: scenario_results(parent, change, sample),
-            assemble=lambda _, sample, results: assemble_scenario(parent, change, sample, results, command, rng),
-            has_new_draws=False,
-        )
+        return finish_scenario(parent, change, sample, rng, destination, watch, command)

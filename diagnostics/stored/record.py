@@ -19,6 +19,7 @@ from pydantic import (
 
 from ...core.notices import Notice, Severity, as_notice, as_stored, failure, from_stored
 from ..text.files import plain
+from .allocation import Allocation
 
 # Releases up to 0.2.0 stored sentences alone. A scenario must still know this failure, which it judges anew.
 _OUTCOMES_FAILURE_OF_OLD = "The solver is not accurate enough for the outcomes"
@@ -308,6 +309,7 @@ class RunRecord(_Part):
     notes: list[Note] = []
     update: Update | None = None
     scenario: Scenario | None = None
+    allocation: Allocation | None = None
 
     # Provenance.
     seed: int

@@ -8,7 +8,7 @@ import numpy as np
 from ....core.notices import note, warning
 from ...render.blocks import Block, Figure, Section, Text
 from ...stored.posterior import FEWEST_DRAWS
-from . import decisions, fit, learning, methods, results, reviewer
+from . import allocation, decisions, fit, learning, methods, results, reviewer
 from .view import RunView
 
 type Part = Callable[[RunView], Iterable[Block]]
@@ -47,6 +47,7 @@ _FOR_THE_REVIEWER = (
     reviewer.provenance,
 )
 _SECTIONS: Sequence[tuple[str, str, Sequence[Part]]] = (
+    ("allocation-details", "Behind the allocation", (allocation.details,)),
     ("fit", "Fit to the data", _FIT),
     ("decisions", "Decisions and uncertainty", _DECISIONS),
     ("results", "All results", _RESULTS),
