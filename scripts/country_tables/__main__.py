@@ -193,14 +193,16 @@ def thresholds(costs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for gdp in costs.query("measure == 'gdp_per_head'").sort_values("year").groupby("iso3").tail(1).itertuples():
         share = shares.get(gdp.iso3, round(shares.median(), 2))
-        of_gdp = f"{share:.0%} of GDP per head, which was {gdp.estimate:,.0f} USD in {gdp.year:.0f} (World Bank)"
+        worth = share * gdp.estimate
+        of_gdp = f"{worth:,.0f} USD is {share:.0%} of the World Bank's GDP per head for {gdp.year:.0f}"
         if gdp.iso3 not in shares:
-            found = share * gdp.estimate, f"Assumed: {of_gdp}. That share is the region's median in {ochalek}"
+            source = f"Assumed: {of_gdp}. That share is the region's median in {ochalek}"
         elif gdp.year < 2015:
-            found = in_2015.loc[gdp.iso3, "threshold_ochalek"], f"{ochalek}, fourth method, for 2015"
+            worth = in_2015.loc[gdp.iso3, "threshold_ochalek"]
+            source = f"{ochalek}, fourth method: {worth:,.0f} USD in 2015"
         else:
-            found = share * gdp.estimate, f"{ochalek}, fourth method: {of_gdp}"
-        rows.append((gdp.iso3, round(found[0]), found[1]))
+            source = f"{ochalek}, fourth method: {of_gdp}"
+        rows.append((gdp.iso3, round(worth), source))
     return pd.DataFrame(rows, columns=["iso3", "cost_per_daly", "source"]).sort_values("iso3")
 
 

@@ -61,7 +61,8 @@ def _index() -> pd.DataFrame:
 @cache
 def _table(name: str) -> pd.DataFrame:
     # The digits of an official figure say how it was rounded, so they stay text.
-    return pd.read_csv(TABLES / f"{name}.csv", dtype=str if name == "official" else None).fillna({"iso3": ""})
+    texts: Any = dict.fromkeys(("estimate", "low", "high"), str) if name == "official" else None
+    return pd.read_csv(TABLES / f"{name}.csv", dtype=texts).fillna({"iso3": ""})
 
 
 def _rows(name: str, iso3: str) -> pd.DataFrame:
