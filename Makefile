@@ -1,6 +1,6 @@
 # Each target finds Python, makes its own environment in .venv and installs into it.
 BIN := .venv/bin
-BENCH ?= $(filter-out _% compiling peers,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCH ?= $(filter-out _% compiling countries peers,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: demo test test-slow docs pictures bench bench-quick
 
@@ -25,7 +25,7 @@ docs: .venv/.installed-docs
 pictures: .venv/.installed-slow
 	$(BIN)/python scripts/pictures.py
 
-# One benchmark alone: make bench BENCH=fit. `aims` covers `compiling` and `peers`.
+# One benchmark alone: make bench BENCH=fit. `aims` covers `compiling` and `peers`. `countries` runs only by name.
 bench: .venv/.installed-bench
 	@set -e; for name in $(BENCH); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
 

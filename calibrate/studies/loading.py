@@ -235,7 +235,8 @@ def _make_model(
     model = parts.model(**chosen)
     settings = parts.settings
     with faults.caught():
-        settings = changed(settings, options=model.chosen, likelihood=likelihood)
+        sources = {name: source for name, source in settings.sources.items() if name not in options}
+        settings = changed(settings, options=model.chosen, sources=sources, likelihood=likelihood)
     model.step = settings.solver_step or model.step
     with faults.caught(parts.settings_file):
         settings = prepare_simulator(model, parts.model_files, settings)
