@@ -1,13 +1,15 @@
 """The one-page brief. The browser's tests hold it to one page."""
 
+import io
 from dataclasses import replace
 
+import docx
 import pytest
 from synthetic_runs import Page, failed, synthetic_record, updated, with_info
 
 from prepcal import calibrate
 from prepcal.core.words import brief_estimate
-from prepcal.diagnostics.pages.run_page.brief import render_brief
+from prepcal.diagnostics.pages.run_page.brief import brief_files, render_brief
 from prepcal.diagnostics.pages.run_page.view import RunView
 
 pytestmark = pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")
@@ -54,3 +56,22 @@ def test_a_model_with_no_main_result_gives_its_parameters():
 def test_a_users_markup_stays_text():
     page = brief(updated(synthetic_record(text="<script>"), "<script>"))
     assert "<script>" in page.text and "script" not in {tag for tag, _ in page.tags}
+
+
+def word_text(record):
+    document = docx.Document(io.BytesIO(brief_files(RunView(record))["docx"]))
+    cells = [cell for table in document.tables for row in table.rows for cell in row.cells]
+    return [each.text for each in [*document.paragraphs, *cells] if each.text], len(document.inline_shapes)
+
+
+def test_the_word_document_has_the_pages_words_as_text_and_its_figure():
+    record = updated(synthetic_record(text="<script> & \x0b"), "<script>")
+    paragraphs, pictures = word_text(record)
+    page = " ".join(brief(record).text.replace("\x0b", " ").split())
+    assert pictures == 1 and any("Cases averted" in each for each in paragraphs)
+    assert [each for each in paragraphs if " ".join(each.split()) not in page] == []
+
+
+def test_a_failed_runs_word_document_gives_no_result():
+    paragraphs, pictures = word_text(failed(synthetic_record()))
+    assert "NOT TRUSTED" in " ".join(paragraphs) and "Cases averted" not in " ".join(paragraphs) and not pictures

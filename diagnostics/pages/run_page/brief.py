@@ -5,19 +5,20 @@ from dataclasses import replace
 from functools import partial
 from math import ceil
 from textwrap import shorten
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ....core.names import capital, plain_unit
 from ....core.words import brief_estimate, counted, estimate, unit_in_words
 from ...criticism.warnings import assumptions, run_warnings
-from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
+from ...render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
 from ...render.page import Banner, render_page, run_banner
 from ...render.panels import BLUE, Panel
 from ...stored.posterior import Headline
 from ...stored.record import Change, Summary
 from ...stored.summary import SHARES
+from . import allocation
 from .advice import advice_in_words, budget_in_words
 from .changes import changed_inputs, headlines_before, news_in_words
 from .contents import blocks_of
@@ -35,19 +36,61 @@ _ADVICE_LINES = 5
 _CHANGE_LINES = 7
 _CAVEAT_LINES = 12
 _FAILURE_LINES = 20
+_FINDING_LINES = 13
+_PLAN_ROWS = 4
+_PLAN_YEARS = 6
 _PASSED = Banner(True, "The fit passed every check.", ["That vouches for the arithmetic, and not for the model."])
 
 
 def render_brief(view: RunView) -> str:
-    """A run's `brief.html`. That of a failed run gives the failures, and no result."""
+    """A run's `brief.html`."""
+    return render_page("brief.html", **_contents(view))
+
+
+def brief_files(view: RunView) -> dict[str, bytes]:
+    """The brief as a page and as a Word document that can be edited, by suffix."""
+    from ...render.word import word_document  # A fit does without python-docx.
+
+    contents = _contents(view)
+    return {"html": render_page("brief.html", **contents).encode(), "docx": word_document(**contents)}
+
+
+def _contents(view: RunView) -> dict[str, Any]:
+    """What the brief holds. That of a failed run gives the failures, and no result."""
     record = view.run.record
-    heading = {"title": _cut(record.title, 1), "lead": _cut(record.question or "", 2)}
+    heading = {"title": _cut(record.title, 1), "lead": _cut(allocation.question(view), 2)}
     if not record.converged:
         title = "NOT TRUSTED: this run failed its checks, so it gives no answer. Base no decision on it."
         verdict = Banner(False, title, _within(run_banner(view.run).sentences, _FAILURE_LINES, "reason"))
-        return render_page("base.html", **heading, verdict=verdict, sections=[])
-    parts = {part.__name__: blocks_of(view, part) for part in (answer, figure, changes, caveats)}
-    return render_page("brief.html", **heading, verdict=_PASSED, **parts)
+        return heading | {"verdict": verdict, "sections": []}
+    parts = {"The answer": answer, "What changed": changes, "": figure}
+    if record.allocation:
+        parts = {"The allocation": plan, "Year by year": plan_by_year, "": plan_figure}
+    parts["Read with care"] = caveats
+    sections = [Section(part.__name__, title, blocks_of(view, part)) for title, part in parts.items()]
+    return heading | {"verdict": _PASSED, "sections": sections}
+
+
+def plan(view: RunView) -> Iterator[Block]:
+    """Who gets what, and as much of what follows from it as fits."""
+    if found := view.run.record.allocation:
+        yield allocation.who_gets_what(view, found, _PLAN_ROWS)
+        yield Bullets("", _within(allocation.findings(view, found), _FINDING_LINES, "finding"))
+
+
+def plan_by_year(view: RunView) -> Iterator[Block]:
+    """The totals of the first years."""
+    if found := view.run.record.allocation:
+        table = allocation.by_year(found, with_intervals=False)
+        left = len(table.rows) - _PLAN_YEARS
+        caption = f"The full report has {counted(left, 'more year')}." if left > 0 else ""
+        yield replace(table, title="", rows=table.rows[:_PLAN_YEARS], caption=caption, unfolded=_PLAN_YEARS)
+
+
+def plan_figure(view: RunView) -> Iterator[Block]:
+    """What other budgets would buy."""
+    if found := view.run.record.allocation:
+        yield allocation.budget_curve(found)
 
 
 def answer(view: RunView) -> Iterator[Block]:
