@@ -53,26 +53,31 @@ def models_folder() -> Path:
     return Path(spec.origin).parent
 
 
-@cache
 def generated_studies() -> dict[str, Generated]:
-    """Every such study, by name."""
-    found = {}
+    """Such studies by name, but for any that is `never` listed, such as one for the manual."""
+    return {study.name: study for study, listed in _indexed() if listed != "never"}
+
+
+@cache
+def _indexed() -> list[tuple[Generated, str]]:
+    found = []
     for index in sorted(models_folder().glob("*/studies/index.csv")):
         for row in csv.DictReader(index.read_text(encoding="utf-8").splitlines()):
-            found[row["name"]] = Generated(
+            study = Generated(
                 name=row["name"],
                 aliases=tuple(row["aliases"].split()),
                 title=row["title"],
                 place=row["place"],
-                listed=row["listed"] == "yes",
+                listed=row["listed"] == "always",
                 model=index.parents[1].name,
             )
+            found.append((study, row["listed"]))
     return found
 
 
 def generated_study(name: str) -> Generated | None:
     """The study with this name or alias, whatever its capitals, accents, spaces and hyphens."""
-    for study in generated_studies().values():
+    for study, _ in _indexed():
         if _letters(name) in map(_letters, (study.name, *study.aliases)):
             return study
     return None

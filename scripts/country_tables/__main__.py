@@ -22,6 +22,14 @@ STUDIES = HERE.parents[1] / "models" / "national" / "studies"
 CREDITS = tomllib.loads((HERE / "credits.toml").read_text(encoding="utf-8"))
 
 _LISTED = ("MWI", "SWZ", "ZAF", "ZWE")
+# The manual updates this study with the survey that it lacks.
+_TEACHING = {
+    "name": "national-eswatini-2020",
+    "aliases": "",
+    "title": "HIV and PrEP in Eswatini, before its survey of 2021",
+    "listed": "never",
+    "targets_before": 2020,
+}
 _USUAL_NAMES = {"TZA": "Tanzania"}
 _OTHER_NAMES = {"CIV": "ivory-coast", "COD": "dr-congo drc", "COG": "republic-of-the-congo", "SWZ": "swaziland"}
 # As UNAIDS divides the continent. Every other country is in western and central Africa.
@@ -61,12 +69,13 @@ def index(countries: pd.DataFrame) -> pd.DataFrame:
                 "aliases": " ".join(f"national-{other}" for other in others),
                 "title": f"HIV and PrEP in {article}{place}",
                 "place": place,
-                "listed": "yes" if country.iso3 in _LISTED else "no",
+                "listed": "always" if country.iso3 in _LISTED else "on request",
                 "iso3": country.iso3,
                 "un_code": country.un_code,
             }
         )
-    return pd.DataFrame(rows).sort_values("name")
+    eswatini = next(row for row in rows if row["iso3"] == "SWZ")
+    return pd.DataFrame([*rows, eswatini | _TEACHING]).sort_values("name")
 
 
 def _slug(name: str) -> str:

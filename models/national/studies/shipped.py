@@ -25,13 +25,14 @@ def files_of(name: str) -> dict[str, bytes]:
 
 def country_with(un_code: int) -> Country | None:
     """The country that has this numeric code of the UN's, as Spectrum's files do. None if there is no study of it."""
-    entries = _index().loc[_index()["un_code"] == un_code].to_dict("records")
+    entries = _index().loc[(_index()["un_code"] == un_code) & _index()["targets_before"].isna()].to_dict("records")
     return _country(entries[0]) if entries else None
 
 
 def _country(entry: dict[Any, Any]) -> Country:
     iso3, place = entry["iso3"], entry["place"]
     targets = _rows("targets", iso3).assign(place=place)
+    targets = targets.loc[~(targets["year"] >= entry["targets_before"])]
     parts = {str(part): rows.drop(columns="part").reset_index(drop=True) for part, rows in targets.groupby("part")}
     official = _rows("official", iso3)
     regions = _rows("regions", iso3)

@@ -17,7 +17,7 @@ from prepcal.core.groups import Group
 from prepcal.models.national import studies
 from prepcal.models.national.studies import Country, country_with
 
-INDEX = pd.read_csv(Path(studies.__file__).with_name("index.csv"))
+INDEX = pd.read_csv(Path(studies.__file__).with_name("index.csv")).query("listed != 'never'")
 WITHOUT_SURVEYS = {"Central African Republic", "Eritrea", "Guinea-Bissau", "South Sudan"}
 
 
@@ -75,6 +75,14 @@ def test_init_writes_a_plain_study_that_is_the_built_in_one(tmp_path):
     copy, builtin = load_study(init("national-sen", tmp_path / "mine")), load_study("national-sen")
     assert (copy.name, builtin.name, copy.settings.place) == ("mine", "national-senegal", "Senegal")
     assert copy.targets == builtin.targets and copy.priors.names == builtin.priors.names
+
+
+def test_the_manuals_study_is_eswatini_without_its_later_targets():
+    earlier, whole = (
+        pd.read_csv(find_study(name) / "targets.csv") for name in ("national-eswatini-2020", "national-swz")
+    )
+    assert earlier["estimate"].tolist() == whole.query("year < 2020")["estimate"].tolist()
+    assert "SHIMS3 2021" in set(whole["survey"]) - set(earlier["survey"])
 
 
 def test_a_temporary_folder_that_was_cleared_away_is_made_again():
