@@ -8,8 +8,8 @@ from ....core.wording import spelt_for_pages
 from ...render.blocks import Figure, Section, Table
 from ...render.page import render_page, run_banner
 from ...stored.stored_run import StoredRun
-from . import advice, changes, decisions, fit, meanings, opening
-from .brief import render_brief
+from . import advice, allocation, changes, decisions, fit, meanings, opening
+from .brief import brief_files
 from .contents import ReportWarning, blocks_of, sections_of
 from .view import RunView
 
@@ -50,7 +50,7 @@ def report_files(
     for block in filter(has_drawing, named):
         for suffix, content in figure_files(block, run.record.title, run.converged).items():
             files[_unused_path(f"exports/{block.name}.{suffix}", files)] = content
-    files["exports/brief.html"] = render_brief(view).encode()
+    files |= {f"exports/brief.{suffix}": content for suffix, content in brief_files(view).items()}
     for name, content in decisions.draw_files(view):
         files[_unused_path(f"exports/{name}", files)] = content
     tables = [block for block in named if isinstance(block, Table)]
@@ -69,13 +69,15 @@ def _unused_path(path: str, taken: Iterable[str]) -> str:
 def _first_screen(view: RunView) -> dict[str, Any]:
     record = view.run.record
     changed = None
-    if record.scenario:
+    if record.allocation:
+        changed = Section("allocation", allocation.title(view), blocks_of(view, allocation.opening))
+    elif record.scenario:
         changed = Section("scenario", "What this scenario changed", blocks_of(view, changes.scenario_changes))
     elif record.update:
         changed = Section("update", "What the new data changed", blocks_of(view, changes.update_changes))
     return {
         "title": record.title,
-        "lead": record.question or "",
+        "lead": allocation.question(view),
         "verdict": run_banner(view.run),
         "update": changed,
         "answers": blocks_of(view, opening.answers, meanings.meanings_table),
