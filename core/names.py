@@ -25,7 +25,9 @@ _CAPITALS = {word.lower(): word for word in ("HIV", "AIDS", "ART", "PrEP", "STI"
 _PEOPLE = "women|men|adults|people|children|girls|boys|females?|males?|clients"
 _OF_PEOPLE = re.compile(rf".*(?:{_PEOPLE}|fsw|msw|msm|pwid)")
 # Any other first word may be a place's name, and keeps its capital.
-_COMMON = re.compile(rf"(?:{_PEOPLE}|all|their|sex|young|older|former|pregnant|(?:high|low)-\w+)\b", re.IGNORECASE)
+_COMMON = re.compile(
+    rf"(?:{_PEOPLE}|all|their|sex|young|older|former|pregnant|breastfeeding|(?:high|low)-\w+)\b", re.IGNORECASE
+)
 
 
 def capital(text: str) -> str:

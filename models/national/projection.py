@@ -1,0 +1,335 @@
+"""The epidemic's future under programmes and cuts, one step at a time.
+
+One graph takes any world through one step. Its dates, protection and cuts are inputs, so no table of programmes
+builds another. The fitted epidemic goes first, and gives the balancing terms that every other world then keeps. The
+baseline keeps them too, so that it differs from a programme by PrEP alone, and from an empty one not at all.
+"""
+
+import hashlib
+import io
+import pickle
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
+from itertools import pairwise
+from math import ceil, floor
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .. import Draws, Parameters, Tensor
+from ..model import Reused
+from ..ode import Cumulative, Named, solve
+from .epidemic import BALANCING_TERMS, COMPARTMENTS, Inputs, Year, one_year
+from .groups import SHAPE
+from .programmes import PRODUCTS, Offer
+from .services import Cut, change_treatment, level_at
+from .uptake import Served, Uptake, efficacies
+
+if TYPE_CHECKING:
+    from .model import National
+
+type Arrays = Mapping[str, np.ndarray]
+
+# Draws are solved so many at a time, which bounds the memory whatever the number of programmes.
+_BATCH = 400
+# However many are wanted on ART, the rate of starting is at most so many times its own. One step can follow that.
+_MOST_STARTS = 2.0
+_MOST_BYTES_KEPT = 100_000_000
+_TINY = 1e-9
+
+
+@dataclass(frozen=True)
+class Course:
+    """One world's future, by draw.
+
+    By stretch, it has the `infections` of adults and of `infants`, the `deaths` from HIV, and the person-years lived
+    `uninfected`, `untreated` and `treated`. The rest are `Served`'s, for each of its programme's `entries`.
+    """
+
+    infections: np.ndarray
+    infants: np.ndarray
+    deaths: np.ndarray
+    uninfected: np.ndarray
+    untreated: np.ndarray
+    treated: np.ndarray
+    people: np.ndarray
+    outreach: np.ndarray
+    room: np.ndarray
+
+    @classmethod
+    def joined(cls, batches: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(each, part.name) for each in batches]) for part in fields(cls)))
+
+
+class Futures(NamedTuple):
+    """Courses in the stretches between `dates`: as fitted, with the cuts, and with the cuts and each programme."""
+
+    dates: np.ndarray
+    uncut: Course
+    baseline: Course
+    programmes: Sequence[Course]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(
+            part.nbytes for each in (self.uncut, self.baseline, *self.programmes) for part in vars(each).values()
+        )
+
+
+def entries(offers: Sequence[Offer], dates: np.ndarray) -> list[tuple[int, Offer]]:
+    """Each stretch in turn, with each offer that runs in it."""
+    return [(at, offer) for at, date in enumerate(dates[:-1].tolist()) for offer in offers if offer.runs_at(date)]
+
+
+_kept: OrderedDict[bytes, Futures] = OrderedDict()
+
+
+def project(model: "National", draws: Draws, programmes: Sequence[Sequence[Offer]]) -> Futures:
+    """The futures with the model's cuts and these programmes. They are kept, so that another price solves nothing."""
+    rows = [*model.cuts, *(offer for offers in programmes for offer in offers)]
+    dates = stretches([date for row in rows for date in (row.start, row.end)], model.chosen["horizon"])
+    key = _all_that_is_solved(model, draws, programmes, dates)
+    found = _kept.pop(key, None)
+    if found is None:
+        batches = np.array_split(np.arange(len(draws)), ceil(len(draws) / _BATCH))
+        courses = [list(Projection(model, draws.take(batch), dates).courses(programmes)) for batch in batches]
+        uncut, baseline, *others = map(Course.joined, zip(*courses, strict=True))
+        found = Futures(dates, uncut, baseline, others)
+    _kept[key] = found
+    while sum(each.nbytes for each in list(_kept.values())) > _MOST_BYTES_KEPT:
+        _kept.popitem(last=False)
+    return found
+
+
+def stretches(dates: Sequence[float], horizon: float) -> np.ndarray:
+    """These dates, and every new year from that of the first until the horizon."""
+    return np.unique([*dates, *np.arange(floor(min(dates)), horizon), float(horizon)])
+
+
+def _all_that_is_solved(
+    model: "National", draws: Draws, programmes: Sequence[Sequence[Offer]], dates: np.ndarray
+) -> bytes:
+    """A digest of all that the futures depend on."""
+    names = [name for name in model.parameters if name not in model.what_if_inputs]
+    names += [f"{product}_risk" for product in PRODUCTS]
+
+    def compared(row: Offer | Cut) -> list[Any]:
+        return [getattr(row, part.name) for part in fields(row) if part.compare]
+
+    return _digest(
+        [draws[name].tobytes() for name in names],
+        [[compared(row) for row in rows] for rows in (model.cuts, *programmes)],
+        [list(table.rows.values()) for table in (model.regions, model.behaviour)],
+        (model.inputs, dates, model.step, float(model.chosen["breastfeeding_months"])),
+    )
+
+
+def _digest(*parts: object) -> bytes:
+    pickler = pickle.Pickler(written := io.BytesIO())
+    pickler.fast = True  # Equal parts are then written alike, whether or not they are one object.
+    pickler.dump(parts)
+    return hashlib.blake2b(written.getbuffer()).digest()
+
+
+class Stretch(NamedTuple):
+    """A world in one stretch: its state as that begins, before anyone is moved, and the answer of each step in it."""
+
+    state: Arrays
+    steps: Sequence[Arrays]
+    uptake: Uptake | None = None
+    deaths_on_moving: np.ndarray | float = 0.0
+
+    def total(self, name: str) -> np.ndarray:
+        return sum((step[name] for step in self.steps[1:]), self.steps[0][name])
+
+
+class Projection:
+    """Steps some draws through the stretches between `dates`.
+
+    Attributes:
+        balance: By stretch and step, the mean of each balancing term in the fitted epidemic.
+        baseline: The world with no programme and no cut.
+    """
+
+    def __init__(self, model: "National", draws: Draws, dates: np.ndarray) -> None:
+        self._model = model
+        self._draws = draws
+        self._dates = dates
+        self._efficacy = efficacies(draws)
+        country = _Country(_digest(model.inputs), model)
+        self._graph = Reused(_step_in, (country,))
+        self._idle = {name: np.zeros((len(draws), *shape)) for name, shape in _UNUSED.items()}
+
+        state = draws.evaluate(Reused(_first_state, (country,)))
+        for time, years in self._steps_between(model.period[0], dates[0]):
+            state = self._step(state, time, years)
+        self._first = _compartments(state)
+        self.balance = [[] for _ in dates[1:]]
+        for terms, span in zip(self.balance, pairwise(dates), strict=True):
+            for time, years in self._steps_between(*span):
+                state = self._step(state, time, years)
+                terms.append({name: state[name] / years for name in BALANCING_TERMS})
+        self.baseline = self.world()
+
+    def courses(self, programmes: Sequence[Sequence[Offer]]) -> Iterator[Course]:
+        """The course as fitted, that with the model's cuts, and that with the cuts and each programme."""
+        cuts = self._model.cuts
+        yield self.course(self.baseline)
+        for offers in ((), *programmes):
+            world = self.world(offers, (), self.baseline)
+            yield self.course(self.world(offers, cuts, world) if cuts else world)
+
+    def world(
+        self, offers: Sequence[Offer] = (), cuts: Sequence[Cut] = (), otherwise: Sequence[Stretch] = ()
+    ) -> list[Stretch]:
+        """A world with these offers and cuts. `otherwise` is that world without the cuts, or else the baseline."""
+        beginnings = (cut.start for cut in cuts if cut.change) if cuts else (offer.start for offer in offers)
+        same = int(np.searchsorted(self._dates, min(beginnings, default=self._dates[-1]))) if otherwise else 0
+        world = list(otherwise[:same])
+        for at in range(same, len(self._dates) - 1):
+            state = _compartments(world[-1].steps[-1]) if world else self._first
+            world.append(self._stretch(at, state, offers, cuts, otherwise[at] if otherwise else None))
+        return world
+
+    def _stretch(
+        self, at: int, first: Arrays, offers: Sequence[Offer], cuts: Sequence[Cut], otherwise: Stretch | None
+    ) -> Stretch:
+        start, end = self._dates[at : at + 2]
+        inputs: dict[str, Any] = {"keeps_balance": 1.0, "transmission": level_at(cuts, "transmission", start)}
+        art = level_at(cuts, "art", start)
+        art_before = level_at(cuts, "art", self._dates[at - 1]) if at else 1.0
+        starts = art * level_at(cuts, "art_starts", start)
+
+        state = first
+        deaths = 0.0
+        uptake = None
+        if otherwise and art != art_before:
+            death_on_starting = self._model.inputs.natural_history.death_on_starting
+            state, deaths = change_treatment(state, otherwise.state, art_before, art, death_on_starting)
+        if otherwise and (running := [offer for offer in offers if offer.runs_at(start)]):
+            reach = self._model.strata.reach(running, (start + end) / 2)
+            expected = otherwise.total("years_uninfected") / (end - start)
+            expected = np.maximum(expected + state["uninfected"] - otherwise.state["uninfected"], 0)
+            uptake = Uptake(running, reach, self._efficacy, expected)
+            inputs |= {"protection": uptake.protection, "protected": uptake.protected}
+
+        steps = []
+        for number, (time, years) in enumerate(self._steps_between(start, end)):
+            if otherwise and starts != 1:
+                inputs |= {"keeps_starts": 1.0, "starts": starts * otherwise.steps[number]["starts"] / years}
+            state = self._step(state, time, years, **inputs, **self.balance[at][number])
+            steps.append(state)
+        return Stretch(first, steps, uptake, deaths)
+
+    def course(self, world: Sequence[Stretch]) -> Course:
+        """A world's totals."""
+        totals = []
+        served = [Served(*np.empty((3, len(self._draws), 0)))]
+        for stretch, (start, end) in zip(world, pairwise(self._dates), strict=True):
+            uninfected = stretch.total("years_uninfected")
+            to_infants = self._model.strata.to_infants((start + end) / 2)
+            if stretch.uptake:
+                served.append(stretch.uptake.served(uninfected / (end - start)))
+                to_infants = to_infants - stretch.uptake.infants_spared(uninfected / (end - start))
+            totals.append(
+                [
+                    stretch.total("infections"),
+                    (to_infants * stretch.total("infections_without_prep")).sum(axis=(1, 2)),
+                    stretch.total("deaths") + stretch.deaths_on_moving,
+                    uninfected.sum(axis=(1, 2)),
+                    stretch.total("years_untreated"),
+                    stretch.total("years_treated"),
+                ]
+            )
+        return Course(*np.transpose(totals, (1, 2, 0)), *map(np.hstack, zip(*served, strict=True)))
+
+    def _steps_between(self, start: float, end: float) -> list[tuple[float, float]]:
+        """When each step begins, and how long it is."""
+        assert self._model.step is not None
+        count = max(ceil((end - start) / self._model.step - 1e-9), 1)
+        years = (end - start) / count
+        return [(start + number * years, years) for number in range(count)]
+
+    def _step(self, state: Arrays, time: float, years: float, **inputs: Any) -> Arrays:
+        given = self._idle | {"transmission": 1.0} | inputs
+        return self._draws.evaluate(self._graph, time=time, years=years, **_compartments(state), **given)
+
+
+def _compartments(state: Arrays) -> Arrays:
+    return {name: state[name] for name in COMPARTMENTS}
+
+
+# The graph
+
+
+_UNUSED = {
+    "protection": SHAPE,
+    "protected": SHAPE,
+    "keeps_starts": (),
+    "starts": SHAPE,
+    "keeps_balance": (),
+    **BALANCING_TERMS,
+}
+"""The shape of each input of `one_step` that does nothing where it is zero."""
+
+
+@dataclass(frozen=True)
+class _Country:
+    """A model, which stands for any other with the same series. One graph serves them all."""
+
+    digest: bytes
+    model: "National" = field(compare=False)
+
+
+def _first_state(p: Parameters, country: _Country) -> Mapping[str, Tensor]:
+    return country.model.initial(p)
+
+
+def _step_in(p: Parameters, country: _Country, **given: Tensor) -> dict[str, Tensor]:
+    return one_step(p, country.model.inputs, given)
+
+
+def one_step(p: Parameters, inputs: Inputs, given: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """The compartments after one step, and the totals over it.
+
+    `given` has the compartments; the step's `time` and its length in `years`; `Uptake`'s `protection` and `protected`;
+    and a factor on `transmission`. If `keeps_balance`, its balancing terms replace the world's own. If `keeps_starts`,
+    its `starts` a year of ART do.
+    """
+
+    def held(name: str, own: Tensor) -> Tensor:
+        return pt.switch(given["keeps_balance"] > 0, given[name], own)
+
+    def starts(own: Tensor) -> Tensor:
+        return pt.switch(given["keeps_starts"] > 0, pt.minimum(given["starts"] / (own + _TINY), _MOST_STARTS), 1.0)
+
+    @cache
+    def year_at(part: Tensor, y: Named) -> Year:
+        on_prep = pt.minimum(given["protection"] + given["protected"] / (y.uninfected + _TINY), 1.0)
+        protection = 1 - given["transmission"] * (1 - on_prep)
+        return one_year(p, given["time"] + part * given["years"], y, inputs, protection, held, starts)
+
+    # The solver's own time is the part of the step that has gone by.
+    def flows(part: Tensor, y: Named) -> dict[str, Tensor]:
+        return {name: given["years"] * change for name, change in year_at(part, y).change.items()}
+
+    def observe(part: Tensor, y: Named, _flow: Named) -> dict[str, Tensor | Cumulative]:
+        year = year_at(part, y)
+        rates = {
+            "infections": year.infections.sum(),
+            "infections_without_prep": given["transmission"] * year.risk * y.uninfected,
+            "deaths": year.deaths.sum(),
+            "starts": year.starts,
+            "years_uninfected": y.uninfected,
+            "years_untreated": y.untreated.sum(),
+            "years_treated": y.treated.sum(),
+            **year.balance,
+        }
+        totals = {name: Cumulative(given["years"] * rate) for name, rate in rates.items()}
+        return {name: y[name] for name in COMPARTMENTS} | totals
+
+    initial = {name: given[name] for name in COMPARTMENTS}
+    return {name: rows[0] for name, rows in solve(initial, flows, [1.0], start=0, step=1, observe=observe).items()}
