@@ -13,11 +13,41 @@ from ...models import Model, Query
 from ..surveillance import Selection, is_targets_form, read_surveillance
 from ..surveillance.publishers import modelled_source
 from ..surveillance.selection import flags_given
+from ..surveillance.spectrum import is_spectrum_file
 from ..surveillance.vocabulary import ON_REQUEST
 from ..tables import Source
-from .double_counting import counted_once, one_modelled_series
+from .double_counting import add_targets, counted_once, missing_from, one_modelled_series
+from .spectrum_data import came_from_spectrum, merge_targets, rows_for_model
 from .target import Target
 from .target_table import read_targets
+
+
+def with_added_targets(
+    own: list[Target],
+    sources: Sequence[Source],
+    select: Selection | None,
+    model: Model,
+    place: str,
+    faults: Faults,
+    notes: list[Notice],
+) -> tuple[list[Target], list[Target]]:
+    """The targets that stand once each file has been added to a study of this `place`, and those that were added."""
+    current = own
+    added: list[Target] = []
+    files = read_added_targets(sources, select, model, faults, notes, present=own)
+    for position, (source, rows) in enumerate(zip(sources, files, strict=True), 1):
+        others = [target for target in rows if not came_from_spectrum(target)]
+        current = add_targets(current, others, notes)
+        added += missing_from(others, added)
+        if of_spectrum := [target for target in rows if came_from_spectrum(target)]:
+            name = _name_of(source, position)
+            merging: list[Notice] = []
+            with faults.caught(name):
+                kept, new = merge_targets(current, of_spectrum, place, merging)
+                current = [*kept, *new]
+                added += new
+            notes += [each.at(name) for each in merging]
+    return current, added
 
 
 def read_added_targets(
@@ -39,7 +69,7 @@ def read_added_targets(
         file_faults = Faults()
         targets = []
         with file_faults.caught():
-            if select == Selection() and is_targets_form(source):
+            if select == Selection() and not is_spectrum_file(source) and is_targets_form(source):
                 targets = read_targets(source, model, file_faults, notes, name, present)
             else:
                 targets = _read_published(source, name, select, measures, model, file_faults, notes, present)
@@ -77,8 +107,11 @@ def _read_published(
     may_be_bare = {measure for measure, group in model.modelled_targets if _has_bare_error(model, measure, group)}
     reading = read_surveillance(source, select, fitting=True, measures=measures, may_be_bare=may_be_bare)
     file_notes = list(reading.notices)
-    table = _rows_for_the_model(reading.table, select, model, file_notes)
-    table = one_modelled_series(table, select, model, file_notes)
+    if is_spectrum_file(source):
+        table = rows_for_model(reading.table, select, model, file_notes)
+    else:
+        table = _rows_for_the_model(reading.table, select, model, file_notes)
+        table = one_modelled_series(table, select, model, file_notes)
     # The reader cannot tell one DataFrame from another.
     notes += [replace(each, file=name) for each in file_notes]
 

@@ -13,7 +13,7 @@ from math import isclose, sqrt
 from statistics import fmean
 
 from ....core.groups import Group
-from ....core.notices import Notice, note
+from ....core.notices import Notice, note, warning
 from ...tables.dates import find_years
 from ...tables.headers import fold
 from ..converting import Z
@@ -27,8 +27,8 @@ _PROGRAMMES = {
     "HSRC": r"sabssm|hsrc",
 }
 _PLAIN_WORDS = {"survey", "national", "household", "hiv", "prevalence", "enquete", "encuesta", "inquerito"}
-# Two samples' figures differ by about one standard error of their difference. With this many bands, they differ by
-# less than this share of it about once in three hundred times, and with fourteen bands never.
+# Two samples' figures differ by about one standard error of their difference. With this many bands, they come within
+# this share of it once in about 400 times, and with fourteen bands once in 300,000.
 _FEWEST_BANDS = 6
 _SAME_FIGURES = 0.3
 # Two antenatal series that are closer than this in the years that they share are one series.
@@ -113,7 +113,9 @@ def _is_fitted(row: Row) -> bool:
 
 
 def _is_same(one: Row, other: Row) -> bool:
-    """Whether two rows say the same, but for rounding."""
+    """Whether two rows say the same, but for rounding, and both are a Spectrum file's."""
+    if not (is_from_spectrum(one) and is_from_spectrum(other)):
+        return False
     is_alike = one["group"] == other["group"] and isclose(one["year"], other["year"], abs_tol=1e-3)
     return is_alike and all(isclose(one.get(name) or 0, other.get(name) or 0, rel_tol=1e-5) for name in _FIGURES)
 
@@ -189,9 +191,18 @@ def _have_same_figures(old: Iterable[Row], new: Iterable[Row]) -> bool:
     squares = []
     for row in new:
         estimate = estimates.get(Group.parse(row["group"]).members)
-        if estimate is not None and (width := (row.get("high") or 0) - (row.get("low") or 0)) > 0:
-            squares.append(((row["estimate"] - estimate) / (sqrt(2) * width / (2 * Z))) ** 2)
+        if estimate is not None and (variance := _variance(row)) > 0:
+            squares.append((row["estimate"] - estimate) ** 2 / (2 * variance))
     return len(squares) >= _FEWEST_BANDS and sqrt(fmean(squares)) < _SAME_FIGURES
+
+
+def _variance(row: Row) -> float:
+    """That of a share's sampling error. It is 0 where the row does not say, or has no positives to go by."""
+    if not row.get("estimate"):
+        return 0
+    if row.get("tested"):
+        return row["estimate"] * (1 - row["estimate"]) / row["tested"]
+    return (((row.get("high") or 0) - (row.get("low") or 0)) / (2 * Z)) ** 2
 
 
 def _revise(known: _Survey, survey: _Survey, measure: str, merged: Merged) -> None:
@@ -240,7 +251,8 @@ def _merge_series(old: Sequence[Row], new: Sequence[Row], is_kind: Callable[[Row
     if is_kind is _is_antenatal and replaced != known and not _is_one_census(known.values(), arriving.values()):
         # Two sources differ in level, and joined they would show a trend that is not there.
         others = sorted({int(row["year"]) for index, row in known.items() if index not in replaced})
-        merged.notices.append(note("spectrum.other_census", years=others))
+        loses_latest = others[-1] > max(row["year"] for row in arriving.values())
+        merged.notices.append((warning if loses_latest else note)("spectrum.other_census", years=others))
         replaced = known
 
     def is_among(row: Row, others: Iterable[Row]) -> bool:

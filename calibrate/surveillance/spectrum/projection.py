@@ -259,19 +259,21 @@ class Projection:
     def treated_mortality(self) -> np.ndarray:
         """The same on ART, by time on it (0-6, 7-12 and over 12 months), sex, age group and stage at its start."""
         blocks = (self._dp.need(f"AdultMortByCD4WithART{months}", "MV", "MV2") for months in ("0to6", "7to12", "Gt12"))
-        return np.array([_by_stage(block, first_row=3 if block.layout == "MV" else 2) for block in blocks])
+        rates = np.array([_by_stage(block, first_row=3 if block.layout == "MV" else 2) for block in blocks])
+        if multiplier := self._dp.find("MortalityRatesMultiplier", "MV"):
+            multiplier.check(0 <= multiplier.number() <= 100)
+            rates *= multiplier.number()
+        return rates
 
     @cached_property
     def treated_mortality_trend(self) -> np.ndarray:
-        """What multiplies `treated_mortality` in each year: a row for the first year on ART, and one for later."""
-        trend = np.ones((2, len(self.years)))
-        if block := self._dp.find("MortalityRates", "MV", "MV2"):
-            rows = [2, 2] if block.layout == "MV" else [2, 3]
-            trend = self._series(block.ending_at(rows[-1]), rows, most=100)
-        if block := self._dp.find("MortalityRatesMultiplier", "MV"):
-            block.check(block.number() >= 0)
-            trend = trend * block.number()
-        return trend
+        """By year, what multiplies mortality after the first year on ART. The oldest files have no trend."""
+        block = self._dp.find("MortalityRates", "MV", "MV2")
+        if block is None:
+            return np.ones(len(self.years))
+        # MV2 has a row for the first year on ART before it.
+        row = 2 if block.layout == "MV" else 3
+        return self._series(block.ending_at(row), [row], most=100)[0]
 
     @cached_property
     def other_excess_mortality(self) -> np.ndarray:

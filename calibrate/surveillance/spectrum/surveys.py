@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from math import hypot
+from math import hypot, log
 from statistics import median
 
 from ....core.groups import Group
@@ -20,6 +20,8 @@ _UNSET_NAME = re.compile(r"(prevalence survey|survey|encuesta de prevalencia|enq
 # No household survey tests so many of one sex and band. A larger N is a weighted population.
 _LARGEST_SAMPLE = 20_000
 _ASSUMED_DESIGN_EFFECT = 2
+# The likelihood of an interval does not suit so few, and that of counts does.
+_FEW_POSITIVES = 10
 
 
 def survey_rows(projection: Projection, timing: float = 0.5) -> Rows:
@@ -61,7 +63,9 @@ def _by_age(
         if subject["survey"] in taken:
             subject["survey"] += f" ({len(taken) + 1})"
         taken[subject["survey"]] = bands
-        rows += ({"measure": measure, **subject, **each} for each in _figures(bands, subject["survey"], notices))
+        rows += (
+            {"measure": measure, **subject, **each} for each in _figures(measure, bands, subject["survey"], notices)
+        )
     return rows
 
 
@@ -102,20 +106,22 @@ def _subject(projection: Projection, name: str, year: int, timing: float, notice
 
 def _has_interval(band: SurveyBand) -> bool:
     """Whether its bounds say how precise it is. Those that were cut off at 0 or 100 do not."""
-    return 0 < band.low < band.percent < band.high < 100
+    return 0 < band.low < band.percent < band.high < 100 and band.high - band.low > 1e-6
 
 
-def _figures(bands: Sequence[SurveyBand], survey: str, notices: list[Notice]) -> Iterator[Row]:
+def _effective_size(band: SurveyBand) -> float:
+    """The simple random sample that would give its interval, on the logit scale."""
+    error = (log(band.high / (100 - band.high)) - log(band.low / (100 - band.low))) / (2 * Z)
+    return 100**2 / (band.percent * (100 - band.percent) * error**2)
+
+
+def _figures(measure: str, bands: Sequence[SurveyBand], survey: str, notices: list[Notice]) -> Iterator[Row]:
     """Each band's group and figures.
 
     N may be a number tested, an effective size or a weighted population. So a band with no interval is given the
     effective size that its N stands for in the survey's other bands.
     """
-    ratios = [
-        band.percent * (100 - band.percent) * (2 * Z / (band.high - band.low)) ** 2 / band.size
-        for band in bands
-        if _has_interval(band) and band.size > 0
-    ]
+    ratios = [_effective_size(band) / band.size for band in bands if _has_interval(band) and band.size > 0]
     is_sample = not any(band.size > _LARGEST_SAMPLE for band in bands)
     effective_share = min(median(ratios), 1) if ratios else is_sample / _ASSUMED_DESIGN_EFFECT
     from_size = []
@@ -124,10 +130,16 @@ def _figures(bands: Sequence[SurveyBand], survey: str, notices: list[Notice]) ->
         row: Row = {"group": _group(band).name, "estimate": figure(band.percent / 100)}
         is_sized = band.size * effective_share >= 1
         is_bounded = 0 <= band.low <= band.percent <= band.high <= 100 and band.low < band.high
-        if _has_interval(band) or (is_bounded and not is_sized):
+        if (
+            measure == "prevalence"
+            and _has_interval(band)
+            and band.percent * _effective_size(band) <= 100 * _FEW_POSITIVES
+        ):
+            row |= {"tested": max(round(_effective_size(band)), 1), "note": "Effective sample size, from the interval"}
+        elif _has_interval(band) or (is_bounded and not is_sized):
             row |= {"low": figure(band.low / 100), "high": figure(band.high / 100)}
         elif is_sized:
-            row |= {"tested": round(band.size * effective_share), "note": "Effective sample size, worked out from N"}
+            row |= {"tested": round(band.size * effective_share), "note": "Effective sample size, from N"}
             from_size.append(row["group"])
         else:
             row |= {"weight": 0, "note": "No interval or sample size"}
