@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
@@ -32,6 +33,7 @@ from ..studies.study import Study
 from ..studies.target import Target
 from ..studies.target_notes import whose_figures
 from ..studies.target_table import targets_as_table
+from ..surveillance.publishers import modelled_source
 from .criticism import criticise, survey_intervals
 from .refits import refits_of
 from .run import format_needed
@@ -70,6 +72,7 @@ def assemble_run(
         format_version=format_needed(draws),
         study=study.name,
         title=study.settings.title or study.name,
+        **({"place": study.settings.place} if study.settings.place else {}),
         model=study.settings.model,
         model_class=type(study.model).__name__,
         time_unit=study.model.time_unit,
@@ -116,6 +119,8 @@ def versions() -> dict[str, Any]:
 def declarations(study: Study) -> dict[str, Any]:
     """The keys of a record that a scenario can change: the model's words and options, and how priors are joined."""
     declared = {"question": study.model.question, "labels": dict(study.model.labels), "options": study.model.chosen}
+    if study.settings.sources:
+        declared["sources"] = study.settings.sources
     if parents := {prior.name: prior.parents for prior in study.priors.free if prior.parents}:
         declared["prior_parents"] = parents
     if pairs := [(*pair, size) for pair, size in study.priors.correlations.items()]:
@@ -154,7 +159,16 @@ def target_summary(study: Study, prior: PriorDraws, predicted: np.ndarray | None
     spans = [(target.query.start, target.query.end) for target in study.targets]
     start, end = np.array(spans, dtype=float).reshape(-1, 2).T
     reachable = [row not in prior.unreached for row in range(len(table))]
+    if any(is_official := [target.is_official for target in study.targets]):
+        table["official"] = is_official
+    if any(is_modelled := [target.is_official or _is_a_models(target.source) for target in study.targets]):
+        table["modelled"] = is_modelled
     return table.assign(reachable=reachable, target=study.labels, start=start, end=end)
+
+
+def _is_a_models(source: str) -> bool:
+    """Whether a source is a known model, or calls itself one. A repository's name does not count."""
+    return bool(modelled_source(source) or re.search(r"(?:^|\s)model\b", source))
 
 
 def _likelihood_of(study: Study, target: Target) -> str:

@@ -30,6 +30,7 @@ class Target:
     follow from the `se` and `sd` of a normal or lognormal error. `bias`, `dispersion`, `sd`, `extra_sd` and `shared_sd`
     are each a number or a parameter's name, and `sd` may also be arithmetic on parameters. `is_limit` marks a window.
     `dates` is the query's time, if it was given as calendar dates, and `where` is the row that it was read from.
+    `is_official` marks another model's estimate, which comes from `official.csv` and is no survey.
     """
 
     query: Query
@@ -58,6 +59,7 @@ class Target:
     has_own_errors: bool = field(default=False, compare=False)
     dates: str = field(default="", compare=False)
     year_as_published: str = field(default="", compare=False)
+    is_official: bool = False
 
     @property
     def year(self) -> str:

@@ -106,17 +106,19 @@ class TargetRow:
         return role not in FIRST_COLUMNS or self.header(role) != role
 
 
-def read_rows(source: Source, name: str, further: Sequence[str] = ()) -> tuple[list[TargetRow], list[Notice]]:
+def read_rows(
+    source: Source, name: str, further: Sequence[str] = (), texts: Sequence[str] = ()
+) -> tuple[list[TargetRow], list[Notice]]:
     """The table's rows, and notes that name each column that is read under another name, or not at all.
 
-    `further` names columns of numbers that are the caller's to read.
+    `further` names columns of numbers that are the caller's to read, and `texts` those of text.
     """
-    headers = read_table(source, required=_REQUIRED, optional=further, numeric=(), name=name).ignored
+    headers = read_table(source, required=_REQUIRED, optional=[*further, *texts], numeric=(), name=name).ignored
     columns, unused = _assign_roles(headers)
     numeric = [column.header for role, column in columns.items() if role in _NUMERIC]
     repeats = Counter(map(header_key, headers))
     others = [header for header in unused if header_key(header) and repeats[header_key(header)] == 1]
-    optional = [*(column.header for column in columns.values()), *further, *others]
+    optional = [*(column.header for column in columns.values()), *further, *texts, *others]
     table = read_table(source, required=_REQUIRED, optional=optional, numeric=[*numeric, *further], name=name)
     notes = []
     if renamed := {column.header: role for role, column in columns.items() if column.header != role}:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note, warning
@@ -46,6 +46,25 @@ def read_figures(
         figures = reader.read(with_later_columns=False)
     remarks += reader.remarks
     return figures
+
+
+class PrintedFigures(NamedTuple):
+    """An estimate and its bounds as a publisher printed them, in the model's units.
+
+    The estimate stands for anything from `least` to `most`, by its rounding or because it `is_limit`, as `<0.1` is.
+    """
+
+    estimate: float
+    low: float | None
+    high: float | None
+    least: float
+    most: float
+    is_limit: bool
+
+
+def printed_figures(row: TargetRow, measure: str, kind: str, model: Model) -> PrintedFigures:
+    """A row's estimate and bounds, checked as a target's are, but with no bound moved for its rounding."""
+    return _FigureReader(row, measure, kind, model, {}).as_printed()
 
 
 def error_form(row: TargetRow) -> str:
@@ -125,6 +144,27 @@ class _FigureReader:
                 raise cells.error(fault("targets.levels_disagree", text=row.text("level")), "level")
             figures["level"] = level
         return figures | {"design_effect": 1.0}
+
+    def as_printed(self) -> PrintedFigures:
+        cells = self.cells
+        cells.add([*BOUNDED, "interval"])
+        if "estimate" not in cells:
+            raise cells.error(fault("official.no_estimate"), "estimate")
+        self._check_signs(has_error=False)
+        values = cells.in_model_units()
+        self._check_incidence_has_a_unit(values)
+        if any(values.values()):  # Before an epidemic, a model's estimate and its bounds are all 0.
+            self._from_bounds(values)
+        _, low, high = self._within_limits(values)
+        estimate = values["estimate"]
+        figure = cells.figures["estimate"]
+        if figure.below or figure.above:
+            least, most = (0.0, estimate) if figure.below else (estimate, 1.0)
+            return PrintedFigures(estimate, low, high, least, most, is_limit=True)
+        given = [cells.figures[name] for name in BOUNDED if name in cells]
+        written = [Decimal(repr(each.value)) for each in given if not (each.below or each.above)]
+        half = float(_last_digit(written, is_whole_share=False)) / cells.divisor("estimate") / 2 if estimate else 0.0
+        return PrintedFigures(estimate, low, high, estimate - half, estimate + half, is_limit=False)
 
     def _choose_cells(self, with_later_columns: bool) -> bool:
         """Read the columns of format 1, and later ones only where those do not suffice. True if it takes an error."""

@@ -44,7 +44,7 @@ _MOST_TERMS = 10
 
 def by_age(view: RunView) -> Iterator[Block]:
     """A figure for each measure that surveys give by age, with a panel for each survey and sex."""
-    profiles = list(age_profiles(as_judged(view.run.targets)))
+    profiles = list(age_profiles(view.surveys))
     for measure in dict.fromkeys(rows[0]["measure"] for rows in profiles):
         chosen = [rows for rows in profiles if rows[0]["measure"] == measure]
         every = [row for rows in chosen for row in rows]
@@ -97,6 +97,7 @@ def targets_table(view: RunView) -> Iterator[Block]:
         return
     missed = set(missed_targets(targets)["target"])
     samples = view.run.record.samples or np.inf
+    given = view.target_noun
     rows = []
     for row, high_as_read in zip(as_judged(targets).to_dict("records"), targets["high"], strict=True):
         factor, _ = shown_unit(row["unit"])
@@ -106,15 +107,15 @@ def targets_table(view: RunView) -> Iterator[Block]:
         rows.append(
             {
                 "Target": _target_cell(view, row),
-                "Survey": Cell(survey, _how_fitted(row, high_as_read, samples)),
-                "Model": Cell(view.estimate(fit, factor), "misses the survey" if is_missed else "", is_missed),
-                "Prior, survey and posterior": _survey_strip(view, row, summary_in(row, "prior_"), fit),
+                capital(given): Cell(survey, _how_fitted(row, high_as_read, samples)),
+                "Model": Cell(view.estimate(fit, factor), f"misses the {given}" if is_missed else "", is_missed),
+                f"Prior, {given} and posterior": _survey_strip(view, row, summary_in(row, "prior_"), fit),
                 "Source": Cell("", joined(". ", row["place"], row["source"], row["note"])),
             }
         )
     legend = [
         LegendEntry("Model, before fitting", GREY, "dot"),
-        LegendEntry("Survey", INK, "dot"),
+        LegendEntry(capital(given), INK, "dot"),
         LegendEntry("Model, fitted", BLUE, "dot"),
     ]
     caption = "The model's value for each target, as a median with its 95% interval. Each row has its own axis."
@@ -129,7 +130,9 @@ def _how_fitted(row: Row, high_as_read: float, samples: float) -> str:
         remarks.append(f"accepts {share_accepted(row['acceptance'], samples)} of samples")
     if np.isfinite(row["high"]) and not np.isclose(row["high"], high_as_read, rtol=1e-9, atol=0):
         remarks.append("at the fitted dispersion" if is_given(row.get("dispersion")) else "with its whole error")
-    if is_given(row.get("shared_sd")):
+    if row.get("official"):
+        remarks.append("shares an error with its other years")
+    elif is_given(row.get("shared_sd")):
         remarks.append("shares an error with its survey")
     if row["weight"] != 1:
         remarks.append(f"weight {number(row['weight'])}")
@@ -163,7 +166,7 @@ def whole_fit(view: RunView) -> Iterator[Block]:
     is_poor = is_poor_fit(record)
     test = view.say(chi_square_test(criticism, record.fit_p_value))
     distance = "further" if is_poor else "no further"
-    sentences = [f"The surveys lie {distance} from the model than their errors explain: {test}."]
+    sentences = [f"The {view.target_noun}s lie {distance} from the model than their errors explain: {test}."]
     surveys = view.array("observed_data", "estimate").size
     if criticism.degrees_of_freedom < 1 + _FLEXIBLE * surveys and not is_poor:
         sentences.append("The model could have matched a wide range of figures, so this test has little power.")
@@ -183,18 +186,19 @@ def predictive_checks(view: RunView) -> Iterator[Block]:
     targets = _targets_by_name(view)
     rows = [_predictive_row(view, check, targets[check["target"]]) for check in table.to_dict("records")]
     inside = int(np.count_nonzero(table["posterior_tail_probability"] >= _SURPRISING))
+    given = view.target_noun
     caption = (
-        "Surveys simulated from the model, with their sampling error. The 95% interval after fitting holds "
-        f"{inside} of {counted(len(table), 'real survey')}. A tail probability is the chance of a survey as far out "
+        f"{capital(given)}s simulated from the model, with their sampling error. The 95% interval after fitting holds "
+        f"{inside} of {counted(len(table), f'real {given}')}. A tail probability is the chance of a {given} as far out "
         "as the real one, on either side."
     )
     legend = [
         LegendEntry("Prior predictive", GREY, "dot"),
-        LegendEntry("Survey", INK, "dot"),
+        LegendEntry(capital(given), INK, "dot"),
         LegendEntry("Posterior predictive", BLUE, "dot"),
     ]
     data = table.assign(unit=[targets[name]["unit"] for name in table["target"]])
-    yield Table("predictive_checks", "Could the model have produced these surveys?", rows, data, caption, legend)
+    yield Table("predictive_checks", f"Could the model have produced these {given}s?", rows, data, caption, legend)
 
 
 def _predictive_row(view: RunView, check: Row, target: Row) -> dict[str, str | Cell | Strip]:
@@ -203,9 +207,11 @@ def _predictive_row(view: RunView, check: Row, target: Row) -> dict[str, str | C
     posterior = summary_in(check, "posterior_")
     return {
         "Target": _target_cell(view, target),
-        "Survey": rounded(factor * check["estimate"]),
+        capital(view.target_noun): rounded(factor * check["estimate"]),
         "Simulated after fitting": view.estimate(posterior, factor),
-        "Simulated surveys": _survey_strip(view, target | {"low": np.nan, "high": np.nan}, prior, posterior),
+        f"Simulated {view.target_noun}s": _survey_strip(
+            view, target | {"low": np.nan, "high": np.nan}, prior, posterior
+        ),
         "Tail probability, prior": _tail_cell(check["prior_tail_probability"], len(view.prior)),
         "Tail probability, posterior": _tail_cell(check["posterior_tail_probability"], view.effective),
     }
@@ -325,7 +331,8 @@ def _targets_by_name(view: RunView) -> dict[str, Row]:
 
 def _target_cell(view: RunView, row: Row) -> Cell:
     _, unit = shown_unit(row["unit"])
-    return Cell(view.words.target(row["target"]), unit)
+    kind = "a model's estimate" if row.get("modelled") else ""
+    return Cell(view.words.target(row["target"]), joined("; ", unit, kind))
 
 
 def _survey_figures(row: Row) -> np.ndarray:
@@ -341,7 +348,7 @@ def _survey_strip(view: RunView, row: Row, prior: np.ndarray, posterior: np.ndar
     low, high = span_of([*survey, *posterior])
     reach = 3 * (high - low)
     span = span_of([low, high, *np.clip(prior, low - reach, high + reach)])
-    alt = f"Prior {view.estimate(prior)}, survey {estimate(*survey)}, posterior {view.estimate(posterior)}"
+    alt = f"Prior {view.estimate(prior)}, {view.target_noun} {estimate(*survey)}, posterior {view.estimate(posterior)}"
     return interval_strip([(prior, GREY), (survey, INK), (posterior, BLUE)], alt, span)
 
 

@@ -18,9 +18,9 @@ from ...decision.information import driver_table
 from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
 from ...render.panels import BLUE, GREY, LegendEntry, Panel, draw_band
 from ...render.strips import histogram_strip, span_of
-from ...stored.posterior import Headline, are_independent, entries_of
+from ...stored.posterior import Headline, are_independent, entries_of, is_assumed
 from ...stored.summary import median_and_interval
-from .view import RunView, described_parameter, summary_in
+from .view import RunView, described_parameter, joined, summary_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -214,6 +214,7 @@ def drivers(view: RunView) -> Iterator[Block]:
     table = driver_table(view)
     if table.empty:
         return
+    assumed = {row["name"] for row in view.priors if is_assumed(row)}
     rows = []
     for position, headline in enumerate(view.varying):
         shares = table.loc[table["headline"] == position]
@@ -221,7 +222,8 @@ def drivers(view: RunView) -> Iterator[Block]:
         row: dict[str, str | Cell] = {"Main result": view.headline_cell(headline)}
         row |= dict.fromkeys(_PLACES, "") | {_PLACES[0]: "None stands out from noise"}
         for place, each in zip(_PLACES, leading.nlargest(3, "share_of_variance").to_dict("records"), strict=False):
-            row[place] = Cell(view.percent(each["share_of_variance"]), view.words.beside_name(each["parameter"]))
+            name = joined(": ", view.words.beside_name(each["parameter"]), "assumed" * (each["parameter"] in assumed))
+            row[place] = Cell(view.percent(each["share_of_variance"]), name)
         rows.append(row)
     caption = (
         "The share of each result's variance that would go if one parameter were known exactly. Parameters are "

@@ -60,6 +60,9 @@ def _inputs(view: RunView) -> Iterator[str]:
     yield f"We calibrated the {record.model} model to {view.fitted_to('target')} with {software}."
     yield from _priors(view)
     yield from _likelihoods(view, fitted)
+    if official := sum(bool(row.get("official")) for row in fitted):
+        source = record.official.source if record.official else "another model"
+        yield f"Of the targets, {official} were estimates of {source}, to which we added an assumed error of the model."
     if held_out := len(view.run.targets) - len(fitted):
         yield f"We held out {counted(held_out, 'further target')}."
 

@@ -20,8 +20,8 @@ from ...criticism.sensitivity import headlines_to_reweight
 from ...render.blocks import Cell, Text
 from ...stored.names import Names
 from ...stored.posterior import FEWEST_DRAWS, Headline, Posterior
-
-ENDS = ("median", "low", "high")
+from ...stored.stored_run import ENDS
+from ...stored.summary import as_judged
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,17 @@ class RunView(Posterior):
     @property
     def has_enough_draws(self) -> bool:
         return len(self.values) >= FEWEST_DRAWS
+
+    @property
+    def target_noun(self) -> str:
+        """What a target is called. Another model's estimate is never called a survey."""
+        return "figure" if "modelled" in self.run.targets else "survey"
+
+    @cached_property
+    def surveys(self) -> pd.DataFrame:
+        """The targets as they are judged, less any that are official estimates."""
+        targets = as_judged(self.run.targets)
+        return targets.loc[~targets["official"].astype(bool)] if "official" in targets else targets
 
     def fitted_to(self, noun: str) -> str:
         """What the run was fitted to, where `noun` is the word for a target."""

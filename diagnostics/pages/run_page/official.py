@@ -1,0 +1,158 @@
+"""The official estimates: ours beside them, and whether the advice changes if they are right."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ....core.names import priced, within_sentence
+from ....core.notices import note
+from ....core.words import brief_estimate, listed, number, rounded, shown_unit
+from ...criticism.official import differences_in, leading_rows, official_warnings
+from ...decision.advice import Decision, decisions_with_draws
+from ...decision.robustness import advised, cost_per_effect, leading_option
+from ...render.blocks import Block, Cell, Table, Text
+from ...render.panels import BLUE, ORANGE
+from ...render.strips import interval_strip, span_of
+from ...stored.stored_run import OFFICIAL_COLUMNS
+from .advice import chance_in_words, ratio_in_words
+from .view import RunView, joined, summary_in
+
+type Row = dict[Any, Any]
+
+FITTING_CODES = ("official.no_survey", "official.counted_twice")
+SHOWN_HERE = (*FITTING_CODES, "official.differs")
+"""The warnings that this module places, and that the list of caveats need not repeat."""
+
+
+def preface(view: RunView) -> Iterator[Block]:
+    """What comes before all else: that the official estimates are fitted, and whose population this is."""
+    record = view.run.record
+    yield from (view.paragraph(each) for each in record.notes if each.code in FITTING_CODES)
+    if record.place:
+        yield view.paragraph(note("official.population", place=record.place, source=record.sources.get("population")))
+
+
+def beside_ours(view: RunView) -> Iterator[Block]:
+    """The latest official estimate of each measure, with ours, and a warning if they differ enough to matter."""
+    if not (official := view.run.record.official):
+        return
+    table = leading_rows(view.run)
+    rows = [_row(view, row, official.source) for row in table.to_dict("records")]
+    data = table.loc[:, [*OFFICIAL_COLUMNS, "unit", "ratio", "differs"]]
+    yield Table("beside_official", "", rows, data)
+    yield from map(view.paragraph, official_warnings(view.run))
+
+
+def _row(view: RunView, row: Row, source: str) -> dict[str, Any]:
+    factor, unit = shown_unit(row["unit"])
+    ours = factor * summary_in(row)
+    theirs = factor * np.array([row["official"], row["official_low"], row["official_high"]])
+    middle, interval = brief_estimate(*ours, "number", view.effective)
+    printed = _as_printed(row, factor)
+    who = joined(", ", within_sentence(view.plain(row["group"])), _when(row), "" if unit == "number" else unit)
+    span = span_of([*ours, *theirs], from_zero=True)
+    return {
+        "Measure": Cell(view.plain(row["measure"]), who),
+        "Ours": Cell(middle, interval),
+        source: printed,
+        "Ours over theirs": Cell(rounded(row["ratio"], 2), warning=row["differs"]),
+        "Ours above, theirs below": interval_strip(
+            [(ours, BLUE), (theirs, ORANGE)], f"Ours {middle}, {source} {printed.text}", span, ends=False
+        ),
+    }
+
+
+def _as_printed(row: Row, factor: float) -> Cell:
+    low, high = (number(factor * row[f"official_{end}"]) for end in ("low", "high"))
+    if not row["is_limit"]:
+        return Cell(number(factor * row["official"]), f"{low} to {high}" if low else "")
+    is_above = row["unit"] == "proportion" and row["most"] == 1
+    return Cell(f"over {number(factor * row['least'])}" if is_above else f"under {number(factor * row['most'])}")
+
+
+def _when(row: Row) -> str:
+    """The publisher's year, with its timing."""
+    year = f"{row['year']:g}"
+    past_start = row["end"] - row["year"]
+    if row["start"] == row["end"]:
+        return {1.0: f"end of {year}", 0.5: f"mid-{year}"}.get(past_start, year)
+    return f"year to mid-{year}" if past_start == 0.5 else year
+
+
+def tables(view: RunView) -> Iterator[Block]:
+    """The run's `official.csv` and `indicators.csv`, for the workbook."""
+    units = "Shares are from 0 to 1, and rates are per person-year."
+    if (official := view.run.official) is not None:
+        caption = f"Ours are for the same people and time as the publisher's. {units}"
+        yield Table("official", "The official estimates, and ours", [], official, caption)
+    if (indicators := view.run.indicators) is not None:
+        caption = f"People are counted at the end of each year, and events over it. {units}"
+        yield Table("indicators", "Indicators by year and group", [], indicators, caption)
+
+
+def advice_if_right(view: RunView) -> Iterator[Block]:
+    """Whether the advice changes if the official estimates are right, and how that was found."""
+    if not (answers := list(_answers(view))):
+        return
+    assert view.run.record.official
+    yield Text(f"If {view.run.record.official.source} is right", "heading")
+    yield from (Text(answer, "plain" if holds else "warning") for answer, holds in answers)
+    if how := _how(view):
+        yield Text(how, "note")
+
+
+def advice_if_right_in_words(view: RunView) -> list[str]:
+    """The same in a line for each decision, as the terminal shows it."""
+    official = view.run.record.official
+    return [f"If {official.source} is right: {answer}" for answer, _ in _answers(view)] if official else []
+
+
+def _answers(view: RunView) -> Iterator[tuple[str, bool]]:
+    """For each decision, the answer in words, and whether it is that the advice holds."""
+    official = view.run.record.official
+    decisions = list(decisions_with_draws(view))
+    if not (official and official.how and decisions):
+        return
+    if not view.run.if_official:
+        yield view.say(note("official.unsettled")), False
+        return
+    other = RunView(view.run.if_official, willingness_to_pay=view.willingness_to_pay)
+    supposed = {each.name: each for each in decisions_with_draws(other)}
+    for ours in decisions:
+        answer, holds = view.say(note("official.unsettled")), False
+        if ours.name in supposed:
+            answer, holds = _answer(view, ours, other, supposed[ours.name])
+        yield (f"{ours.label}. {answer}" if len(decisions) > 1 else answer), holds
+
+
+def _answer(view: RunView, ours: Decision, other: RunView, supposed: Decision) -> tuple[str, bool]:
+    before = advised(ours, view.effective, view.willingness_to_pay)
+    after = advised(supposed, other.effective, view.willingness_to_pay)
+    best = listed([supposed.titles[at] for at in after.best]) or "to fund none"
+    chance = chance_in_words(other, after.chance_best) if np.isfinite(after.chance_best) else ""
+    is_same = after.best == before.best
+    verdict = note("official.advice", is_same=is_same, is_clear=after.is_clear, best=best, chance=chance)
+    sentences = [view.say(verdict)]
+    if (at := leading_option(ours, before)) is not None:
+        now = _value_for_money(supposed, at, other.effective)
+        by_ours = _value_for_money(ours, at, view.effective)
+        sentences.append(f"{ours.titles[at]} then {now}; by our estimates it {by_ours}.")
+    return " ".join(sentences), is_same and after.is_clear
+
+
+def _value_for_money(decision: Decision, at: int, effective: float) -> str:
+    effect, cost = (means[at] for means in decision.choice.means)
+    if effect <= 0:
+        return "does no good"
+    if cost <= 0:
+        return "saves money"
+    return f"costs {priced(ratio_in_words(*cost_per_effect(decision, at, effective)), decision.price_unit)}"
+
+
+def _how(view: RunView) -> str:
+    official = view.run.record.official
+    if not (official and view.run.if_official):
+        return ""
+    left = differences_in(leading_rows(view.run), "_if_right")
+    return view.say(note("official.how", how=official.how, ess=official.ess, differences=left))

@@ -1,0 +1,16 @@
+"""How a built-in model gives the yearly figures that a run tabulates in `indicators.csv`."""
+
+from collections.abc import Iterable
+from typing import Protocol, runtime_checkable
+
+from .model import Draws
+from .results import Trajectory
+
+
+@runtime_checkable
+class HasIndicators(Protocol):
+    """A model with figures for more groups than a run could store draws of."""
+
+    def indicators(self, draws: Draws) -> Iterable[Trajectory]:
+        """Each measure by `group` and `year`. A run keeps only their medians and intervals."""
+        ...
