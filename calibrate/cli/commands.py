@@ -19,7 +19,7 @@ from ... import calibrate
 from ...core.notices import note
 from ..runtime.progress import Progress
 from . import flags
-from .spelling import print_notices
+from .spelling import NoticePrinter, print_notices
 
 if TYPE_CHECKING:
     from ..runs.run import Run
@@ -57,10 +57,11 @@ def list_studies(all: Annotated[bool, typer.Option("--all", help="List every cou
 
 
 def init(
-    study: flags.StudyArgument, folder: Annotated[Path, typer.Argument(help="The new folder.", metavar="DIR")]
+    study: Annotated[str, typer.Argument(help="A name from `prepcal list`, a folder or a .PJNZ.", metavar="STUDY")],
+    folder: Annotated[Path, typer.Argument(help="The new folder.", metavar="DIR")],
 ) -> None:
-    """Copy a study or a template into a folder, to edit."""
-    path = calibrate.init(study, folder)
+    """Copy a study or a template into a folder, or make a study from a Spectrum file."""
+    path = calibrate.init(study, folder, progress=NoticePrinter())
     print(f"Wrote {path}. Edit its files, then run: prepcal check {path}")
 
 
@@ -136,7 +137,7 @@ def fit(
 
 @flags.with_selection
 def data(
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV or Excel file.", metavar="FILE")],
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV, Excel or Spectrum file.", metavar="FILE")],
     select: Any = None,
 ) -> None:
     """Print a surveillance file's rows as targets.

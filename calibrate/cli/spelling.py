@@ -5,6 +5,7 @@ from typing import Any, TextIO
 
 from ...core.notices import Notice
 from ...core.wording import CommandLine, Glossary, sentence
+from ..runtime.progress import Event, Observer
 
 # Where the terminal's name is not Python's.
 _COMMANDS = {"list_studies": "list"}
@@ -17,6 +18,14 @@ def print_notices(notices: Iterable[Notice], glossary: Glossary | None = None, f
     for notice in notices:
         if notice.severity != "failure":
             print(f"{notice.severity.capitalize()}: {sentence(notice, glossary)}", file=file)
+
+
+class NoticePrinter(Observer):
+    """Prints a verb's notices as they come, and nothing of its progress."""
+
+    def notify(self, event: Event) -> None:
+        if event.kind == "notice" and event.notice:
+            print_notices([event.notice])
 
 
 class Flags(CommandLine):
