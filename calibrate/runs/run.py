@@ -48,6 +48,8 @@ class Run(StoredRun):
         info: The contents of `run.json`: the verdict, the method and the provenance.
         record: The same with attributes for keys, and a `Notice` for each failure and note.
         converged: Whether the draws passed every check. If not, do not use the run's numbers.
+        indicators: The rows of `indicators.csv`, or None if the model gives none.
+        official: The rows of `official.csv`, or None if the study has no official estimates.
         path: The run's folder.
     """
 
