@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from typing import Protocol, runtime_checkable
 
 from .model import Draws
-from .results import Trajectory
+from .results import Result
 
 
 @runtime_checkable
 class HasIndicators(Protocol):
     """A model with figures for more groups than a run could store draws of."""
 
-    def indicators(self, draws: Draws) -> Iterable[Trajectory]:
+    def indicators(self, draws: Draws) -> Iterable[Result]:
         """Each measure by `group` and `year`. A run keeps only their medians and intervals."""
         ...
