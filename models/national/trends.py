@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import Draws, Outcome, Parameters, Query, Result, Tensor, Trajectory
+from .groups import KEY_GROUPS
+from .measures import PREGNANT
 
 
 class _Trend(NamedTuple):
@@ -16,8 +18,8 @@ class _Trend(NamedTuple):
 
 _SEXES_AT_15_PLUS = ("women_15_plus", "men_15_plus")
 _TRENDS = {
-    "prevalence": _Trend("HIV prevalence", "proportion", ("adults", "women", "men", "agyw", "fsw", "clients")),
-    "incidence": _Trend("HIV incidence", "per person-year", ("adults", "women", "men", "agyw", "fsw")),
+    "prevalence": _Trend("HIV prevalence", "proportion", ("adults", "women", "men", "agyw", *KEY_GROUPS, PREGNANT)),
+    "incidence": _Trend("HIV incidence", "per person-year", ("adults", "women", "men", "agyw", "fsw", "msm")),
     "art_coverage": _Trend("People with HIV who are on ART", "proportion", _SEXES_AT_15_PLUS),
     "viral_suppression": _Trend("People with HIV whose virus is suppressed", "proportion", ("women", "men")),
     "on_art": _Trend("People on ART", "people", _SEXES_AT_15_PLUS),
@@ -28,6 +30,7 @@ _TRENDS = {
 # The trends whose first group is also an outcome, with its unit and the factor that gives that.
 _ADULT_OUTCOMES = {"prevalence": ("percent", 100), "incidence": ("per 100 person-years", 100), "plhiv": ("people", 1)}
 _OUTCOME_YEARS = (2025, 2030, 2040)
+_PRESENT = (2010, 2030)
 
 
 def trends(
@@ -52,4 +55,4 @@ def trends(
                 {"start_of": _OUTCOME_YEARS},
                 headline=None if is_count else {"start_of": _OUTCOME_YEARS[:1]},
             )
-        yield Trajectory(name, trend.label, trend.unit, block, {"group": trend.groups, "year": years})
+        yield Trajectory(name, trend.label, trend.unit, block, {"group": trend.groups, "year": years}, present=_PRESENT)
