@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 type Arrays = Mapping[str, np.ndarray]
 
 # Draws are solved so many at a time, which bounds the memory whatever the number of programmes.
-_BATCH = 400
+BATCH = 400
 # However many are wanted on ART, the rate of starting is at most so many times its own. One step can follow that.
 _MOST_STARTS = 2.0
 _MOST_BYTES_KEPT = 100_000_000
@@ -94,7 +94,7 @@ def project(model: "National", draws: Draws, programmes: Sequence[Sequence[Offer
     key = _all_that_is_solved(model, draws, programmes, dates)
     found = _kept.pop(key, None)
     if found is None:
-        batches = np.array_split(np.arange(len(draws)), ceil(len(draws) / _BATCH))
+        batches = np.array_split(np.arange(len(draws)), ceil(len(draws) / BATCH))
         courses = [list(Projection(model, draws.take(batch), dates).courses(programmes)) for batch in batches]
         uncut, baseline, *others = map(Course.joined, zip(*courses, strict=True))
         found = Futures(dates, uncut, baseline, others)
@@ -157,13 +157,13 @@ class Projection:
     def __init__(self, model: "National", draws: Draws, dates: np.ndarray) -> None:
         self._model = model
         self._draws = draws
-        self._dates = dates
+        self.dates = dates
         self._efficacy = efficacies(draws)
-        country = _Country(_digest(model.inputs), model)
-        self._graph = Reused(_step_in, (country,))
+        self.country = Country(_digest(model.inputs), model)
+        self._graph = Reused(_step_in, (self.country,))
         self._idle = {name: np.zeros((len(draws), *shape)) for name, shape in _UNUSED.items()}
 
-        state = draws.evaluate(Reused(_first_state, (country,)))
+        state = draws.evaluate(Reused(_first_state, (self.country,)))
         for time, years in self._steps_between(model.period[0], dates[0]):
             state = self._step(state, time, years)
         self._first = _compartments(state)
@@ -172,24 +172,26 @@ class Projection:
             for time, years in self._steps_between(*span):
                 state = self._step(state, time, years)
                 terms.append({name: state[name] / years for name in BALANCING_TERMS})
-        self.baseline = self.world()
+        self.baseline = self._world()
 
     def courses(self, programmes: Sequence[Sequence[Offer]]) -> Iterator[Course]:
         """The course as fitted, that with the model's cuts, and that with the cuts and each programme."""
-        cuts = self._model.cuts
         yield self.course(self.baseline)
-        for offers in ((), *programmes):
-            world = self.world(offers, (), self.baseline)
-            yield self.course(self.world(offers, cuts, world) if cuts else world)
+        yield from (self.course(self.world_with(offers)) for offers in ((), *programmes))
 
-    def world(
+    def world_with(self, offers: Sequence[Offer]) -> list[Stretch]:
+        """The world with these offers, and with the model's cuts."""
+        uncut = self._world(offers, (), self.baseline)
+        return self._world(offers, self._model.cuts, uncut) if self._model.cuts else uncut
+
+    def _world(
         self, offers: Sequence[Offer] = (), cuts: Sequence[Cut] = (), otherwise: Sequence[Stretch] = ()
     ) -> list[Stretch]:
         """A world with these offers and cuts. `otherwise` is that world without the cuts, or else the baseline."""
         beginnings = (cut.start for cut in cuts if cut.change) if cuts else (offer.start for offer in offers)
-        same = int(np.searchsorted(self._dates, min(beginnings, default=self._dates[-1]))) if otherwise else 0
+        same = int(np.searchsorted(self.dates, min(beginnings, default=self.dates[-1]))) if otherwise else 0
         world = list(otherwise[:same])
-        for at in range(same, len(self._dates) - 1):
+        for at in range(same, len(self.dates) - 1):
             state = _compartments(world[-1].steps[-1]) if world else self._first
             world.append(self._stretch(at, state, offers, cuts, otherwise[at] if otherwise else None))
         return world
@@ -197,10 +199,10 @@ class Projection:
     def _stretch(
         self, at: int, first: Arrays, offers: Sequence[Offer], cuts: Sequence[Cut], otherwise: Stretch | None
     ) -> Stretch:
-        start, end = self._dates[at : at + 2]
+        start, end = self.dates[at : at + 2]
         inputs: dict[str, Any] = {"keeps_balance": 1.0, "transmission": level_at(cuts, "transmission", start)}
         art = level_at(cuts, "art", start)
-        art_before = level_at(cuts, "art", self._dates[at - 1]) if at else 1.0
+        art_before = level_at(cuts, "art", self.dates[at - 1]) if at else 1.0
         starts = art * level_at(cuts, "art_starts", start)
 
         state = first
@@ -228,7 +230,7 @@ class Projection:
         """A world's totals."""
         totals = []
         served = [Served(*np.empty((3, len(self._draws), 0)))]
-        for stretch, (start, end) in zip(world, pairwise(self._dates), strict=True):
+        for stretch, (start, end) in zip(world, pairwise(self.dates), strict=True):
             uninfected = stretch.total("years_uninfected")
             to_infants = self._model.strata.to_infants((start + end) / 2)
             if stretch.uptake:
@@ -277,18 +279,18 @@ _UNUSED = {
 
 
 @dataclass(frozen=True)
-class _Country:
+class Country:
     """A model, which stands for any other with the same series. One graph serves them all."""
 
     digest: bytes
     model: "National" = field(compare=False)
 
 
-def _first_state(p: Parameters, country: _Country) -> Mapping[str, Tensor]:
+def _first_state(p: Parameters, country: Country) -> Mapping[str, Tensor]:
     return country.model.initial(p)
 
 
-def _step_in(p: Parameters, country: _Country, **given: Tensor) -> dict[str, Tensor]:
+def _step_in(p: Parameters, country: Country, **given: Tensor) -> dict[str, Tensor]:
     return one_step(p, country.model.inputs, given)
 
 

@@ -126,8 +126,8 @@ class Strata:
         members = []
         figures = []
         for here, shares in self._areas(lines):
-            reached = np.array([_strata_of(lines[at].group) for at in here]).reshape(len(here), -1)
-            ranks = np.array([_rank(lines[at]) for at in here])[:, None]
+            reached = np.array([strata_of(lines[at].group) for at in here]).reshape(len(here), -1)
+            ranks = np.array([rank(lines[at]) for at in here])[:, None]
             reached &= ranks == np.where(reached, ranks, np.inf).min(axis=0)
             patterns, pattern_of = np.unique(reached.T, axis=0, return_inverse=True)
             within = np.array([size * shares.size, risk * shares.risk, to_infants * shares.risk])
@@ -181,7 +181,7 @@ class Strata:
         return np.array([pregnant, breastfeeding, 1 - pregnant - breastfeeding])
 
 
-def _strata_of(group: str) -> np.ndarray:
+def strata_of(group: str) -> np.ndarray:
     """Whether each stratum is in a group. Key groups are not among those with non-regular partners."""
     strata = np.zeros(_STRATA, dtype=bool)
     if group in MOTHERS:
@@ -193,7 +193,7 @@ def _strata_of(group: str) -> np.ndarray:
     return strata
 
 
-def _rank(line: Line) -> int:
+def rank(line: Line) -> int:
     """Lower for a narrower kind of line: key groups, mothers, non-regular partners, ages; and a place before none."""
     kinds = (line.group in KEY_GROUPS, line.group in MOTHERS, line.group.endswith(NON_REGULAR), True)
     return 2 * kinds.index(True) + (line.place is None)
