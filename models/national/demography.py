@@ -33,9 +33,10 @@ class Population:
         _check_figures(series, needed=self._closed + self._oldest[:1])
 
     def adults(self, t: Tensor) -> Tensor:
-        """The number of people, by sex and age."""
+        """The number of people, by sex and age: an array at a number, and a tensor at a tensor."""
         oldest = self._series(t, age=self._oldest).sum(axis=1)
-        thousands: Tensor = pt.concatenate([self._series(t, age=self._closed), oldest[:, None]], axis=1)
+        join = np.concatenate if isinstance(oldest, np.ndarray) else pt.concatenate
+        thousands: Tensor = join([self._series(t, age=self._closed), oldest[:, None]], axis=1)
         return 1000 * thousands
 
     def children(self, t: Tensor) -> Tensor:
