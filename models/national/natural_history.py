@@ -32,7 +32,7 @@ STAGE_OFF_ART = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
 """Assumed: where those are who turn 15 with HIV and without ART."""
 
 # Spectrum's multiplier of mortality after the first year of ART, from its 2024 demonstration file for Malawi.
-_TREATED_MORTALITY_TREND = {2004: 2.03, 2012: 1.05, 2022: 0.9}
+TREATED_MORTALITY_TREND = {2004: 2.03, 2012: 1.05, 2022: 0.9}
 _MERGED = (slice(0, 1), slice(1, 2), slice(2, 4), slice(4, 5), slice(5, 7))
 _ONE_STAGE_HEALTHIER = np.eye(len(STAGES))[:, [0, *range(len(STAGES) - 1)]]
 _AGE_GROUP = np.minimum((FIRST_AGES - 15) // 10, 3)
@@ -88,7 +88,7 @@ class NaturalHistory:
 
     def mortality_on_art(self, p: Parameters, t: Tensor, began_in: Tensor) -> Tensor:
         """The rate of death from HIV after the first year of ART, by risk group and age."""
-        trend = interpolate(t, list(_TREATED_MORTALITY_TREND), np.array(list(_TREATED_MORTALITY_TREND.values())))
+        trend = interpolate(t, list(TREATED_MORTALITY_TREND), np.array(list(TREATED_MORTALITY_TREND.values())))
         return (trend * p.art_mortality * (began_in[:, :, None] * self._later_mortality).sum(axis=0))[SEX_OF]
 
 
