@@ -14,21 +14,21 @@ from .treatment import unsuppressed_on_art
 
 PREGNANT = "pregnant_women"
 
-_TALLIES = ("people", "uninfected", "infected", "treated", "suppressed", "infections", "deaths")
+TALLIES = ("people", "uninfected", "infected", "treated", "suppressed", "infections", "deaths")
 # A tally's row has three parts: each sex by age, the key groups, and pregnant women.
 _PARTS = 3
 _COLUMNS = len(SEXES) * BANDS + len(KEY_GROUPS) + 1
 
-_RATIOS = {
+RATIOS = {
     "prevalence": ("infected", "people"),
     "incidence": ("infections", "uninfected"),
     "art_coverage": ("treated", "infected"),
     "viral_suppression": ("suppressed", "infected"),
     "population_share": ("people", "people"),
 }
-_NUMBERS = {"on_art": "treated", "plhiv": "infected", "population": "people"}
-_EVENTS = {"new_infections": "infections", "aids_deaths": "deaths"}
-_NUMERATORS = {name: numerator for name, (numerator, _) in _RATIOS.items()} | _NUMBERS | _EVENTS
+NUMBERS = {"on_art": "treated", "plhiv": "infected", "population": "people"}
+EVENTS = {"new_infections": "infections", "aids_deaths": "deaths"}
+_NUMERATORS = {name: numerator for name, (numerator, _) in RATIOS.items()} | NUMBERS | EVENTS
 
 MEASURES = {
     "prevalence": Measure("proportion", (*GROUPS, PREGNANT)),
@@ -36,8 +36,8 @@ MEASURES = {
     "art_coverage": Measure("proportion", tuple(GROUPS)),
     "viral_suppression": Measure("proportion", tuple(GROUPS)),
     "population_share": Measure("proportion", KEY_GROUPS),
-    **{name: Measure("count", tuple(GROUPS), is_events=False) for name in _NUMBERS},
-    **{name: Measure("count", tuple(GROUPS), is_events=True) for name in _EVENTS},
+    **{name: Measure("count", tuple(GROUPS), is_events=False) for name in NUMBERS},
+    **{name: Measure("count", tuple(GROUPS), is_events=True) for name in EVENTS},
 }
 
 
@@ -51,7 +51,7 @@ def tallies(p: Parameters, t: Tensor, y: Named, inputs: Inputs, over_spans: bool
     births, with_hiv = births_by_status(p, inputs.fertility.births(t), y.uninfected, y.untreated, y.treated)
     pregnant = {"people": births, "infected": with_hiv}
     found = {}
-    for name, each in zip(_TALLIES, cells, strict=True):
+    for name, each in zip(TALLIES, cells, strict=True):
         found[f"{name} by age"] = by_sex(each)
         found[f"{name} in key groups"] = each[KEY_ROWS].sum(axis=1)
         found[f"{name} in pregnancy"] = pregnant.get(name, pt.zeros(()))
@@ -60,7 +60,13 @@ def tallies(p: Parameters, t: Tensor, y: Named, inputs: Inputs, over_spans: bool
     return found
 
 
-def _columns(group: str) -> np.ndarray:
+def tally_rows(solved: dict[str, Tensor], times: int) -> Tensor:
+    """What the solver made of `tallies`, by time, tally and entry of its row."""
+    table: Tensor = pt.concatenate([part.reshape((times, -1)) for part in solved.values()], axis=1)
+    return table.reshape((times, len(solved) // _PARTS, _COLUMNS))
+
+
+def columns_of(group: str) -> np.ndarray:
     """1 for each entry of a tally's row that the group adds up."""
     by_age = GROUPS[group][OTHER_ROWS] if group in GROUPS else np.zeros((len(SEXES), BANDS))
     return np.r_[by_age.ravel(), [group == name for name in (*KEY_GROUPS, PREGNANT)]]
@@ -82,23 +88,22 @@ def answer(queries: Sequence[Query], solve: Callable[[np.ndarray, bool], dict[st
     times = np.union1d(starts, ends)
     is_span = ends > starts
     solved = solve(times, bool(is_span.any()))
-    table: Tensor = pt.concatenate([part.reshape((len(times), -1)) for part in solved.values()], axis=1)
     rows_per_time = len(solved) // _PARTS
-    rows = table.reshape((len(times) * rows_per_time, _COLUMNS))
+    rows = tally_rows(solved, len(times)).reshape((len(times) * rows_per_time, _COLUMNS))
 
     def total(names: Sequence[str], groups: Sequence[str]) -> Tensor:
         """For each query, one tally of one group."""
-        tally = np.array([_TALLIES.index(name) for name in names]) + len(_TALLIES) * is_span
+        tally = np.array([TALLIES.index(name) for name in names]) + len(TALLIES) * is_span
         picked = rows[rows_per_time * np.searchsorted(times, ends) + tally]
         if is_span.any():
             picked -= is_span[:, None] * rows[rows_per_time * np.searchsorted(times, starts) + tally]
-        return (picked * np.array([_columns(group) for group in groups])).sum(axis=1)
+        return (picked * np.array([columns_of(group) for group in groups])).sum(axis=1)
 
     measures = [query.measure for query in queries]
-    is_ratio = np.isin(measures, list(_RATIOS))
-    is_averaged = is_span & np.isin(measures, list(_NUMBERS))
+    is_ratio = np.isin(measures, list(RATIOS))
+    is_averaged = is_span & np.isin(measures, list(NUMBERS))
     # What is not a ratio has a stand-in here, which is multiplied by 0.
-    of_denominators = [_RATIOS[name][1] if name in _RATIOS else "uninfected" for name in measures]
+    of_denominators = [RATIOS[name][1] if name in RATIOS else "uninfected" for name in measures]
     denominators = total(of_denominators, [_among(query) for query in queries])
     numerators = total([_NUMERATORS[name] for name in measures], [query.group for query in queries])
     years = np.where(is_averaged, ends - starts, 1)
