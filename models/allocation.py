@@ -62,10 +62,11 @@ class Ledger(NamedTuple):
 
 
 class Effects(NamedTuple):
-    """What a plan averts and costs, by draw. `cost` and the `savings` on treatment are discounted, as DALYs are."""
+    """What a plan averts and costs, by draw. `cost` is its `cash` discounted, as are DALYs and `savings` on ART."""
 
     dalys: np.ndarray
     infections: np.ndarray
+    cash: np.ndarray
     cost: np.ndarray
     savings: np.ndarray
 
@@ -87,7 +88,7 @@ class Market(Protocol):
         ...
 
     def outreach(self, coverage: float) -> np.ndarray:
-        """By line and year, the cash beyond `rates` that reaches this share of its pool. It must be convex."""
+        """By line and year, the cash beyond `rates` that reaches this share of its pool."""
         ...
 
     def ledger(self, people: np.ndarray) -> Ledger:
@@ -112,7 +113,7 @@ class Allocates(Protocol):
     """A model that offers `allocate`.
 
     Its table `programmes` has the columns `programme`, `product`, `group`, `place`, `years`, `people` and `price`. Its
-    outcomes include `dalys_averted`, `infections_averted` and `cash`, each on the one dimension `programme`.
+    outcomes include `dalys_averted`, `infections_averted` and `total_cash`, each on the one dimension `programme`.
     """
 
     def usual_offers(self) -> Iterable[OnOffer]:

@@ -52,7 +52,8 @@ class Stall:
 
     def effects(self, people, rows):
         dalys, infections = (self.averted(people, rows, goal)[0] for goal in ("dalys", "infections"))
-        return Effects(dalys, infections, np.full(len(dalys), self.ledger(people).cash.sum()), 300 * infections)
+        cash = np.full(len(dalys), self.ledger(people).cash.sum())
+        return Effects(dalys, infections, cash, cash, 300 * infections)
 
     def gradient(self, people, rows, goal):
         slopes = self.stopped[rows] * self.weights[goal] * self.averted(people, rows, goal)[1][:, None]
@@ -94,7 +95,7 @@ class Buying(Model):
             for row in rows:
                 people[list(prices).index(Line(row["product"], row["group"])), int(row["years"]) - 2025] = row["people"]
             found[name] = Stall(draws, range(10), prices).effects(people, np.arange(len(draws)))
-        for name, part in (("infections_averted", "infections"), ("dalys_averted", "dalys"), ("cash", "cost")):
+        for name, part in (("infections_averted", "infections"), ("dalys_averted", "dalys"), ("total_cash", "cash")):
             values = np.stack([getattr(effects, part) for effects in found.values()], axis=1)
             yield Outcome(name, name, "number", values, {"programme": list(found)}, headline={})
 """

@@ -29,7 +29,6 @@ _FIRST_MONEY = 1e-3
 class _Tried(NamedTuple):
     plan: Plan
     effects: Effects
-    cash: float
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Appraisal:
     budget: float
     plan: Plan
     people: np.ndarray
+    ledger: Ledger
     totals: ByGoal
     _tried: dict[float, _Tried] = field(default_factory=dict)
 
@@ -54,10 +54,6 @@ class Appraisal:
     @property
     def lines(self) -> list[Line]:
         return self.optimiser.limits.offers.lines
-
-    @cached_property
-    def ledger(self) -> Ledger:
-        return self.market.ledger(self.people)
 
     @cached_property
     def held_out(self) -> np.ndarray:
@@ -102,13 +98,12 @@ class Appraisal:
         """By judged draw, what the best use of a little more money averts for each dollar."""
         limits = self.optimiser.limits
         more = limits.best(self.plan.gains, (1 + _FURTHER_MONEY) * self.budget, low=self.plan.people).people
-        now = self._try(self.budget)
-        extra_cash = self.market.ledger(more).cash.sum() - now.cash
+        before = self._try(self.budget).effects
+        after = self.market.effects(more, self.judged)
+        extra_cash = np.mean(after.cash - before.cash)
         if extra_cash < _FIRST_MONEY * self.budget:
             return np.zeros(len(self.judged))
-        return (
-            getattr(self.market.effects(more, self.judged), self.goal) - getattr(now.effects, self.goal)
-        ) / extra_cash
+        return (getattr(after, self.goal) - getattr(before, self.goal)) / extra_cash
 
     def shares(self, *by: str) -> list[Share]:
         """The funded lines, added up by these of their fields, with the most cash first."""
@@ -151,27 +146,26 @@ class Appraisal:
             if budget != self.budget:
                 nearest = min([self.budget, *self._tried], key=lambda other: abs(np.log(other / budget)))
                 plan = self.optimiser.best(budget, self._try(nearest).plan, _ROUGH_TOLERANCE)
-            cash = self.market.ledger(plan.people).cash.sum()
-            self._tried[budget] = _Tried(plan, self.market.effects(plan.people, self.judged), cash)
+            self._tried[budget] = _Tried(plan, self.market.effects(plan.people, self.judged))
         return self._tried[budget]
 
     def _at_margin(self, budget: float) -> tuple[float, float]:
         """The DALYs that the last discounted dollar of a budget averts, and the dollars that it saves."""
-        plan, effects, cash = self._try(budget)
+        plan, effects = self._try(budget)
         effect = getattr(effects, self.goal).mean()
         if plan.marginal <= 0 or effect <= 0:
             return 0.0, 0.0
-        share = plan.marginal / effect * cash / effects.cost.mean()
+        share = plan.marginal / effect * effects.cash.mean() / effects.cost.mean()
         return share * effects.dalys.mean(), share * effects.savings.mean()
 
     def other_budgets(self) -> list[OtherBudget]:
         """The best plans within a quarter to four times the budget, but for those that cannot meet the floors."""
         found = []
         for times in (1.0, *(times for times in _OTHER_BUDGETS if self._can_meet_floors(times * self.budget))):
-            plan, effects, cash = self._try(times * self.budget)
+            plan, effects = self._try(times * self.budget)
             averted: ByGoal = {goal: getattr(effects, goal) for goal in GOALS}
             dalys, savings = self._at_margin(times * self.budget)
-            summary = self.whole() if times == 1 else Averted(cash=cash, **_estimates(averted))
+            summary = self.whole() if times == 1 else Averted(cash=effects.cash.mean(), **_estimates(averted))
             found.append(
                 OtherBudget(
                     **summary.model_dump(),

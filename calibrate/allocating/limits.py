@@ -44,7 +44,7 @@ class Limits:
         widths = market.sizes[first_of_pool, :, None] * np.diff(_COVERAGES)
         outreach = np.stack([market.outreach(coverage)[first_of_pool] for coverage in _COVERAGES], axis=-1)
         step_costs = np.divide(np.diff(outreach), widths, out=np.zeros(widths.shape), where=widths > 0)
-        self._matrix, self._bounds_of_rows = self._constraints(step_costs)
+        self._matrix, self._bounds_of_rows = self._constraints(np.maximum.accumulate(step_costs, axis=-1))
         self._upper = np.concatenate([self.most.ravel(), np.full(lines * years, np.inf), widths.ravel(), [0, 0]])
 
         # Most lines are never worth funding, and are left out until a solution's prices say otherwise.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.notices import fault
-from ...models.allocation import Goal, Market
+from ...models.allocation import Goal, Ledger, Market
 from ..runtime.progress import stop_if_observer_cancelled
 from .limits import Limits
 
@@ -68,19 +68,21 @@ class Optimiser:
             people = better
         raise InputError(fault("allocate.did_not_settle", rounds=_MOST_ROUNDS))
 
-    def in_whole_people(self, plan: Plan, budget: float) -> np.ndarray:
-        """The plan in whole people, trimmed until the model's own ledger is within every year's cash and doses."""
+    def in_whole_people(self, plan: Plan, budget: float) -> tuple[np.ndarray, Ledger]:
+        """The plan in whole people and its ledger, trimmed until that is within every year's cash and doses."""
         limits = self.limits
         people = plan.people
         spare_cash = 0.0
         spare_doses = 0.0
         for _ in range(_MOST_TRIMS):
             whole = self._rounded(people)
+            if not whole.any():
+                raise InputError(fault("allocate.nothing_to_buy", budget=budget))
             ledger = self.market.ledger(whole)
             cash_over = ledger.cash.sum(axis=0).max() - budget
             doses_over = ledger.doses.sum(axis=0).max() - limits.supply
             if cash_over <= 0 and doses_over <= 0:
-                return whole
+                return whole, ledger
             spare_cash = 2 * spare_cash + max(cash_over, 0)
             spare_doses = 2 * spare_doses + max(doses_over, 0)
             people = limits.best(plan.gains, budget - spare_cash, high=plan.people, held_back=spare_doses).people

@@ -119,16 +119,14 @@ def allocate(
                 raise InputError(fault("allocate.too_few_draws", needed=FEWEST_DRAWS, draws=count))
             optimiser = optimiser_on(sample.chains.values, 0.5)
             plan = optimiser.best(budget)
-            people = optimiser.in_whole_people(plan, budget)
-            if not people.any():
-                raise InputError(fault("allocate.nothing_to_buy", budget=budget, supply=doses))
+            people, ledger = optimiser.in_whole_people(plan, budget)
             programme = _programme(on_offer, span, people, optimiser.market.rows_needed(people))
             change = changed_study(parent, old, set=set, programmes=programme)
 
         def with_allocation(stored: StoredRun) -> StoredRun:
             with watch.phase("allocate", note("allocate.appraising")):
                 totals = {each: by_draw(_outcome(stored, f"{each}_averted"))[:, 0] for each in GOALS}
-                appraisal = Appraisal(optimiser, budget, plan, people, totals)
+                appraisal = Appraisal(optimiser, budget, plan, people, ledger, totals)
                 official = _official_values(parent, priced)
                 allocation = _allocation(
                     appraisal,
@@ -189,9 +187,9 @@ def _rivals(parent: Run, priced: Change, study: Study, values: np.ndarray, goal:
     else:
         flat = values.reshape(1, -1, values.shape[-1])
         nodes = result_nodes(study, flat[:, _spread(flat.shape[1], _DRAWS_FOR_RIVALS)], only_what_ifs=True)
-    if "outcomes/cash" not in nodes:
+    if "outcomes/total_cash" not in nodes:
         return
-    cash = nodes["outcomes/cash"]["cash"]
+    cash = nodes["outcomes/total_cash"]["total_cash"]
     averted = {each: by_draw(nodes[f"outcomes/{each}_averted"][f"{each}_averted"]) for each in GOALS}
     for at, name in enumerate(cash["programme"].values.tolist()):
         yield rival(name, by_draw(cash)[:, at].mean(), {each: averted[each][:, at] for each in GOALS}, goal)

@@ -18,8 +18,8 @@ _GREY = RGBColor(0x50, 0x5A, 0x66)
 _ALARM = RGBColor(0xA3, 0x3C, 0x00)
 _PAGE = (210, 297)
 _MARGIN = 18
-_SMALL = Pt(8.5)
-_PICTURE = Mm(75)
+_SMALL = Pt(8)
+_PICTURE = Mm(70)
 _LONGEST_PROPERTY = 255
 
 
@@ -89,27 +89,28 @@ def _add(document: Any, block: Block, study: str) -> None:
 
 def _add_table(document: Any, block: Table) -> None:
     headings = [heading for heading, cell in block.rows[0].items() if not isinstance(cell, Strip)]
-    table = document.add_table(0, len(headings), "Light List")
+    table = document.add_table(0, len(headings), "Table Grid")
     # The first column holds names, and so is twice as wide.
     share = (_PAGE[0] - 2 * _MARGIN) / (len(headings) + 1)
     for at, column in enumerate(table.columns):
         column.width = Mm(share if at else 2 * share)
     table.autofit = False
     for cell, heading in zip(table.add_row().cells, headings, strict=True):
-        cell.paragraphs[0].add_run(printable(heading)).font.color.rgb = RGBColor(0xFF, 0xFF, 0xFF)
+        _write(cell.paragraphs[0], heading).bold = True
     under = ""
     for row in block.rows:
         first, *others = _cells(row, headings)
         if first.under != under and (under := first.under):
             cells = table.add_row().cells
-            _write(cells[0].merge(cells[-1]).paragraphs[0], under)
+            _write(cells[0].merge(cells[-1]).paragraphs[0], under).bold = True
         for cell, content in zip(table.add_row().cells, [first, *others], strict=True):
             paragraph = cell.paragraphs[0]
             paragraph.paragraph_format.space_after = Pt(1)
-            _write(paragraph, content.text, is_warning=content.warning).bold = False
+            _write(paragraph, content.text, is_warning=content.warning)
             if content.detail:
-                _write(paragraph, f"\n{content.detail}", is_small=True).bold = False
-    _write(document.add_paragraph(), block.caption, is_small=True)
+                _write(paragraph, f"\n{content.detail}", is_small=True)
+    if block.caption:
+        _write(document.add_paragraph(), block.caption, is_small=True)
 
 
 def _cells(row: Mapping[str, Any], headings: Iterable[str]) -> list[Cell]:
