@@ -29,6 +29,10 @@ LikelihoodFlag = Annotated[
     Literal["interval", "window"] | None,
     Option(help="interval weighs each survey by its error; window keeps what LHS filtering would keep."),
 ]
+OfficialFlag = Annotated[
+    Literal["shown", "fitted"] | None,
+    Option(help="shown sets the study's official estimates beside ours; fitted fits them too, as a model's."),
+]
 MethodFlag = Annotated[
     Literal["nuts", "importance", "smc", "auto"] | None,
     Option(help="All give one posterior; auto picks the quickest. By default the study's, and else nuts."),

@@ -27,6 +27,7 @@ from ...diagnostics.pages.run_page.changes import (
     scenario_in_words,
 )
 from ...diagnostics.pages.run_page.meanings import meanings_in_words
+from ...diagnostics.pages.run_page.official import advice_if_right_in_words
 from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.render.blocks import Cell
 from ...diagnostics.render.page import populations_agree, run_banner
@@ -201,13 +202,16 @@ def _targets_table(targets: pd.DataFrame, names: Names, prefix: str, effective: 
         remarks = [unit]
         if not target["weight"]:
             remarks.append("not fitted")
+        if target.get("modelled"):
+            remarks.append("a model's estimate")
         if not target["reachable"]:
             remarks.append("OUT OF REACH")
         if "acceptance" in target and target["weight"]:
             remarks.append(f"window accepts {share_accepted(target['acceptance'], samples)}")
         return [names.target(target["target"]), survey, model, "; ".join(remarks)]
 
-    return _table(["Target", "Survey", f"{prefix.title()} (95%)", "Unit"], map(cells, targets.to_dict("records")))
+    given = "Figure" if "modelled" in targets else "Survey"
+    return _table(["Target", given, f"{prefix.title()} (95%)", "Unit"], map(cells, targets.to_dict("records")))
 
 
 def _results(view: RunView, most: int) -> _Parts:
@@ -251,6 +255,7 @@ def _result_row(view: RunView, headline: Headline, before: Sequence[float | None
 def _closing(run: Run, view: RunView) -> _Parts:
     """Advice, notes and warnings, and where to read on."""
     yield from _lines("Advice" if run.converged else "NOT TRUSTED", advice_in_words(view))
+    yield from map(Text, advice_if_right_in_words(view))
     yield from _lines("Note", sentences(_fold(routine_notes(run)), view.words))
     warnings = _lines("Warning", sentences(run_warnings(run), view.words), "yellow")
     if run.record.update and (conflicts := run.record.update.conflicts):

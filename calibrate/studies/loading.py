@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import tomli_w
@@ -24,6 +24,7 @@ from .added_data import files_read, read_added_targets
 from .double_counting import add_targets, missing_from
 from .headcounts import HEADCOUNT_CODES, headcount_notes
 from .model_tables import tables_of, with_tables
+from .official import OFFICIAL_CODES, Official, fitting_notices, read_official
 from .parameter_table import correlations_as_table, priors_as_table, read_correlations, read_priors, units_of
 from .series_files import with_series
 from .settings import (
@@ -59,6 +60,7 @@ def load_study(
     targets: Source | None = None,
     programmes: Source | None = None,
     services: Source | None = None,
+    official: Literal["shown", "fitted"] | None = None,
 ) -> Study:
     """Read a study and check it, without compiling its model. Any table may be a path or a DataFrame.
 
@@ -72,6 +74,7 @@ def load_study(
         targets: A table to use in place of the study's `targets.csv`.
         programmes: A table to use in place of the study's `programmes.csv`.
         services: A table of cuts in services, in place of the study's `services.csv`.
+        official: Whether the study's official estimates are only `shown`, or `fitted`, in place of its own setting.
 
     Returns:
         The study, which `fit` and the other verbs take in place of a folder. Its `notes` say what was assumed, skipped
@@ -98,10 +101,12 @@ def load_study(
 
     changes = dict(set or {})
     options = {name: changes.pop(name) for name in parts.model.options if name in changes}
-    model, settings = _make_model(parts, options, likelihood, faults)
+    model, settings = _make_model(parts, options, faults, likelihood=likelihood, official=official)
 
     sources = as_sources(data)
     rows = _read_rows(parts, model, sources, select, faults)
+    with faults.caught():
+        rows.current = [*rows.current, *_official_targets(parts, model, settings)]
     with faults.caught():
         table = _read_priors(parts, model, rows, faults)
         _fix_parameters(changes, table, rows, model, faults, notes)
@@ -109,6 +114,7 @@ def load_study(
     faults.raise_any()
 
     loaded = _assemble(parts, model, settings, table, rows)
+    notes[:0] = fitting_notices(loaded.official, loaded.targets)
     notes += pooling_notes(loaded)
     notes += whose_figures(loaded)
     notes += headcount_notes(loaded)
@@ -134,6 +140,7 @@ class _Parts:
     parameters: Source | None = None
     targets: Source | None = None
     correlations: Path | None = None
+    official: Path | Official | None = None
     earlier: PriorSet | None = None
     data_files: Sequence[Mapping[str, Any]] = ()
 
@@ -167,7 +174,7 @@ class _PriorTable:
 
 def _parts_of_study(study: Study, parameters: Source | None, targets: Source | None) -> _Parts:
     tables = study_tables(study)
-    worked_out_anew = STUDY_WIDE_CODES | INPUT_CODES | HEADCOUNT_CODES
+    worked_out_anew = STUDY_WIDE_CODES | INPUT_CODES | HEADCOUNT_CODES | OFFICIAL_CODES
     return _Parts(
         name=study.name,
         settings=study.settings,
@@ -177,6 +184,7 @@ def _parts_of_study(study: Study, parameters: Source | None, targets: Source | N
         notes=[notice for notice in study.notices if notice.code not in worked_out_anew],
         parameters=tables["parameters"] if parameters is None else parameters,
         targets=tables["targets"] if targets is None and len(tables["targets"]) else targets,
+        official=study.official,
         earlier=study.stated or study.priors,
         data_files=study.data_files,
     )
@@ -198,10 +206,12 @@ def _parts_in_folder(folder: Path, parameters: Source | None, targets: Source | 
     with faults.caught():
         parts.parameters = _table_in(folder, "parameters") if parameters is None else parameters
     with faults.caught():
-        is_needed = not has_extra_log_likelihood(model)
+        is_needed = not has_extra_log_likelihood(model) and settings.official != "fitted"
         parts.targets = _table_in(folder, "targets", is_needed) if targets is None else targets
     with faults.caught():
         parts.correlations = _table_in(folder, "correlations", is_needed=False)
+    with faults.caught():
+        parts.official = _table_in(folder, "official", is_needed=False)
     return parts
 
 
@@ -226,17 +236,15 @@ def _table_in(folder: Path, stem: str, is_needed: bool = True) -> Path | None:
     return files[0] if files else None
 
 
-def _make_model(
-    parts: _Parts, options: Mapping[str, Any], likelihood: Likelihood | None, faults: Faults
-) -> tuple[Model, Settings]:
-    """The model with its options chosen, and the settings that record them. `options` override the study's own."""
+def _make_model(parts: _Parts, options: Mapping[str, Any], faults: Faults, **asked: Any) -> tuple[Model, Settings]:
+    """The model with its options chosen, and the settings that record them. What is given overrides the study's own."""
     chosen = choose_options(parts.model, parts.settings.options, faults, location=parts.settings_file)
     chosen |= choose_options(parts.model, options, faults, subject=note("study.set_argument"))
     model = parts.model(**chosen)
     settings = parts.settings
     with faults.caught():
         sources = {name: source for name, source in settings.sources.items() if name not in options}
-        settings = changed(settings, options=model.chosen, sources=sources, likelihood=likelihood)
+        settings = changed(settings, options=model.chosen, sources=sources, **asked)
     model.step = settings.solver_step or model.step
     with faults.caught(parts.settings_file):
         settings = prepare_simulator(model, parts.model_files, settings)
@@ -260,6 +268,17 @@ def _read_rows(
         added += missing_from(rows, added)
     is_whole = (parts.targets is not None or has_extra) and len(faults.found) == faults_before
     return _Rows(current, own, added, is_whole)
+
+
+def _official_targets(parts: _Parts, model: Model, settings: Settings) -> list[Target]:
+    """Read the official estimates, if they have not been read, and give those that are to be fitted."""
+    if isinstance(parts.official, Path):
+        parts.official = read_official(parts.official, model, parts.notes)
+    if settings.official != "fitted":
+        return []
+    if not (targets := parts.official.to_fit(model) if parts.official else []):
+        raise InputError(fault("official.none_to_fit"))
+    return targets
 
 
 def _is_blank(table: Source) -> bool:
@@ -350,6 +369,7 @@ def _assemble(parts: _Parts, model: Model, settings: Settings, table: _PriorTabl
         added=added,
         surveyed=surveyed,
         stated=stated if from_surveys else None,
+        official=parts.official if isinstance(parts.official, Official) else None,
     )
 
 
@@ -357,6 +377,8 @@ def study_files(study: Study) -> dict[str, bytes]:
     """The files of a study's folder, with every added table and changed setting applied."""
     settings = study.settings.model_dump(exclude_none=True) | {"name": study.name}
     tables = {f"{name}.csv": as_csv(table) for name, table in study_tables(study).items() if len(table)}
+    if study.official:
+        tables[study.official.file_name] = study.official.content
     return {**study.model_files, "study.toml": tomli_w.dumps(settings).encode(), **tables}
 
 
@@ -365,8 +387,9 @@ def study_tables(study: Study) -> dict[str, pd.DataFrame]:
     priors = study.stated or study.priors
     table = priors_as_table(priors)
     is_shared_error = table["name"].isin([target.shared_error for target in study.targets])
+    own = [target for target in (*study.targets, *study.surveyed) if not target.is_official]
     return {
         "parameters": table.loc[~is_shared_error],
         "correlations": correlations_as_table(priors.correlations),
-        "targets": targets_as_table([*study.targets, *study.surveyed], study.model.time_unit),
+        "targets": targets_as_table(own, study.model.time_unit),
     }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -24,6 +24,9 @@ from .settings import Settings, changed
 from .simulating.simulation import SimulatedDraws, Simulation, in_order
 from .target import Target, is_arithmetic, labels, value_of_cell
 
+if TYPE_CHECKING:
+    from .official import Official
+
 # So many draws' terms are held at a time, on the way to their sums.
 _DRAWS_AT_ONCE = 1000
 
@@ -40,6 +43,7 @@ class Study:
         surveyed: The rows that measure inputs of the model, which are not among `targets`.
         stated: The priors before those rows replaced any, or None if none did. From this and `surveyed` the study
             reads back whole, as if all its data had come at once.
+        official: Another model's estimates, if the study has any. Those that are fitted are among `targets` too.
     """
 
     name: str
@@ -53,6 +57,7 @@ class Study:
     data_files: Sequence[Mapping[str, Any]] = ()
     surveyed: Sequence[Target] = ()
     stated: PriorSet | None = None
+    official: "Official | None" = None
 
     @property
     def notes(self) -> list[str]:

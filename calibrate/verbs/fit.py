@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from ...core.errors import Faults
 from ..cluster.workers import workers_for
@@ -66,6 +66,7 @@ def fit(
     set: Mapping[str, Any] | None = None,
     programmes: Source | None = None,
     likelihood: Likelihood | None = None,
+    official: Literal["shown", "fitted"] | None = None,
     method: Method | None = None,
     seed: int = 1,
     draws: int | None = None,
@@ -90,6 +91,7 @@ def fit(
         set: Options to choose and parameters to fix, by name.
         programmes: A table of programmes, in place of the study's.
         likelihood: `interval` treats each target as a survey, and `window` as limits that the model must lie within.
+        official: Whether the study's official estimates are only `shown`, or `fitted`. By default as the study says.
         method: `nuts`, `importance`, `smc` or `auto`. By default the study's, or else NUTS, or for a simulator SMC.
         seed: The same seed gives the same draws, on any number of cores.
         draws: The draws to keep from each chain.
@@ -120,7 +122,13 @@ def fit(
                 lambda: method and one_of("method", method, _METHODS_OF_FIT),
                 lambda: run_destination(out, force),
                 lambda: load_study(
-                    study, data=data, select=select, set=set, likelihood=likelihood, programmes=programmes
+                    study,
+                    data=data,
+                    select=select,
+                    set=set,
+                    likelihood=likelihood,
+                    programmes=programmes,
+                    official=official,
                 ),
             )
             settings = loaded.settings

@@ -246,6 +246,15 @@ class Scenario(_Part):
     changes: list[Change] = []
 
 
+class Official(_Part):
+    """Whose the official estimates are. `how` and `ess` tell of any draws that suppose them right."""
+
+    source: str
+    is_fitted: bool
+    how: Literal["reweighted", "sampled", "unsettled"] | None = None
+    ess: float | None = None
+
+
 class RunRecord(_Part):
     """What was run, how, and whether its draws can be trusted. What does not apply to a run is None or empty."""
 
@@ -254,11 +263,13 @@ class RunRecord(_Part):
     # What was run.
     study: str
     title: str
+    place: str = ""
     model: str
     model_class: str = ""
     question: str | None = ""
     labels: dict[Any, Any] = {}
     options: dict[str, Any] = {}
+    sources: dict[str, str] = {}
     time_unit: str = "year"
     time_origin: str | None = None
     prior_parents: dict[str, list[str]] = {}
@@ -305,6 +316,7 @@ class RunRecord(_Part):
     fit_p_value: float | None = None
     criticism: Criticism | None = None
     refits: list[Refit] = []
+    official: Official | None = None
     caveats: list[Note] = []
     notes: list[Note] = []
     update: Update | None = None

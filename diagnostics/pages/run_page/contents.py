@@ -8,7 +8,7 @@ import numpy as np
 from ....core.notices import note, warning
 from ...render.blocks import Block, Figure, Section, Text
 from ...stored.posterior import FEWEST_DRAWS
-from . import allocation, decisions, fit, learning, methods, results, reviewer
+from . import allocation, decisions, fit, learning, methods, official, results, reviewer
 from .view import RunView
 
 type Part = Callable[[RunView], Iterable[Block]]
@@ -29,7 +29,7 @@ _FIT = (
     fit.extra_terms,
 )
 _DECISIONS = (decisions.decisions, learning.drivers)
-_RESULTS = (results.curves, results.outcome_tables, results.heatmaps)
+_RESULTS = (results.curves, results.outcome_tables, results.heatmaps, official.tables)
 _LEARNT = (
     learning.vectors,
     learning.prior_against_posterior,
