@@ -20,8 +20,7 @@ from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
 from ..surveillance import Selection
 from ..tables import Source
-from .added_data import files_read, read_added_targets
-from .double_counting import add_targets, missing_from
+from .added_data import files_read, with_added_targets
 from .headcounts import HEADCOUNT_CODES, headcount_notes
 from .model_tables import tables_of, with_tables
 from .official import OFFICIAL_CODES, Official, fitting_notices, read_official
@@ -261,11 +260,7 @@ def _read_rows(
     if parts.targets is not None and not ((sources or has_extra) and _is_blank(parts.targets)):
         with faults.caught():
             own = read_targets(parts.targets, model, faults, notes)
-    current = own
-    added: list[Target] = []
-    for rows in read_added_targets(sources, select, model, faults, notes, present=own):
-        current = add_targets(current, rows, notes)
-        added += missing_from(rows, added)
+    current, added = with_added_targets(own, sources, select, model, parts.settings.place, faults, notes)
     is_whole = (parts.targets is not None or has_extra) and len(faults.found) == faults_before
     return _Rows(current, own, added, is_whole)
 
