@@ -1,8 +1,9 @@
 """How a built-in model says which results a what-if can change, so that the others are not worked out again."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Protocol, runtime_checkable
 
+from ..core.notices import Location
 from .model import Draws
 from .results import Result
 
@@ -26,4 +27,14 @@ class HasWhatIfs(Protocol):
 
     def other_results(self, draws: Draws) -> Iterable[Result]:
         """The results that they cannot change, such as the course of the epidemic with no new programme."""
+        ...
+
+
+@runtime_checkable
+class NeedsTargets(Protocol):
+    """A model with groups that exist on their priors alone, and that no what-if may name unless a target does."""
+
+    @property
+    def groups_needing_targets(self) -> Mapping[str, Sequence[Location]]:
+        """Each such group, with the rows of the model's tables that name it."""
         ...

@@ -16,6 +16,7 @@ from ...diagnostics.text.files import as_csv
 from ...models import Model
 from ...models.model import has_extra_log_likelihood
 from ...models.parameters import entries_of
+from ...models.what_ifs import NeedsTargets
 from ...priors.prior import Prior
 from ...priors.prior_set import Correlations, PriorSet
 from ..surveillance import Selection
@@ -110,6 +111,7 @@ def load_study(
         table = _read_priors(parts, model, rows, faults)
         _fix_parameters(changes, table, rows, model, faults, notes)
         _check_windows(rows.predicted(model), settings.likelihood, faults)
+    _check_groups_are_measured(model, rows, faults)
     faults.raise_any()
 
     loaded = _assemble(parts, model, settings, table, rows)
@@ -169,6 +171,16 @@ class _PriorTable:
     names: ParameterNames
     priors: dict[str, Prior]
     correlations: Correlations
+
+
+def _check_groups_are_measured(model: Model, rows: _Rows, faults: Faults) -> None:
+    """Refuse a what-if for a group of which the study has no figure."""
+    if not (isinstance(model, NeedsTargets) and rows.is_whole):
+        return
+    measured = {target.query.group for target in rows.current}
+    for group, locations in model.groups_needing_targets.items():
+        if locations and group not in measured:
+            faults.add(fault("programmes.unmeasured_group", group=group).at(locations[0], column="group"))
 
 
 def _parts_of_study(study: Study, parameters: Source | None, targets: Source | None) -> _Parts:
