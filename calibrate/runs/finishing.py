@@ -29,6 +29,7 @@ from ..studies.model_files import notes_on
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from .netcdf import as_netcdf
+from .reference import with_reference
 from .results import result_nodes
 from .run import Run
 
@@ -61,6 +62,8 @@ def finish_run(
             with progress.phase("outcomes", note("run.working_out")):
                 results, checked = work_out(study, sample)
                 run = assemble(study, checked, results)
+                if has_new_draws:  # A scenario carries its parent's over.
+                    run = with_reference(run, study)
             with progress.phase("store"):
                 files = _RunFiles(run, study, progress)
             with progress.phase("report", note("run.reporting")):
@@ -85,8 +88,11 @@ class _RunFiles:
         late = [notice for notice in notes_on(study.model_files) if notice not in run.record.notes]
         self._record = run.record.changed(notes=[*run.record.notes, *late], input_hashes=hashes_of(self._inputs))
         self._files = {"posterior.nc": as_netcdf(run.draws)}
-        for name in ("parameters", "targets", "outcomes"):
-            self.add(f"{name}.csv", as_csv(getattr(run, name), trusted=run.converged))
+        for name in ("parameters", "targets", "outcomes", "indicators", "official"):
+            if (table := getattr(run, name)) is not None:
+                self.add(f"{name}.csv", as_csv(table, trusted=run.converged))
+        if run.record.allocation:
+            self.add("allocation.csv", as_csv(run.record.allocation.table(), trusted=run.converged))
 
     def add(self, name: str, content: bytes) -> None:
         self._files[name] = content

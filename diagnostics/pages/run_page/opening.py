@@ -1,4 +1,4 @@
-"""The first screen: the headline outcomes, and the caveats that matter."""
+"""The first screen: the headline outcomes, what the advice rests on, and the caveats that matter."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -6,13 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from ....core.notices import note
+from ....core.notices import Notice, note
 from ....core.words import brief_estimate, unit_in_words
 from ...criticism.warnings import assumptions, routine_notes, run_warnings
+from ...decision.advice import Decision, decisions_with_draws
+from ...decision.robustness import advised, assumed_behind, leading_option
 from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE
 from ...render.strips import interval_strip, span_of
 from ...stored.posterior import Headline
+from .official import SHOWN_HERE
 from .view import RunView
 
 STRUCTURE = "The intervals cover the parameters' uncertainty, not the model's structure."
@@ -56,11 +59,30 @@ def _headline_row(view: RunView, headline: Headline, span: tuple[float, float]) 
     }
 
 
+def basis_of_advice(view: RunView) -> Iterator[Block]:
+    """Where each decision's threshold came from, and the assumed figures that drive its advice."""
+    notices = [each for decision in decisions_with_draws(view) for each in _basis(view, decision)]
+    yield from map(view.paragraph, dict.fromkeys(notices))
+
+
+def _basis(view: RunView, decision: Decision) -> Iterator[Notice]:
+    record = view.run.record
+    threshold = decision.willingness_to_pay
+    if threshold and not view.willingness_to_pay:
+        source = next((each for name, each in record.sources.items() if record.options.get(name) == threshold), "")
+        if source or threshold == decision.usual_willingness_to_pay:
+            yield note("official.threshold", source=source.rstrip("."))
+    price, _ = decision.price(view.willingness_to_pay)
+    at = leading_option(decision, advised(decision, view.effective, view.willingness_to_pay))
+    if at is not None and (parameters := assumed_behind(view, decision, at, price)):
+        yield note("official.assumed_behind", parameters=parameters)
+
+
 def caveats(view: RunView) -> Iterator[Block]:
     """The run's warnings, and then the model's own caveats, its assumptions and the notes on its inputs."""
     record = view.run.record
     warnings = run_warnings(view.run)
-    yield from map(view.paragraph, warnings)
+    yield from (view.paragraph(each) for each in warnings if each.code not in SHOWN_HERE)
     notices = [*record.caveats, *assumptions(view.run)]
     if record.unsolved:
         notices.append(note("criticism.unsolved", points=record.unsolved))

@@ -2,21 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ....core.names import capital, plain_unit
+from ....core.groups import Group
+from ....core.names import capital, plain_unit, within_sentence
 from ....core.words import is_given, number, percent, shown_unit
 from ...render.blocks import Block, Cell, Figure, Table, Text
 from ...render.dates import DateAxis
-from ...render.panels import BLUE, INK, VERMILION, LegendEntry, Panel, draw_band, series_keys
+from ...render.panels import BLUE, DASHES, INK, ORANGE, VERMILION, LegendEntry, Panel, draw_band, series_keys
 from ...stored.age_bands import Rows
 from ...stored.posterior import by_draw
-from ...stored.summary import as_judged, median_and_interval, results_in
+from ...stored.summary import median_and_interval, results_in
 from .view import RunView, joined, summary_in
 
 if TYPE_CHECKING:
@@ -25,52 +28,115 @@ if TYPE_CHECKING:
 _MOST_TIMES = 400
 _MOST_COLUMNS = 6
 _MOST_CELLS = 3000
+_OFFICIAL_LINE = LegendEntry("", ORANGE, dashes=DASHES[1])
 
 
 def trajectories(view: RunView) -> Iterator[Figure]:
-    """A figure for each result that runs through time, with a panel a group and the surveys drawn on it."""
-    targets = as_judged(view.run.targets)
+    """A figure for each result that runs through time, with a panel a group, and the surveys and official series on it.
+
+    One that names its present shows only that. A last figure then has the whole course of such results.
+    """
+    whole = []
     for result in results_in(view.run.draws, "trajectories"):
-        is_drawn = (targets["measure"] == result.name) & targets["start"].notna()
-        yield _trajectory_figure(view, result, targets.loc[is_drawn].to_dict("records"))
+        courses = list(_courses(view, result))
+        present = result.attrs.get("present")
+        if present is not None:
+            # Its first group stands for it, with any whose surveys would not be drawn otherwise.
+            whole += [each for each in courses if each is courses[0] or each.within(*present).surveys != each.surveys]
+            courses = [each.within(*present) for each in courses]
+        courses.sort(key=lambda each: not (each.surveys or each.official))
+        panels = [_course_panel(view, each, view.plain(each.group)) for each in courses]
+        is_biased = any(is_given(row.get("bias")) for each in courses for row in each.surveys)
+        caption = "Surveys with a bias are drawn as reported, and the model without it." if is_biased else ""
+        caption += _undefined_remark(result)
+        shown = max(sum(bool(each.surveys or each.official) for each in courses), 6)
+        yield Figure(f"trajectory_{result.name}", result.attrs["label"], panels, caption, _legend(view, courses), shown)
+    if whole:
+        panels = [
+            _course_panel(view, each, f"{each.label}: {within_sentence(view.plain(each.group))}") for each in whole
+        ]
+        yield Figure("whole_course", "The whole course", panels, "", _legend(view, whole), len(panels))
 
 
-def _trajectory_figure(view: RunView, result: xr.DataArray, surveys: Rows) -> Figure:
-    record = view.run.record
-    label = result.attrs["label"]
-    factor, unit = shown_unit(result.attrs["unit"])
+@dataclass(frozen=True)
+class _Course:
+    """One group's trajectory, as its median, low and high by time, with the rows that are drawn on it."""
+
+    label: str
+    unit: str
+    group: str
+    time_dim: str
+    times: np.ndarray
+    band: np.ndarray
+    surveys: Rows
+    official: Rows
+
+    def within(self, first: float, last: float) -> "_Course":
+        def inside(rows: Rows) -> Rows:
+            return [row for row in rows if first <= row["start"] and row["end"] <= last]
+
+        kept = (first <= self.times) & (self.times <= last)
+        if not kept.any():
+            return self
+        rows = {"surveys": inside(self.surveys), "official": inside(self.official)}
+        return replace(self, times=self.times[kept], band=self.band[:, kept], **rows)
+
+
+def _courses(view: RunView, result: xr.DataArray) -> Iterator[_Course]:
+    def of_measure(table: pd.DataFrame | None) -> Rows:
+        return [] if table is None else table.loc[table["measure"] == result.name].to_dict("records")
+
+    def of_group(rows: Rows, group: str) -> Rows:
+        return [row for row in rows if Group.parse(row["group"]).name == Group.parse(str(group)).name]
+
+    surveys = of_measure(view.surveys.loc[view.surveys["start"].notna()])
+    official = sorted(of_measure(view.run.official_in_full), key=lambda row: row["end"])
     group_dim, time_dim = result.dims[2:]
     kept = np.unique(np.linspace(0, result.shape[-1] - 1, _MOST_TIMES).round().astype(int))
-    times = result[time_dim].values[kept]
-    calendar = DateAxis.for_times(record.time_unit, record.time_origin, times[0], times[-1])
-    x_label = calendar.title(times[0], times[-1]) if calendar else view.plain(time_dim)
-    first, last = (calendar.in_words(time) if calendar else f"at {x_label.lower()} {time:g}" for time in times[[0, -1]])
-
     draws = by_draw(result)
-    surveyed = []
-    others = []
     for position, group in enumerate(result[group_dim].values.tolist()):
-        own = [row for row in surveys if row["group"] == group]
-        band = factor * _band(draws[:, position, kept])
-        course = f"from {view.estimate(band[:, 0])} {first} to {view.estimate(band[:, -1])} {last}"
-        alt = f"{label}, {view.plain(group)}, in {unit}: {course}."
-        draw = partial(_draw_trajectory, times, band, own, factor)
-        panel = Panel(view.plain(group), draw, x_label, capital(unit), alt, dates=calendar)
-        (surveyed if own else others).append(panel)
-    is_biased = any(is_given(row.get("bias")) for row in surveys)
-    caption = "Surveys with a bias are drawn as reported, and the model without it." if is_biased else ""
-    caption += _undefined_remark(result)
-    legend = survey_legend(surveys)
-    return Figure(f"trajectory_{result.name}", label, surveyed + others, caption, legend, shown=max(len(surveyed), 6))
+        yield _Course(
+            result.attrs["label"],
+            result.attrs["unit"],
+            group,
+            str(time_dim),
+            result[time_dim].values[kept],
+            _band(draws[:, position, kept]),
+            of_group(surveys, group),
+            of_group(official, group),
+        )
+
+
+def _course_panel(view: RunView, course: _Course, title: str) -> Panel:
+    record = view.run.record
+    factor, unit = shown_unit(course.unit)
+    ends = course.times[[0, -1]]
+    calendar = DateAxis.for_times(record.time_unit, record.time_origin, *ends)
+    x_label = calendar.title(*ends) if calendar else view.plain(course.time_dim)
+    first, last = (calendar.in_words(time) if calendar else f"at {x_label.lower()} {time:g}" for time in ends)
+    band = factor * course.band
+    change = f"from {view.estimate(band[:, 0])} {first} to {view.estimate(band[:, -1])} {last}"
+    alt = f"{course.label}, {view.plain(course.group)}, in {unit}: {change}."
+    return Panel(title, partial(_draw_course, course, factor), x_label, capital(unit), alt, dates=calendar)
+
+
+def _legend(view: RunView, courses: Sequence[_Course]) -> list[LegendEntry]:
+    legend = survey_legend([row for each in courses for row in each.surveys])
+    official = view.run.record.official
+    if official and any(each.official for each in courses):
+        label = f"{official.source}, a model's estimate{', fitted' if official.is_fitted else ''}, with its bounds"
+        legend.append(replace(_OFFICIAL_LINE, label=label))
+    return legend
 
 
 def survey_legend(surveys: Rows) -> list[LegendEntry]:
     """The legend of a plot of the model through these surveys."""
     legend = [LegendEntry("Model's median", BLUE), LegendEntry("95% interval", "#cce3f0", "band")]
+    given = "Survey or model's estimate" if any(row.get("modelled") for row in surveys) else "Survey"
     if any(row["weight"] > 0 for row in surveys):
-        legend.append(LegendEntry("Survey, with its interval", INK, "dot"))
+        legend.append(LegendEntry(f"{given}, with its interval", INK, "dot"))
     if any(row["weight"] == 0 for row in surveys):
-        legend.append(LegendEntry("Survey that was not fitted", VERMILION, "ring"))
+        legend.append(LegendEntry(f"{given} that was not fitted", VERMILION, "ring"))
     return legend
 
 
@@ -82,9 +148,17 @@ def surveys_by_style(surveys: Rows) -> Iterator[tuple[Rows, str, str]]:
         yield held_out, VERMILION, "white"
 
 
-def _draw_trajectory(times: np.ndarray, band: np.ndarray, surveys: Rows, factor: float, axes: "Axes") -> None:
-    draw_band(axes, times, band[1], band[2], BLUE)
-    axes.plot(times, band[0], color=BLUE)
+def _draw_course(course: _Course, factor: float, axes: "Axes") -> None:
+    band = factor * course.band
+    surveys = course.surveys
+    if rows := course.official:
+        x = np.array([(row["start"] + row["end"]) / 2 for row in rows])
+        figures = [(row["official"], row["official_low"], row["official_high"]) for row in rows]
+        middle, low, high = factor * np.array(figures).T
+        draw_band(axes, x, low, high, ORANGE, 0.15)
+        axes.plot(x, middle, marker="s" if len(rows) < 5 else "", markersize=3, **_OFFICIAL_LINE.line_style)
+    draw_band(axes, course.times, band[1], band[2], BLUE)
+    axes.plot(course.times, band[0], color=BLUE)
     for rows, colour, face in surveys_by_style(surveys):
         start, end = np.array([(row["start"], row["end"]) for row in rows], dtype=float).T
         middle, low, high = (
