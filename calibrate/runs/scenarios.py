@@ -28,6 +28,7 @@ from ..studies.loading import load_study
 from ..studies.study import Study
 from .finishing import checked_results, finish_run
 from .recording import declarations, mark_verdict, parameter_nodes, parameter_summary, parameters_node, versions
+from .reference import carried_over
 from .reopening import (
     at_step_of_outcomes,
     check_still_fits,
@@ -96,13 +97,18 @@ def finish_scenario(
     annotate: Callable[[StoredRun], StoredRun] = lambda run: run,
 ) -> Run:
     """Work out the changed study's results, and store the run. `annotate` may add to it before its report is drawn."""
+
+    def assemble(_: Study, sample: MethodResult, results: Nodes) -> StoredRun:
+        run = assemble_scenario(parent, change, sample, results, command, rng)
+        return annotate(carried_over(parent, change, run))
+
     return finish_run(
         change.new,
         sample,
         destination,
         progress,
         work_out=lambda _, sample: scenario_results(parent, change, sample),
-        assemble=lambda _, sample, results: annotate(assemble_scenario(parent, change, sample, results, command, rng)),
+        assemble=assemble,
         has_new_draws=False,
     )
 
