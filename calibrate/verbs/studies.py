@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.notices import fault
+from ...core.notices import Notice, fault
 from ..runtime.folders import Destination, replace_file
+from ..runtime.progress import Progress, ProgressArgument, announce
 from ..studies.generated import generated_studies
 from ..studies.settings import find_study, read_settings, shipped_studies
 
@@ -30,12 +31,14 @@ def list_studies(*, all: bool = False) -> dict[str, str]:
     return dict(sorted(titles.items()))
 
 
-def init(study: str | Path, folder: str | Path) -> Path:
-    """Copy a study or a template into a folder, to edit. No file that is there already is replaced.
+def init(study: str | Path, folder: str | Path, *, progress: ProgressArgument = False) -> Path:
+    """Copy a study or a template into a folder, or make one from a Spectrum file. No file that is there is replaced.
 
     Args:
-        study: A name from `list_studies`, or a study's folder.
+        study: A name from `list_studies`, a study's folder, or a Spectrum file (.PJNZ). The study of a Spectrum file
+            has a table, `sources.csv`, of which part came from where and what was assumed.
         folder: Where to put the copy.
+        progress: True shows the notes on a Spectrum file in the terminal, and an `Observer` is told of them.
 
     Returns:
         That folder.
@@ -45,9 +48,8 @@ def init(study: str | Path, folder: str | Path) -> Path:
         >>> (folder / "targets.csv").is_file()
         True
     """
-    source = find_study(study)
     path = Path(folder).expanduser()
-    files = {file.relative_to(source).as_posix(): file.read_bytes() for file in _files_in(source)}
+    files, notices = _files_of(study)
     if clashes := [name for name in files if (path / name).exists()]:
         raise InputError(fault("folders.would_overwrite", path=path / clashes[0]))
     if path.is_dir():
@@ -55,7 +57,20 @@ def init(study: str | Path, folder: str | Path) -> Path:
             replace_file(path / name, content)
     else:
         Destination(folder, force=False, marker="study.toml").write(files)
+    with Progress(progress) as watch:
+        for notice in notices:
+            (announce if notice.severity == "warning" else watch.say)(notice)
     return path
+
+
+def _files_of(study: str | Path) -> tuple[dict[str, bytes], list[Notice]]:
+    """A study's files by their paths in its folder, and what was assumed in making them."""
+    if Path(study).suffix.lower() in (".pjnz", ".zip") and not Path(study).expanduser().is_dir():
+        from ..studies.from_spectrum import study_from_spectrum  # It imports the models, and `list` should not wait.
+
+        return study_from_spectrum(study)
+    source = find_study(study)
+    return {file.relative_to(source).as_posix(): file.read_bytes() for file in _files_in(source)}, []
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
