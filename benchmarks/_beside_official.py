@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,11 @@ def _name(rows: pd.DataFrame) -> str:
     return row["country"] + " †" * int(row["fitted"]) + " (failed the gate)" * int(not row["trusted"])
 
 
+def _pair(row: dict[str, Any], scale: float) -> str:
+    digits = 3 if row["measure"] == "prevalence" and row["official"] >= 0.1 else 2
+    return "/".join(_figure(scale * row[whose], digits) for whose in ("median", "official"))
+
+
 def _figure(number: float, digits: int) -> str:
     rounded = float(f"{number:.{digits}g}")
     return f"{rounded:,.{max(0, digits - 1 - int(np.floor(np.log10(rounded))))}f}"
@@ -81,9 +87,8 @@ def _markdown(latest: pd.DataFrame) -> str:
     for _, rows in latest.groupby("country"):
         line = [_name(rows), str(rows["last_survey"].iloc[0] or "none")]
         for measure, (_, scale) in _MEASURES.items():
-            row = rows[rows["measure"] == measure].iloc[0]
-            digits = 3 if measure == "prevalence" and row["official"] >= 0.1 else 2
-            line.append("/".join(_figure(scale * row[whose], digits) for whose in ("median", "official")))
+            found = rows[rows["measure"] == measure].to_dict("records")
+            line.append(_pair(found[0], scale) if found else "")
         lines.append(line)
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
@@ -94,7 +99,7 @@ def _chart(latest: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(11, 1.6 + 0.21 * len(order)), layout="constrained")
     panels = {"prevalence": "Prevalence, 15-49", "incidence": "Incidence, 15-49", "aids_deaths": "Deaths, 15+"}
     for axes, (measure, title) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
-        rows = latest[latest["measure"] == measure].set_index("country").loc[order]
+        rows = latest[latest["measure"] == measure].set_index("country").reindex(order)
         ratios = rows[["official_low", "official_high", "median", "low", "high"]].div(rows["official"], axis=0)
         places = np.arange(len(rows))
         axes.hlines(places, ratios["official_low"], ratios["official_high"], "#d0d0d0", lw=8, label="UNAIDS' bounds")

@@ -113,13 +113,15 @@ def backtest(
     )
     whole.refuse_extra(fault("likelihood.not_for_backtest"))
     keep = [keep] if isinstance(keep, str) else list(keep)
+    notices = [note("backtest.official_not_fitted")] if whole.settings.official == "fitted" else []
+    if whole.official:  # Official estimates rest on the very surveys that are to be forecast.
+        whole = load_study(replace(whole, official=None), official="shown")
     earlier, later = without_later(whole, _time_of(from_year, whole.model), keep)
     run = fit(
         earlier, out, method=method, seed=seed, draws=draws, tune=tune, chains=chains, force=force, progress=progress
     )
 
     rows = [row for row in later if earlier.targets[row].estimate is not None]
-    notices = []
     if keep:
         notices.append(note("backtest.kept", measures=[note("backtest.measure", name=name) for name in keep]))
     if limits := [earlier.labels[row] for row in later if row not in rows]:

@@ -14,7 +14,7 @@ from distributed import Client, get_worker
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, as_stored, failure, fault, from_stored, note
-from ...core.wording import Spelling, current_spelling, remedies_spelt, sentences
+from ...core.wording import Spelling, current_spelling, remedies_spelt, sentence, sentences
 from ...diagnostics.comparing.comparison import quantities_of
 from ...diagnostics.pages.batch_page import (
     FAILED,
@@ -25,6 +25,7 @@ from ...diagnostics.pages.batch_page import (
     batch_verdict,
     render_batch,
 )
+from ...diagnostics.stored.meanings import meanings
 from ...diagnostics.stored.names import Names
 from ...diagnostics.text.files import as_csv, as_json
 from ..cluster.client import check_connection, completed, connected
@@ -218,14 +219,16 @@ def _reasons_for(error: BaseException) -> list[Notice]:
 def _receipt(job: Job, run: Run, files: Mapping[str, bytes]) -> _Receipt:
     names = Names.of(run)
     record = run.record
+    meant = meanings(run)
     headlines = []
     for key, quantity in quantities_of(run).items():
         if quantity.headline:
             median, low, high = quantity.summary().tolist()
             about = {"outcome": key.name, "cell": key.cell, "label": quantity.label, "unit": quantity.unit}
-            headlines.append(
-                about | {"words": names.cell(key.name, key.cell), "median": median, "low": low, "high": high}
-            )
+            words = names.cell(key.name, key.cell)
+            if key.cell in meant:
+                words += f" ({sentence(meant[key.cell], names)})"
+            headlines.append(about | {"words": words, "median": median, "low": low, "high": high})
     return {
         "key": job.key,
         # `report` may rebuild the report.
