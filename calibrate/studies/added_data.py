@@ -68,7 +68,7 @@ def read_added_targets(
         name = _name_of(source, position)
         file_faults = Faults()
         targets = []
-        with file_faults.caught():
+        with file_faults.caught(name if is_spectrum_file(source) else None):
             if select == Selection() and not is_spectrum_file(source) and is_targets_form(source):
                 targets = read_targets(source, model, file_faults, notes, name, present)
             else:

@@ -22,7 +22,7 @@ from ..surveillance.spectrum.inputs import (
     prevalence_of,
     total_of,
 )
-from ..surveillance.spectrum.merging import merge_rows
+from ..surveillance.spectrum.merging import merge_rows, totals_shown
 from ..surveillance.spectrum.observations import described, observed_parts
 from ..surveillance.spectrum.rows import PREGNANT_WOMEN, Row, Rows, as_table, is_from_spectrum
 from .generated import models_folder
@@ -85,13 +85,9 @@ def _targets(projection: Projection, start: SpectrumStart) -> tuple[list[Row], l
     targets = [{str(column): cell for column, cell in row.items() if pd.notna(cell)} for row in known]
     notices: dict[str, list[Notice]] = defaultdict(list)
     for name, found in observed_parts(projection).items():
-        rows = [row for row in found.rows if start.can_fit(row["measure"], row["group"])]
-        notices[name] += found.notices
-        if spare := [row["group"] for row in found.rows if row not in rows]:
-            notices[name].append(note("spectrum.not_in_model", groups=list(dict.fromkeys(spare))))
-        merged = merge_rows(targets, rows)
+        merged = merge_rows(targets, totals_shown(found.rows))
         targets = [*(row for index, row in enumerate(targets) if index not in merged.dropped), *merged.added.values()]
-        notices[name] += merged.notices
+        notices[name] += [*found.notices, *merged.notices]
     targets.sort(key=lambda row: (row["measure"] != "prevalence", row["measure"], row["year"]))
     parts = [part for name in _TARGET_PARTS for part in _parts_of_targets(name, targets, notices[name])]
     return targets, parts

@@ -23,10 +23,12 @@ def rows_for_model(table: pd.DataFrame, select: Selection, model: Model, notes: 
     measures = measures_of(model)
     pairs = list(zip(table["measure"], table["group"], strict=True))
     is_known = pd.Series([name in measures and group in measures[name].groups for name, group in pairs], table.index)
-    if select.group or not is_known.any():
-        return table
-    if not is_known.all():
-        notes.append(note("spectrum.not_in_model", groups=list(table.loc[~is_known, "group"].unique())))
+    spare = list(dict.fromkeys(" ".join(pair) for pair, known in zip(pairs, is_known, strict=True) if not known))
+    if spare and (select.group or not is_known.any()):
+        raise InputError(fault("spectrum.not_for_model", names=spare))
+    notes.append(note("spectrum.data_alone"))
+    if spare:
+        notes.append(note("spectrum.not_in_model", names=spare))
     table = table.loc[is_known]
     errors = (model.usual_errors(Query(*pair)) for pair in zip(table["measure"], table["group"], strict=True))
     has_error = pd.Series([bool(usual and usual.bare_sd) for usual in errors], table.index)
@@ -82,6 +84,7 @@ def _as_row(target: Target) -> Row:
         "weight": target.weight,
         "survey": target.survey,
         "source": target.source,
+        "year_as_published": target.year_as_published,
     }
 
 

@@ -106,7 +106,7 @@ def read_surveillance(
     with within_memory(source_name(source)):
         if is_spectrum_file(source):
             with opened_projection(source_name(source)) as projection:
-                table, notices = read_observations(projection, selection)
+                table, notices = read_observations(projection, selection, fitting=fitting)
             return _reading(table, [each.at(file) for each in notices], [])
         if _is_own_form(source, selection):
             table, notices = select_own_rows(source, selection)

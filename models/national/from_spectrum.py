@@ -9,7 +9,6 @@ import pandas as pd
 from ...core.groups import Group
 from ...core.notices import note, warning
 from ..spectrum import Part, SpectrumTables
-from .measures import MEASURES
 from .natural_history import TREATED_MORTALITY_TREND
 from .studies import Country, country_with
 
@@ -32,9 +31,6 @@ class Start:
     @property
     def has_country(self) -> bool:
         return self._country is not None
-
-    def can_fit(self, measure: str, group: str) -> bool:
-        return measure in MEASURES and group in MEASURES[measure].groups
 
     def known_targets(self) -> pd.DataFrame:
         known = self._inherited()

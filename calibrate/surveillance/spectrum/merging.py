@@ -7,8 +7,9 @@ the years that the file covers. Each row's `year` is a number here.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from math import isclose, sqrt
 from statistics import fmean
 
@@ -30,7 +31,8 @@ _PLAIN_WORDS = {"survey", "national", "household", "hiv", "prevalence", "enquete
 # Two samples' figures differ by about one standard error of their difference. With this many bands, they come within
 # this share of it once in about 400 times, and with fourteen bands once in 300,000.
 _FEWEST_BANDS = 6
-_SAME_FIGURES = 0.3
+_CLOSE_FIGURES = 0.3
+_SAME_YEAR, _SAME_NAME, _SAME_FIGURES = 1, 2, 3
 # Two antenatal series that are closer than this in the years that they share are one series.
 _SAME_CENSUS = 0.05
 _FIGURES = ("estimate", "low", "high", "tested")
@@ -45,7 +47,7 @@ class Merged:
     notices: list[Notice] = field(default_factory=list)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Survey:
     """The rows of one survey, by their positions."""
 
@@ -79,7 +81,8 @@ def years_in_name(name: str) -> range:
 
 def merge_rows(old: Sequence[Row], new: Sequence[Row]) -> Merged:
     """How a file's rows join a study's. Where both have a figure, the file's stands."""
-    merged = merge_surveys(old, new)
+    merged = Merged()
+    _merge_surveys(old, new, merged)
     _merge_series(old, new, _is_on_art, merged)
     _merge_series(old, new, _is_antenatal, merged)
     merged.added |= {index: row for index, row in enumerate(new) if _kind(row) is None}
@@ -120,28 +123,59 @@ def _is_same(one: Row, other: Row) -> bool:
     return is_alike and all(isclose(one.get(name) or 0, other.get(name) or 0, rel_tol=1e-5) for name in _FIGURES)
 
 
-def merge_surveys(old: Sequence[Row], new: Sequence[Row]) -> Merged:
-    """As `merge_rows`, for household surveys alone. One that is known already keeps its name and its date."""
-    merged = Merged()
+def as_known(old: Sequence[Row], new: Sequence[Row]) -> list[Row]:
+    """The new rows, with the name, date and source of the old survey that each is of, if any."""
+    rows = list(new)
+    for measure, survey, same in _paired(_surveys(old), _surveys(new)):
+        if same:
+            first = next(iter(same.rows.values()))
+            for index, row in survey.of(measure).items():
+                rows[index] = row | {column: first[column] for column in ("year", "survey", "source")}
+    return rows
+
+
+def totals_shown(rows: Sequence[Row]) -> list[Row]:
+    """The rows, with weight 0 for a survey's total where its parts are fitted."""
+    shown = list(rows)
+    for survey in _surveys(rows):
+        for index, row in survey.rows.items():
+            if _is_total(
+                row, (other for other in survey.of(row["measure"]).values() if other["place"] == row["place"])
+            ):
+                shown[index] = row | {"weight": 0, "note": "Overlaps the rows that are fitted"}
+    return shown
+
+
+def _is_total(row: Row, others: Iterable[Row]) -> bool:
+    parts = [other for other in others if _is_fitted(other) and _people(other) < _people(row)]
+    return len(parts) > 1
+
+
+def _merge_surveys(old: Sequence[Row], new: Sequence[Row], merged: Merged) -> None:
     known = _surveys(old)
-    arriving = _surveys(new)
-    pairs: dict[int, int] = {}
-    # Prevalence has the most figures to go by, and a survey's other measures then follow it.
-    for measure in sorted({row["measure"] for row in new}, key=lambda measure: (measure != "prevalence", measure)):
-        paired = _pair(known, arriving, measure, pairs)
-        for position, survey in enumerate(arriving):
-            if position in paired:
-                _revise(known[paired[position]], survey, measure, merged)
-            else:
-                merged.added |= survey.of(measure)
-        pairs |= paired
-    for position, survey in enumerate(arriving):
-        unpaired = (other for place, other in enumerate(known) if place not in pairs.values())
-        near = [other.name for other in unpaired if _years_apart(other, survey) <= 1]
-        if position not in pairs and near:
+    pairs = list(_paired(known, _surveys(new)))
+    for measure, survey, same in pairs:
+        if same:
+            _revise(same, survey, measure, merged)
+            continue
+        merged.added |= survey.of(measure)
+        taken = [other for each, _, other in pairs if each == measure]
+        rivals = (other for other in known if other.of(measure) and other not in taken)
+        if near := [other.name for other in rivals if _years_apart(other, survey) <= 1]:
             merged.notices.append(note("spectrum.surveys_distinct", name=survey.name, others=near))
-    merged.added = dict(sorted(merged.added.items()))
-    return merged
+
+
+def _paired(known: list[_Survey], arriving: list[_Survey]) -> Iterator[tuple[str, _Survey, _Survey | None]]:
+    """Each measure of each arriving survey, with the known survey that it is of, if any."""
+    measures = {row["measure"] for survey in arriving for row in survey.rows.values()}
+    earlier: dict[int, int] = {}
+    # Prevalence has the most figures to go by, and a survey's other measures then follow it.
+    for measure in sorted(measures, key=lambda measure: (measure != "prevalence", measure)):
+        pairs = _pair(known, arriving, measure, earlier)
+        for position, survey in enumerate(arriving):
+            if survey.of(measure):
+                yield measure, survey, known[pairs[position]] if position in pairs else None
+        earlier |= pairs
 
 
 def _surveys(rows: Sequence[Row]) -> list[_Survey]:
@@ -155,13 +189,12 @@ def _surveys(rows: Sequence[Row]) -> list[_Survey]:
 def _pair(known: list[_Survey], arriving: list[_Survey], measure: str, earlier: dict[int, int]) -> dict[int, int]:
     """For each arriving survey of this measure, the known one that it is, if any. The surest pairs are made first."""
     candidates = []
-    for position, survey in enumerate(arriving):
-        for place, other in enumerate(known):
-            likeness = survey.of(measure) and _likeness(other, survey, measure)
-            is_earlier = earlier.get(position) == place
-            if survey.of(measure) and (likeness or is_earlier):
-                rank = bool(other.of(measure)), is_earlier, likeness, -abs(other.time - survey.time)
-                candidates.append((rank if measure != "prevalence" else rank[2:], position, place))
+    for (position, survey), (place, other) in product(enumerate(arriving), enumerate(known)):
+        likeness = _SAME_NAME if earlier.get(position) == place else 0
+        likeness = max(likeness, _likeness(other, survey, measure))
+        if survey.of(measure) and likeness:
+            rank = likeness, bool(other.of(measure)), -abs(other.time - survey.time)
+            candidates.append((rank, position, place))
     pairs: dict[int, int] = {}
     for _, position, place in sorted(candidates, reverse=True):
         if position not in pairs and place not in pairs.values():
@@ -170,15 +203,15 @@ def _pair(known: list[_Survey], arriving: list[_Survey], measure: str, earlier: 
 
 
 def _likeness(one: _Survey, other: _Survey, measure: str) -> int:
-    """How surely they are one survey, from 3 for the same figures down to 0 for two surveys."""
+    """How surely they are one survey, which is 0 if they are two."""
     if _have_same_figures(one.of(measure).values(), other.of(measure).values()):
-        return 3
+        return _SAME_FIGURES
     if one.programme and other.programme:
-        return 2 if one.programme == other.programme and _years_apart(one, other) <= 1 else 0
+        return _SAME_NAME if one.programme == other.programme and _years_apart(one, other) <= 1 else 0
     if one.words & other.words:
-        return 2 if _years_apart(one, other) <= 1 else 0
+        return _SAME_NAME if _years_apart(one, other) <= 1 else 0
     # One survey has several names, so two in one year are taken for one. With no name, a year may be one out.
-    return int(_years_apart(one, other) <= (0 if one.words and other.words else 1))
+    return _SAME_YEAR if _years_apart(one, other) <= (0 if one.words and other.words else 1) else 0
 
 
 def _years_apart(one: _Survey, other: _Survey) -> int:
@@ -193,7 +226,7 @@ def _have_same_figures(old: Iterable[Row], new: Iterable[Row]) -> bool:
         estimate = estimates.get(Group.parse(row["group"]).members)
         if estimate is not None and (variance := _variance(row)) > 0:
             squares.append((row["estimate"] - estimate) ** 2 / (2 * variance))
-    return len(squares) >= _FEWEST_BANDS and sqrt(fmean(squares)) < _SAME_FIGURES
+    return len(squares) >= _FEWEST_BANDS and sqrt(fmean(squares)) < _CLOSE_FIGURES
 
 
 def _variance(row: Row) -> float:
@@ -206,19 +239,18 @@ def _variance(row: Row) -> float:
 
 
 def _revise(known: _Survey, survey: _Survey, measure: str, merged: Merged) -> None:
-    """Put one measure of an arriving survey in the place of the known one's."""
+    """Put one measure of an arriving survey in the place of the known one's, whose name and date it takes."""
     old = known.of(measure)
-    identity = {"year": known.time, "survey": known.name or survey.name}
-    if all(map(is_from_spectrum, known.rows.values())) and not known.years & survey.years:
-        identity = {}  # The team has corrected its date.
-    new = {index: row | identity for index, row in survey.of(measure).items()}
+    new = survey.of(measure)
+    dated = [{row.get("year_as_published") for row in rows.values() if is_from_spectrum(row)} for rows in (old, new)]
+    is_redated = all(dated) and dated[0] != dated[1]
+    identity = {"year": survey.time if is_redated else known.time, "survey": known.name or survey.name}
     fitted = [_people(row) for row in old.values() if _is_fitted(row)]
-    # A total adds nothing to its parts, and a figure with no uncertainty nothing to one that has some.
+    # A total adds nothing to its parts, and a figure that is only shown nothing to one that is fitted.
     new = {
-        index: row
+        index: row | identity
         for index, row in new.items()
-        if sum(people < _people(row) for people in fitted) < 2
-        and (_is_fitted(row) or not any(people & _people(row) for people in fitted))
+        if not _is_total(row, old.values()) and (_is_fitted(row) or not any(each & _people(row) for each in fitted))
     }
     changed = {index: row for index, row in new.items() if not any(_is_same(row, other) for other in old.values())}
     dropped = {

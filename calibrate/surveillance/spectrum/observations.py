@@ -9,6 +9,7 @@ from ..converting import Z, interval_from_error
 from ..own_form import select_rows
 from ..places import Place, choose_places
 from ..selection import TIMINGS, Selection, flags_given, renamings
+from .merging import totals_shown
 from .projection import Projection
 from .routine import ART_EVERY, SITE_PREVALENCE, antenatal_rows, art_rows, census_of_set, sites_of_set
 from .rows import Row, Rows, as_table
@@ -25,14 +26,19 @@ def observed_parts(projection: Projection, selection: Selection = Selection()) -
     """The data of the file's whole population: its `surveys`, its numbers on `art`, and its `antenatal` testing."""
     every = selection.every if "every" in flags_given(selection) else ART_EVERY
     return {
-        "surveys": survey_rows(projection, _timing(selection)),
+        "surveys": survey_rows(projection, _timing(selection), all_ages=bool(selection.group)),
         "art": art_rows(projection, selection.series, every),
         "antenatal": antenatal_rows(projection),
     }
 
 
-def read_observations(projection: Projection, selection: Selection) -> tuple["pandas.DataFrame", list[Notice]]:
-    """The selected data as targets, and notices. Spectrum's own results are no data, and are not among them."""
+def read_observations(
+    projection: Projection, selection: Selection, *, fitting: bool = False
+) -> tuple["pandas.DataFrame", list[Notice]]:
+    """The selected data as targets, and notices. Spectrum's own results are no data, and are not among them.
+
+    With `fitting`, a total keeps its weight beside its parts, since the model may have only one of the two.
+    """
     if refused := [argument for argument in _NOT_FOR_SPECTRUM if argument in flags_given(selection)]:
         raise InputError(*(fault("spectrum.option_refused", argument=argument) for argument in refused))
     notices = Notices([described(projection)])
@@ -47,7 +53,7 @@ def read_observations(projection: Projection, selection: Selection) -> tuple["pa
                 rows, argument, _full_sources(asked, rows) if argument == "source" else asked, Location()
             )
     _supply_uncertainty(rows, selection, notices)
-    table = as_table({"weight": 1} | row for row in rows)
+    table = as_table({"weight": 1} | row for row in (rows if fitting else totals_shown(rows)))
     whole = [name for name in ("tested", "weight") if name in table and not any(table[name].dropna() % 1)]
     return table.astype(dict.fromkeys(whole, "Int64")), list(notices)
 

@@ -10,7 +10,7 @@ from ....core.groups import Group
 from ....core.notices import Notice, note, warning
 from ..converting import Z, interval_from_error
 from .epp import EppSet, EppSurvey
-from .merging import merge_surveys, years_in_name
+from .merging import as_known, years_in_name
 from .projection import Projection, SurveyBand, SurveySlot
 from .rows import Row, Rows, credit, figure
 
@@ -20,23 +20,35 @@ _UNSET_NAME = re.compile(r"(prevalence survey|survey|encuesta de prevalencia|enq
 # No household survey tests so many of one sex and band. A larger N is a weighted population.
 _LARGEST_SAMPLE = 20_000
 _ASSUMED_DESIGN_EFFECT = 2
+# Few surveys go beyond these, and few models of PrEP have the bands.
+_USUAL_AGES = range(15, 70)
 # The likelihood of an interval does not suit so few, and that of counts does.
 _FEW_POSITIVES = 10
 
 
-def survey_rows(projection: Projection, timing: float = 0.5) -> Rows:
-    """The surveys of the file's whole population, each once. One that gives only a year is put `timing` into it."""
+def survey_rows(projection: Projection, timing: float = 0.5, *, all_ages: bool = False) -> Rows:
+    """The surveys of the file's whole population. One that gives only a year is put `timing` into it."""
     found = Rows()
-    found.rows = _by_age(projection, "prevalence", projection.prevalence_surveys, timing, found.notices)
-    coverage = _by_age(projection, "art_coverage", projection.coverage_surveys, timing, found.notices)
-    totals = _totals(projection, timing, found.notices)
-    # The file's lists name and date one survey in their own ways.
-    for rows in (coverage, totals):
-        merged = merge_surveys(found.rows, rows)
-        found.rows += merged.added.values()
-    if repeated := [row["survey"] for index, row in enumerate(totals) if index not in merged.added]:
-        found.notices.append(note("spectrum.totals_left_out", surveys=list(dict.fromkeys(repeated))))
+    surveys = {"prevalence": projection.prevalence_surveys, "art_coverage": projection.coverage_surveys}
+    for measure, slots in surveys.items():
+        slots = slots if all_ages else [_of_adults(slot, found.notices) for slot in slots]
+        # Each of the file's lists names and dates a survey in its own way.
+        found.rows += as_known(found.rows, _by_age(projection, measure, slots, timing, found.notices))
+    found.rows += as_known(found.rows, _totals(projection, timing, found.notices))
+    found.notices = list(dict.fromkeys(found.notices))
     return found
+
+
+def _was_surveyed(band: SurveyBand) -> bool:
+    """A band with no positives is 0, as is one that was not surveyed. Only the first has an N."""
+    return band.percent > 0 or (band.percent == 0 and band.size > 0)
+
+
+def _of_adults(slot: SurveySlot, notices: list[Notice]) -> SurveySlot:
+    others = [band for band in slot.bands if band.ages[0] not in _USUAL_AGES]
+    if slot.is_used and any(map(_was_surveyed, others)):
+        notices.append(note("spectrum.ages_left_out", youngest=_USUAL_AGES[0], oldest=_USUAL_AGES[-1]))
+    return slot._replace(bands=[band for band in slot.bands if band.ages[0] in _USUAL_AGES])
 
 
 def rows_of_set(projection: Projection, part: EppSet, timing: float = 0.5) -> Iterator[Row]:
@@ -51,7 +63,7 @@ def _by_age(
     rows: list[Row] = []
     taken: dict[str, list[SurveyBand]] = {}
     for slot in slots:
-        bands = _one_partition([band for band in slot.bands if band.percent > 0 or (band.percent == 0 < band.size)])
+        bands = _one_partition(list(filter(_was_surveyed, slot.bands)))
         if not slot.is_used or not bands:
             if slot.is_used or bands:
                 notices.append(note("spectrum.survey_not_in_use" if bands else "spectrum.survey_empty", name=slot.name))
