@@ -14,6 +14,7 @@ from ..stored.record import Criticism, Mode, PriorConflict, ResidualPattern, Run
 from ..stored.stored_run import StoredRun
 from .goodness_of_fit import POOR_FIT, misses_beyond_chance
 from .leave_one_out import highest_reliable_k, stored_refits
+from .official import official_warnings
 
 _MOST_MODES = 4
 _MOST_PRIORS = 3
@@ -23,6 +24,7 @@ def run_warnings(run: StoredRun) -> list[Notice]:
     """What a reader must look at, the gravest first: doubts about the inputs, modes, the fit, priors and misses."""
     record = run.record
     notices = [notice for notice in (*record.notes, *result_notes(run)) if notice.severity != "note"]
+    notices += official_warnings(run)
     notices += _mode_warnings(record)
     if criticism := record.criticism:
         if is_poor_fit(record):

@@ -136,6 +136,7 @@ class Decision:
     baseline: tuple[np.ndarray, np.ndarray]
     has_comparator: bool
     willingness_to_pay: float | None
+    usual_willingness_to_pay: float | None = None
 
     @property
     def currency(self) -> str:
@@ -235,4 +236,5 @@ def _read_decision(posterior: Posterior, stored: xr.DataArray) -> Decision:
         baseline=(base_effect, base_cost),
         has_comparator=bool(is_comparator.any()),
         willingness_to_pay=stored.attrs.get("willingness_to_pay"),
+        usual_willingness_to_pay=stored.attrs.get("usual_willingness_to_pay"),
     )

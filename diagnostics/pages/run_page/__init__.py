@@ -8,7 +8,7 @@ from ....core.wording import spelt_for_pages
 from ...render.blocks import Figure, Section, Table
 from ...render.page import render_page, run_banner
 from ...stored.stored_run import StoredRun
-from . import advice, allocation, changes, decisions, fit, meanings, opening
+from . import advice, allocation, changes, decisions, fit, meanings, official, opening
 from .brief import brief_files
 from .contents import ReportWarning, blocks_of, sections_of
 from .view import RunView
@@ -44,7 +44,7 @@ def report_files(
     files = {"report.html": render_page("report.html", **first, sections=sections).encode()}
 
     blocks = list(first["update"].blocks) if first["update"] else []
-    blocks += first["answers"]
+    blocks += [*first["official"].blocks, *first["answers"]]
     blocks += [block for section in sections for block in section.blocks]
     named = [block for block in blocks if isinstance(block, Figure | Table) and block.name]
     for block in filter(has_drawing, named):
@@ -68,6 +68,7 @@ def _unused_path(path: str, taken: Iterable[str]) -> str:
 
 def _first_screen(view: RunView) -> dict[str, Any]:
     record = view.run.record
+    source = record.official.source if record.official else ""
     changed = None
     if record.allocation:
         changed = Section("allocation", allocation.title(view), blocks_of(view, allocation.opening))
@@ -78,9 +79,11 @@ def _first_screen(view: RunView) -> dict[str, Any]:
     return {
         "title": record.title,
         "lead": allocation.question(view),
+        "preface": blocks_of(view, official.preface),
         "verdict": run_banner(view.run),
         "update": changed,
+        "official": Section("official", f"Beside {source}", blocks_of(view, official.beside_ours)),
         "answers": blocks_of(view, opening.answers, meanings.meanings_table),
-        "advice": blocks_of(view, advice.leading_options),
+        "advice": blocks_of(view, advice.leading_options, official.advice_if_right, opening.basis_of_advice),
         "caveats": blocks_of(view, opening.caveats, meanings.limits),
     }

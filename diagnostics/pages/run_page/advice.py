@@ -61,9 +61,18 @@ def _choose_one(view: RunView, decision: Decision, options: list[Row]) -> Iterat
         saves = ", which saves money" if best["cost"] < 0 else ""
         yield f"At {price}, the best choice is: {_with_meaning(view, best['title'], best['option'])}{saves}."
         yield f"The chance that it is truly the best is {chance_in_words(view, best['chance_best'])}."
+        yield from _at_usual_price(view, decision, best)
     steps = [f"{each['title']}, from {ratio_in_words(each['icer'], each['icer_error'])}" for each in dearer]
     order = "; ".join([cheapest["title"], *steps])
     yield f"As willingness to pay rises, in {decision.price_unit}, the best is: {order}."
+
+
+def _at_usual_price(view: RunView, decision: Decision, best: Row) -> Iterator[str]:
+    usual = decision.usual_willingness_to_pay
+    if usual and usual != best["willingness_to_pay"]:
+        title = decision.titles[int(advice_on(decision, view.effective, usual)["best"].argmax())]
+        price = priced(number(usual, 6), decision.price_unit)
+        yield view.say(note("official.at_usual_price", price=price, best=title, is_same=title == best["title"]))
 
 
 def _share_a_budget(view: RunView, decision: Decision, options: list[Row]) -> Iterator[str]:
