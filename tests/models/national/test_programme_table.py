@@ -2,9 +2,9 @@
 
 import pytest
 
-from prepcal.calibrate import InputError
+from prepcal.calibrate import InputError, load_study
 from prepcal.calibrate.studies.model_tables import with_tables
-from prepcal.models import Model, Table
+from prepcal.models import Model, ModelError, Table
 from prepcal.models.national.model import National
 from prepcal.models.national.programmes import read_programmes
 
@@ -12,18 +12,23 @@ HEADER = "programme,product,group,start,coverage"
 ROW = "A,oral,fsw,2027,40%"
 
 
+@pytest.fixture(scope="module")
+def strata():
+    return load_study("national-kenya").model.strata
+
+
 @pytest.fixture
-def read(tmp_path):
+def read(tmp_path, strata):
     def programmes(*lines, model=National):
         (file := tmp_path / "plan.csv").write_text("\n".join(lines), encoding="utf-8")
         filled, _ = with_tables(model, {}, {"programmes": file}, [])
-        return read_programmes(filled.programmes, 2015, 2050) if model is National else filled.programmes
+        return read_programmes(filled.programmes, strata, 2050) if model is National else filled.programmes
 
     return programmes
 
 
 def refusal(read, *lines):
-    with pytest.raises(InputError) as refused:
+    with pytest.raises((InputError, ModelError)) as refused:
         read(*lines)
     [notice] = refused.value.notices
     assert str(notice)
@@ -41,7 +46,7 @@ def refusal(read, *lines):
         ("reference price", "400", "price"),
         ("end (weeks)", "26", "end"),
         *((header, "2030", None) for header in ("stop", "until", "cost", "hadi", "start month", "#")),
-        *((header, "Homa Bay", None) for header in ("place", "County name", "\u5730\u533a", "source population")),
+        *((header, "Homa Bay", None) for header in ("County name", "\u5730\u533a", "source population")),
     ],
 )
 def test_a_column_that_is_not_read_is_refused_and_the_advice_works(read, header, cell, meant):
@@ -102,3 +107,53 @@ def test_any_models_table_keeps_rows_that_are_alike_and_takes_percentages_anywhe
 
     table = read("name,uptake", "a,40%", "a,40%", model=Own)
     assert list(table.rows.values()) == 2 * [{"name": "a", "uptake": 0.4}]
+
+
+@pytest.mark.parametrize(
+    ("years", "dates"),
+    [
+        *((text, (2027, 2030)) for text in ("2027-2029", "2027\u20132029", "2027 to 2029", "2027 - 29")),
+        *((text, (2027, 2028)) for text in ("2027", "2027.0")),
+        ("2049", (2049, 2050)),
+    ],
+)
+def test_years_include_the_last(read, years, dates):
+    [offer] = read("programme,product,group,years,people", f"A,oral,fsw,{years},500")["A"]
+    assert (offer.start, offer.end) == dates
+
+
+WIDE = "programme,product,group,place,years,coverage,people,start"
+
+
+@pytest.mark.parametrize(
+    ("rows", "code", "place"),
+    [
+        ("A,ring,fsw,,2027,40%,,", "national.unknown_product", (2, "product")),
+        ("A,oral,women_18_24,,2027,40%,,", "national.unknown_group", (2, "group")),
+        ("A,oral,fsw_non_regular,,2027,40%,,", "national.unknown_group", (2, "group")),
+        ("A,oral,fsw,,2027,40,,", "national.bad_coverage", (2, "coverage")),
+        ("A,oral,fsw,,,40%,,2055", "national.bad_start", (2, "start")),
+        ("A,oral,fsw,,,40%,,", "programmes.no_dates", (2, "start")),
+        ("A,oral,fsw,,2027,40%,,2027", "programmes.years_and_dates", (2, "years")),
+        ("A,oral,fsw,,2027/28,40%,,", "programmes.not_years", (2, "years")),
+        ("A,oral,fsw,,2029-2027,40%,,", "programmes.bad_years", (2, "years")),
+        ("A,oral,fsw,,2027-2050,40%,,", "programmes.bad_years", (2, "years")),
+        ("A,oral,fsw,,2027,40%,500,", "programmes.coverage_or_people", (2, "coverage")),
+        ("A,oral,fsw,,2027,,,", "programmes.coverage_or_people", (2, "coverage")),
+        ("A,oral,fsw,,2027,,-5,", "programmes.negative_people", (2, "people")),
+        ("A,oral,fsw,Lilongwe,2027,40%,,", "programmes.unknown_place", (2, "place")),
+        ("A,oral,fsw,Kisumu,2027,40%,, A,oral,agyw,Coast,2027,40%,,", "programmes.mixed_levels", (2, "place")),
+        ("A,oral,agyw,,2027-2028,40%,, A,oral,women_15_24,,2028,9%,,", "national.repeated_offer", (3, None)),
+        ("A,oral,women,,2027-2030,60%,, A,len,agyw,,2030,60%,,", "national.overlapping_offers", (3, "coverage")),
+    ],
+)
+def test_a_faulty_row_is_refused_where_it_stands(read, rows, code, place):
+    found = refusal(read, WIDE, *rows.split())
+    assert (found.code, found.row, found.column) == (code, *place)
+
+
+def test_groups_and_places_are_read_as_people_type_them(read):
+    rows = ["A,LEN,Women 15-24 non-regular,HOMABAY,2027,10%,,", "a,Oral PrEP,Pregnant women,muranga,2027,,90,"]
+    first, second = read(WIDE, *rows)["A"]
+    assert (first.product, first.group, first.place.name) == ("lenacapavir", "women_15_24_non_regular", "Homa Bay")
+    assert (second.product, second.group, second.place.level) == ("oral", "pregnant_women", "district")
