@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
 
 from ...core.notices import fault
 from .. import Draws, ModelError, Parameters, Tensor
@@ -276,9 +277,10 @@ def _uninfected(stretch: Stretch) -> np.ndarray:
 
 def _step_back(p: Parameters, country: Country, **given: Tensor) -> dict[str, Tensor]:
     """From the worth of what a step gives, that of its first state and of its `protected`."""
-    fixed = {"keeps_balance": 1.0, "keeps_starts": 0.0, "starts": 0.0, "protection": 0.0}
-    after = one_step(p, country.model.inputs, given | fixed)
+    fixed = {"keeps_balance": np.ones(()), "keeps_starts": np.zeros(()), "starts": 0.0, "protection": 0.0}
+    # The solver traces an input back to its source, so the gradient is taken in variables that have none.
+    varied = {name: given[name].type() for name in (*COMPARTMENTS, "protected")}
+    after = one_step(p, country.model.inputs, given | fixed | varied)
     worth = sum((given[f"worth_of_{name}"] * after[name]).sum() for name in (*COMPARTMENTS, *_TOTALS))
-    names = (*COMPARTMENTS, "protected")
-    gradients: Any = pt.grad(worth, [given[name] for name in names])
-    return dict(zip(names, gradients, strict=True))
+    gradients: Any = pt.grad(worth, list(varied.values()))
+    return dict(zip(varied, graph_replace(gradients, {varied[name]: given[name] for name in varied}), strict=True))
