@@ -27,7 +27,7 @@ FORMAT_VERSION = 2
 
 _TEXT = [
     *("name", "measure", "group", "year", "date", "unit", "place", "survey"),
-    *("source", "note", "description", "target", "likelihood"),
+    *("source", "note", "description", "target", "likelihood", "left_out_because"),
 ]
 _COLUMNS = {
     "parameters": ("name", "median", "low", "high", "prior_low", "prior_high", "rhat", "ess_bulk", "distribution"),
