@@ -2,10 +2,13 @@
 BIN := .venv/bin
 BENCH ?= $(filter-out _% compiling countries peers,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
-.PHONY: demo test test-slow docs pictures bench bench-quick
+.PHONY: app demo test test-slow docs pictures bench bench-quick
 
 demo: .venv/.installed
 	$(BIN)/prepcal fit scaleup-south-africa --refits --out runs/demo --force
+
+app: .venv/.installed
+	$(BIN)/prepcal app
 
 test: .venv/.installed-test
 	$(BIN)/ruff check
@@ -22,7 +25,7 @@ docs: .venv/.installed-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir scripts/site docs build/site
 	@echo "Open build/site/index.html"
 
-pictures: .venv/.installed-slow
+pictures: .venv/.installed-test
 	$(BIN)/python scripts/pictures.py
 
 # One benchmark alone: make bench BENCH=fit. `aims` covers `compiling` and `peers`. `countries` runs only by name.

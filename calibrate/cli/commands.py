@@ -46,6 +46,18 @@ def manual(
         print(file.read_text(encoding="utf-8"), end="")
 
 
+def serve(
+    folder: Annotated[Path, typer.Argument(help="The folder of projects.", metavar="[FOLDER]")] = Path("~/prepcal"),
+    port: Annotated[int | None, typer.Option(help="By default 8765, or else any that is free.", metavar="N")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    scheduler: flags.SchedulerFlag = None,
+) -> None:
+    """Do the whole job in a browser, from choosing a country to a brief and a budget."""
+    from ..app import server
+
+    server.serve(folder, port, browser=not no_browser, scheduler=scheduler)
+
+
 def list_studies(all: Annotated[bool, typer.Option("--all", help="List every country's study too.")] = False) -> None:
     """List the built-in studies, and the templates for a model of your own."""
     studies = calibrate.list_studies(all=all)
@@ -462,6 +474,7 @@ def _exit_with_advice(is_trusted: bool) -> None:
 # The commands by job, each under an example, as `--help` shows them.
 JOBS: dict[str, dict[str, Callable[..., Any]]] = {
     "Start": {
+        "app": serve,
         "manual getting-started": manual,
         "list": list_studies,
         "init national-malawi my-study": init,
@@ -513,7 +526,7 @@ def _add(job: str, example: str, command: Callable[..., Any]) -> None:
     def run(**given: Any) -> Any:
         # Importing the verb takes many seconds on a slow disk.
         with _waiting("start", given.get("quiet", False)):
-            getattr(calibrate, command.__name__)
+            getattr(calibrate, command.__name__, None)
         return command(**given)
 
     name = example.split()[0]

@@ -210,19 +210,19 @@ def _parts_in_folder(folder: Path, parameters: Source | None, targets: Source | 
         raise InputError(*faults.found, *(each.at(settings_file) for each in error.notices)) from error
     notes: list[Notice] = []
     model, files = with_series(model, files, folder, notes)
-    tables = {name: _table_in(folder, name, is_needed=False) for name in tables_of(model)}
+    tables = {name: table_in(folder, name, is_needed=False) for name in tables_of(model)}
     model, files = with_tables(model, files, tables, notes)
 
     parts = _Parts(settings.name or folder.resolve().name, settings, settings_file, model, files, notes)
     with faults.caught():
-        parts.parameters = _table_in(folder, "parameters") if parameters is None else parameters
+        parts.parameters = table_in(folder, "parameters") if parameters is None else parameters
     with faults.caught():
         is_needed = not has_extra_log_likelihood(model) and settings.official != "fitted"
-        parts.targets = _table_in(folder, "targets", is_needed) if targets is None else targets
+        parts.targets = table_in(folder, "targets", is_needed) if targets is None else targets
     with faults.caught():
-        parts.correlations = _table_in(folder, "correlations", is_needed=False)
+        parts.correlations = table_in(folder, "correlations", is_needed=False)
     with faults.caught():
-        parts.official = _table_in(folder, "official", is_needed=False)
+        parts.official = table_in(folder, "official", is_needed=False)
     return parts
 
 
@@ -237,7 +237,8 @@ def _find_model(name: str, folder: Path) -> tuple[type[Model], Mapping[str, byte
     return next(item for item in exported if isinstance(item, type) and issubclass(item, Model)), {}
 
 
-def _table_in(folder: Path, stem: str, is_needed: bool = True) -> Path | None:
+def table_in(folder: Path, stem: str, is_needed: bool = True) -> Path | None:
+    """The file of a study's table, however it was saved."""
     names = {stem + ending for ending in _TABLE_ENDINGS}
     files = [file for file in sorted(folder.iterdir()) if file.name.lower() in names]
     if not files and is_needed:
