@@ -11,7 +11,7 @@ from ..ode import Named, ramp
 from .demography import Population, ageing_rate, gap_closed, one_band_older, turning_15
 from .groups import BANDS, KEY_GROUPS, OTHER_ROWS, SEX_OF, SEXES, SHAPE, WOMEN, by_sex, total_at_15_to_49
 from .key_groups import joining_rates, risk_shares, turnover
-from .natural_history import STAGE_OFF_ART, STAGES, NaturalHistory, stage_on_stopping
+from .natural_history import STAGES, NaturalHistory, stage_on_stopping
 from .pregnancy import Fertility
 from .transmission import Held, risk_of_infection
 from .treatment import infectious, starting_rate
@@ -30,6 +30,7 @@ _SEED = 1e-5
 # `mothers` hands women's untreated prevalence down a chain of this many links, which takes 15 years on average.
 _LINKS = 12
 _CHILDREN_ON_ART = (2005, 2020)
+_STAGE_AT_15 = np.array([0.0, 0.0, 1.0, 0.0, 0.0])  # Assumed, of those who were born with HIV and are not on ART.
 _ENTRY = np.zeros(SHAPE)
 _ENTRY[OTHER_ROWS, 0] = 1
 
@@ -147,7 +148,7 @@ def one_year(
         history.stage_at_infection * infections
         + pt.concatenate([0 * progressing[:1], progressing[:-1]])
         + stage_on_stopping(started_by_stage) * stopping
-        + STAGE_OFF_ART[:, None, None] * (born_with_hiv * entrants - entrants_treated)
+        + _STAGE_AT_15[:, None, None] * (born_with_hiv * entrants - entrants_treated)
     )
     all_starts = starting.sum(axis=0)
     untreated_women = total_at_15_to_49(by_sex(off_art)[WOMEN]) / total_at_15_to_49(people[WOMEN])

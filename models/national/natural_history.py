@@ -28,9 +28,6 @@ TABLE = {
 }
 """The labels of a study's table."""
 
-STAGE_OFF_ART = np.array([0.0, 0.0, 1.0, 0.0, 0.0])
-"""Assumed: where those are who turn 15 with HIV and without ART."""
-
 # Spectrum's multiplier of mortality after the first year of ART, from its 2024 demonstration file for Malawi.
 TREATED_MORTALITY_TREND = {2004: 2.03, 2012: 1.05, 2022: 0.9}
 _MERGED = (slice(0, 1), slice(1, 2), slice(2, 4), slice(4, 5), slice(5, 7))

@@ -37,6 +37,7 @@ RISK_AGES = {"15_19": 17.5, "20_24": 22.5, "35_39": 37.5, "45_49": 47.5, "60_64"
 """The bands whose risk is a parameter. That of 25-29 is 1, and the others' lie between on the log scale."""
 
 _WAVE_SD = 4.0  # Assumed.
+_WAVE_YEARS = np.arange(1980.5, 2020)
 _EARLY_YEAR = 1990
 _EARLY_TRANSMISSION = 0.09  # Until then, beneath the first wave: the median of EPP's prior for a mature epidemic.
 _AGE_GAP = 5.0  # Assumed: how much older the man is.
@@ -88,8 +89,11 @@ def first_wave(p: Parameters, t: Tensor) -> Tensor:
 
     Household surveys began as it ended. They see its size, which is therefore kept apart from its shape.
     """
-    bell = pt.exp(-0.5 * ((t - p.first_wave_peak) / _WAVE_SD) ** 2)
-    return p.first_wave_size / (_WAVE_SD * np.sqrt(2 * np.pi)) * bell
+
+    def bell(time: Tensor) -> Tensor:
+        return pt.exp(-0.5 * ((time - p.first_wave_peak) / _WAVE_SD) ** 2)
+
+    return p.first_wave_size / bell(_WAVE_YEARS).sum() * bell(t)
 
 
 def _partners(gap: float) -> np.ndarray:
