@@ -60,6 +60,7 @@ class Target:
     dates: str = field(default="", compare=False)
     year_as_published: str = field(default="", compare=False)
     is_official: bool = False
+    left_out_because: str = field(default="", compare=False)
 
     @property
     def year(self) -> str:

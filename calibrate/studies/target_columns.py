@@ -21,7 +21,7 @@ ERRORS = ("se", "error", "sd")
 
 # Format 1 read these alone, and its tables may hold anything under any other header.
 FIRST_COLUMNS = ("year", *FIGURES, *SETTINGS, "unit", "likelihood", "bias", "dispersion", "place", "source", "note")
-LATER_COLUMNS = ("date", *ERRORS, "extra_sd", "shared_sd", "survey", "year_as_published")
+LATER_COLUMNS = ("date", *ERRORS, "extra_sd", "shared_sd", "survey", "year_as_published", "left_out_because")
 
 NOT_USED = "table.columns_not_used"
 """The code of the note that names the columns that were passed over."""

@@ -123,6 +123,8 @@ def targets_table(view: RunView) -> Iterator[Block]:
 
 
 def _how_fitted(row: Row, high_as_read: float, samples: float) -> str:
+    if is_given(reason := row.get("left_out_because")):
+        return f"left out: {reason}"
     if not row["weight"]:
         return "shown, not fitted"
     remarks = ["a window"] if row["likelihood"] == "window" else []
