@@ -49,7 +49,7 @@ def _row(view: RunView, row: Row, source: str) -> dict[str, Any]:
     ours = factor * summary_in(row)
     theirs = factor * np.array([row["official"], row["official_low"], row["official_high"]])
     middle, interval = brief_estimate(*ours, "number", view.effective)
-    printed = _as_printed(row, factor)
+    printed = as_printed(row, factor)
     who = joined(", ", within_sentence(view.plain(row["group"])), _when(row), "" if unit == "number" else unit)
     span = span_of([*ours, *theirs], from_zero=True)
     return {
@@ -63,7 +63,8 @@ def _row(view: RunView, row: Row, source: str) -> dict[str, Any]:
     }
 
 
-def _as_printed(row: Row, factor: float) -> Cell:
+def as_printed(row: Row, factor: float) -> Cell:
+    """An official figure with its range, or the limit that its publisher printed in its place."""
     low, high = (number(factor * row[f"official_{end}"]) for end in ("low", "high"))
     if not row["is_limit"]:
         return Cell(number(factor * row["official"]), f"{low} to {high}" if low else "")
