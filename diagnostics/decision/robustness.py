@@ -62,18 +62,23 @@ def leading_option(decision: Decision, advice: Advice) -> int | None:
     return int(np.argmin(np.where(effect > 0, cost / np.abs(effect), np.inf))) if (effect > 0).any() else None
 
 
-def assumed_behind(posterior: Posterior, decision: Decision, at: int, price: float) -> list[str]:
-    """The assumed parameters that drive an option's net benefit, the strongest first; and then the assumed costs.
-
-    A fixed figure has no draws to show what it drives, so every one that is in the decision's money is named.
-    """
+def assumed_drivers(posterior: Posterior, decision: Decision, at: int, price: float) -> list[str]:
+    """The assumed parameters that move with an option's net benefit, the strongest first, and one entry of a vector."""
     benefit = price * decision.choice.effect[:, at] - decision.choice.cost[:, at]
     values = posterior.values[decision.defined]
     with np.errstate(divide="ignore", invalid="ignore"):
         scores = (values - values.mean(axis=0)) / values.std(axis=0)
         shares = np.nan_to_num((scores.T @ (benefit - benefit.mean()) / benefit.std() / len(benefit)) ** 2)
     least = max(_SHARE_THAT_DRIVES, 10 / posterior.effective)
-    drivers = [posterior.priors[column] for column in np.argsort(-shares).tolist() if shares[column] > least]
-    fixed = [row for row in posterior.run.parameters.to_dict("records") if row["distribution"] == "fixed"]
-    costs = [row for row in fixed if decision.money in row["unit"]]
-    return [row["name"] for row in (*drivers, *costs) if is_assumed(row)]
+    drivers: dict[str, str] = {}
+    for column in np.argsort(-shares).tolist():
+        row = posterior.priors[column]
+        if shares[column] > least and is_assumed(row):
+            drivers.setdefault(row["name"].partition("[")[0], row["name"])
+    return list(drivers.values())
+
+
+def assumed_costs(posterior: Posterior, decision: Decision) -> list[str]:
+    """The assumed parameters that are in the decision's money. Most are fixed, so no draws show what they drive."""
+    rows = posterior.run.parameters.to_dict("records")
+    return [row["name"] for row in rows if decision.money in row["unit"].split() and is_assumed(row)]

@@ -22,7 +22,9 @@ def median_and_interval(draws: np.ndarray) -> np.ndarray:
     summary = np.full((3, flat.shape[1]), np.nan)
     plain = np.isfinite(flat).all(axis=0) & (len(flat) > 0)
     if plain.any():
-        summary[:, plain] = np.quantile(flat[:, plain], SHARES, axis=0)
+        by_cell = np.ascontiguousarray(flat.T[plain])
+        by_cell.sort()  # NumPy sorts rows sooner than it partitions columns.
+        summary[:, plain] = np.quantile(by_cell, SHARES, axis=1, overwrite_input=True)
     for column in np.flatnonzero(~plain & ~np.isnan(flat).all(axis=0)):
         # Interpolating beside an infinite value would give NaN.
         summary[:, column] = np.nanquantile(flat[:, column], SHARES, method="nearest")

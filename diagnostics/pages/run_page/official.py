@@ -67,7 +67,10 @@ def as_printed(row: Row, factor: float) -> Cell:
     """An official figure with its range, or the limit that its publisher printed in its place."""
     low, high = (number(factor * row[f"official_{end}"]) for end in ("low", "high"))
     if not row["is_limit"]:
-        return Cell(number(factor * row["official"]), f"{low} to {high}" if low else "")
+        # Its last digit shows even if it is 0, as in 3.0.
+        steps = abs(row["official"]) / ((row["most"] - row["least"]) or 1)
+        digits = min(len(str(round(steps))), 3)
+        return Cell(rounded(factor * row["official"], digits), f"{low} to {high}" if low else "")
     is_above = row["unit"] == "proportion" and row["most"] == 1
     return Cell(f"over {number(factor * row['least'])}" if is_above else f"under {number(factor * row['most'])}")
 

@@ -10,7 +10,7 @@ from ....core.notices import Notice, note
 from ....core.words import brief_estimate, unit_in_words
 from ...criticism.warnings import assumptions, routine_notes, run_warnings
 from ...decision.advice import Decision, decisions_with_draws
-from ...decision.robustness import advised, assumed_behind, leading_option
+from ...decision.robustness import advised, assumed_costs, assumed_drivers, leading_option
 from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE
 from ...render.strips import interval_strip, span_of
@@ -74,8 +74,15 @@ def _basis(view: RunView, decision: Decision) -> Iterator[Notice]:
             yield note("official.threshold", source=source.rstrip("."))
     price, _ = decision.price(view.willingness_to_pay)
     at = leading_option(decision, advised(decision, view.effective, view.willingness_to_pay))
-    if at is not None and (parameters := assumed_behind(view, decision, at, price)):
-        yield note("official.assumed_behind", parameters=parameters)
+    drivers = [] if at is None else assumed_drivers(view, decision, at, price)
+    costs = assumed_costs(view, decision)
+    if drivers or costs:
+        yield note("official.assumed_behind", drivers=_described(view, drivers), costs=_described(view, costs))
+
+
+def _described(view: RunView, parameters: Sequence[str]) -> list[str]:
+    """Each parameter's description, as far as its first clause."""
+    return [f'"{view.words.description(name).partition(";")[0] or name}"' for name in parameters]
 
 
 def caveats(view: RunView) -> Iterator[Block]:

@@ -75,7 +75,7 @@ def test_far_estimates_are_sampled_and_change_the_advice(far):
     assert codes(run_warnings(far)) == ["official.differs"]
     page = page_of(far)
     assert "The advice changes. The best choice is then: Fund none" in page
-    assert "Ruritania" in page and "The threshold is assumed" in page and "behind this advice: price" in page
+    assert "Ruritania" in page and "The threshold is assumed" in page and "price&#34; is assumed" in page
 
 
 def test_chains_that_cannot_move_give_no_answer(tmp_path, monkeypatch):
