@@ -88,16 +88,17 @@ def answer(queries: Sequence[Query], solve: Callable[[np.ndarray, bool], dict[st
     times = np.union1d(starts, ends)
     is_span = ends > starts
     solved = solve(times, bool(is_span.any()))
-    rows_per_time = len(solved) // _PARTS
-    rows = tally_rows(solved, len(times)).reshape((len(times) * rows_per_time, _COLUMNS))
+    table = tally_rows(solved, len(times)).ravel()
+    places = np.arange(len(times) * len(solved) // _PARTS * _COLUMNS).reshape(len(times), -1, _COLUMNS)
 
     def total(names: Sequence[str], groups: Sequence[str]) -> Tensor:
         """For each query, one tally of one group."""
         tally = np.array([TALLIES.index(name) for name in names]) + len(TALLIES) * is_span
-        picked = rows[rows_per_time * np.searchsorted(times, ends) + tally]
+        query, column = np.nonzero([columns_of(group) for group in groups])
+        picked = table[places[np.searchsorted(times, ends[query]), tally[query], column]]
         if is_span.any():
-            picked -= is_span[:, None] * rows[rows_per_time * np.searchsorted(times, starts) + tally]
-        return (picked * np.array([columns_of(group) for group in groups])).sum(axis=1)
+            picked -= is_span[query] * table[places[np.searchsorted(times, starts[query]), tally[query], column]]
+        return pt.zeros(len(queries))[query].inc(picked)
 
     measures = [query.measure for query in queries]
     is_ratio = np.isin(measures, list(RATIOS))
