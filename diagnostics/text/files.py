@@ -20,7 +20,7 @@ def as_csv(table: pd.DataFrame, *, trusted: bool = True) -> bytes:
     """A table as CSV, with a byte-order mark only where Excel needs one. A failed run's rows each carry a warning."""
     if not trusted:
         table = table.assign(warning=UNTRUSTED)
-    text = table.map(_disarmed).rename(columns=_disarmed).to_csv(index=False, lineterminator="\n")
+    text = table.map(disarmed).rename(columns=disarmed).to_csv(index=False, lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
@@ -29,7 +29,8 @@ def rearmed(cell: Any) -> Any:
     return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
-def _disarmed(cell: Any) -> Any:
+def disarmed(cell: Any) -> Any:
+    """A cell that no spreadsheet will run."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 

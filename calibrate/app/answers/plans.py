@@ -1,0 +1,103 @@
+"""The effect of a plan, from some of a run's draws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .... import calibrate
+from ....core.errors import InputError
+from ....core.names import capital, cell_name
+from ..wording import Refused, said, say
+from .runs import opened
+
+if TYPE_CHECKING:
+    from ...runs.run import Run
+
+_NOT_DIMENSIONS = {"outcome", "median", "low", "high", "unit", "undefined", "label", "trusted", "mean_error"}
+_MOMENTS = {"mean", "sd", "outcome_mean", "outcome_sd"}
+_MOST_ROWS = 40
+DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Figure:
+    """An outcome's median and its interval, with the run's own median where that is another."""
+
+    middle: str
+    interval: str
+    was: str
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Outcomes that share their rows, such as those of each programme."""
+
+    headings: list[str]
+    rows: dict[str, list[Figure | None]]
+    more: int
+
+
+@dataclass(frozen=True)
+class PlanEffect:
+    tables: list[Effects]
+    trusted: bool
+
+
+@lru_cache(maxsize=2)
+def _as_fitted(run: "Run") -> dict[tuple[str, str], dict[Any, Any]]:
+    """The outcomes with no change, from the same draws, so that a difference is never one of sampling."""
+    return _by_cell(run, calibrate.what_if(run, draws=DRAWS).to_dict("records"))
+
+
+def plan_effect(folder: Path, digest: str, changes: Mapping[str, Any]) -> PlanEffect:
+    """`changes` are the arguments of `what_if`."""
+    from ....core.words import unit_in_words
+    from ....diagnostics.stored.names import Names
+
+    run = opened(folder, digest)
+    before = _as_fitted(run)
+    try:
+        rows = _by_cell(run, calibrate.what_if(run, **changes, draws=DRAWS).to_dict("records")) if changes else before
+    except InputError as error:
+        raise Refused(*said(error.notices, Names.of(run), named=False)) from None
+
+    by_outcome: dict[str, dict[str, Figure]] = {}
+    for (outcome, cell), row in rows.items():
+        unit = unit_in_words(row["unit"])
+        heading = f"{row['label']} ({unit})" if unit else row["label"]
+        by_outcome.setdefault(heading, {})[cell] = _figure(row, before.get((outcome, cell)))
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for heading, figures in by_outcome.items():
+        alike.setdefault(tuple(figures), []).append(heading)
+    tables = [
+        Effects(
+            headings,
+            {cell: [by_outcome[heading][cell] for heading in headings] for cell in cells[:_MOST_ROWS]},
+            len(cells[_MOST_ROWS:]),
+        )
+        for cells, headings in alike.items()
+    ]
+    return PlanEffect(tables, all(row["trusted"] for row in rows.values()))
+
+
+def _by_cell(run: "Run", rows: list[dict[Any, Any]]) -> dict[tuple[str, str], dict[Any, Any]]:
+    from ....core.words import is_given
+
+    def words(row: Mapping[str, Any]) -> str:
+        cell = {name: each for name, each in row.items() if name not in _NOT_DIMENSIONS | _MOMENTS and is_given(each)}
+        return capital(cell_name(cell, run.record.labels)) or say("plan.overall")
+
+    return {(row["outcome"], words(row)): row for row in rows}
+
+
+def _figure(row: Mapping[str, Any], before: Mapping[str, Any] | None) -> Figure:
+    from ....core.words import brief_estimate
+
+    def shown(each: Mapping[str, Any]) -> tuple[str, str]:
+        return brief_estimate(each["median"], each["low"], each["high"], each["unit"])
+
+    middle, interval = shown(row)
+    was = shown(before)[0] if before else middle
+    return Figure(middle, interval, "" if was == middle else was)

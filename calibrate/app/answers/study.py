@@ -1,0 +1,278 @@
+"""A study as its screens show it: its targets and priors in words, and what its model offers."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .... import calibrate
+from ....core.assumptions import says_assumed
+from ....core.names import capital, plain_name, plain_unit, time_in_words
+from ...runtime.nesting import parse_toml
+from ..wording import Said, said, say
+
+if TYPE_CHECKING:
+    from ....priors.prior import Prior
+    from ...studies.study import Study
+    from ...studies.target import Target
+
+type Menu = dict[str, str]
+"""Each choice's words, by its name."""
+
+_OF_MONEY = re.compile(r"USD|[$\u20ac\u00a3]|(?<![a-z])(?:costs?|prices?|discount)(?![a-z])", re.IGNORECASE)
+_SETTINGS_THAT_COUNT = {"model": "", "options": {}, "likelihood": "interval", "official": "shown"}
+
+
+@dataclass(frozen=True)
+class TargetRow:
+    """A target in words. `label` is its name among the study's others."""
+
+    label: str
+    what: str
+    who: str
+    when: str
+    figure: str
+    source: str
+    is_fitted: bool
+    is_official: bool
+    left_out_because: str
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """A parameter's prior, or one of the model's options, in words and as the fields of its form."""
+
+    name: str
+    title: str
+    in_words: str
+    unit: str
+    source: str
+    is_assumed: bool
+    is_cost: bool
+    fields: dict[str, str]
+    is_option: bool = False
+    choices: Menu | None = None
+    family: str = ""
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class TableForm:
+    """The columns of a model's table, such as its programmes, with a menu for those that have one."""
+
+    columns: list[str]
+    numbers: list[str]
+    required: list[str]
+    menus: dict[str, Menu]
+
+
+@dataclass(frozen=True)
+class StudyFacts:
+    """`what_if_inputs` is None where the model does not say what a plan may change."""
+
+    targets: list[TargetRow]
+    assumptions: list[Assumption]
+    measures: Menu
+    groups: dict[str, Menu]
+    is_dated: bool
+    warnings: list[Said]
+    fingerprint: dict[str, str]
+    tables: dict[str, TableForm]
+    what_if_inputs: list[str] | None
+    allocates: bool
+
+
+def warm_up() -> None:
+    """Import what the first question will need."""
+    import_module("...studies.loading", __package__)
+    import_module("matplotlib.figure")
+
+
+def new_study(source: str, folder: Path) -> None:
+    calibrate.init(source, folder)
+
+
+def study_facts(folder: Path) -> StudyFacts:
+    from ....models.allocation import Allocates
+    from ....models.what_ifs import HasWhatIfs
+    from ...studies.loading import study_files
+    from ...studies.target_table import measures_of
+
+    study = calibrate.load_study(folder)
+    model = study.model
+    measures = measures_of(model)
+    return StudyFacts(
+        targets=[target_row(study, label, target) for label, target in labelled_targets(study).items()],
+        assumptions=[*_priors(study), *_options(study)],
+        measures=menu_of(study, list(measures)),
+        groups={name: menu_of(study, measure.groups) for name, measure in measures.items()},
+        is_dated=model.period is not None,
+        warnings=said((each for each in study.notices if each.severity != "note"), study.glossary),
+        fingerprint=fingerprint(study_files(study)),
+        tables=_tables(study),
+        what_if_inputs=list(model.what_if_inputs) if isinstance(model, HasWhatIfs) else None,
+        allocates=isinstance(model, Allocates),
+    )
+
+
+def fingerprint(files: Mapping[str, bytes]) -> dict[str, str]:
+    """A digest of each of a study's files as a run stores them. The order of rows, and the sampler, do not count."""
+
+    def essence(name: str, content: bytes) -> bytes:
+        if name == "study.toml":
+            settings = parse_toml(content.decode())
+            return repr([settings.get(key, usual) for key, usual in _SETTINGS_THAT_COUNT.items()]).encode()
+        return b"\n".join(sorted(content.splitlines())) if name == "targets.csv" else content
+
+    return {name: hashlib.sha256(essence(name, content)).hexdigest() for name, content in files.items()}
+
+
+def menu_of(study: "Study", names: Sequence[str]) -> Menu:
+    return {name: capital(plain_name(name, study.model.labels)) for name in names}
+
+
+def labelled_targets(study: "Study") -> "dict[str, Target]":
+    """The study's targets, and its surveys of inputs, each under a name that no other has."""
+    from ...studies.target import labels
+
+    targets = [*study.targets, *study.surveyed]
+    return dict(zip(labels(targets), targets, strict=True))
+
+
+def shown_scale(study: "Study", target: "Target") -> tuple[float, str]:
+    """The factor and the unit in which readers expect a target's figures."""
+    from ....core.words import shown_unit
+    from ...tables.units import model_unit
+
+    return shown_unit(model_unit(target.kind, study.model.time_unit))
+
+
+def target_row(study: "Study", label: str, target: "Target") -> TargetRow:
+    from ....core.words import number
+
+    factor, unit = shown_scale(study, target)
+    middle, low, high = (
+        "" if each is None else number(factor * each) for each in (target.estimate, target.low, target.high)
+    )
+    ending = {"percent": "%", "number": ""}.get(unit, f" {unit}")
+    span = say("review.span", low=low, high=high) if low else ""
+    when = target.year_as_published or time_in_words(target.dates or target.year, study.model.time_unit)
+    return TargetRow(
+        label=label,
+        what=study.glossary.plain(target.query.measure),
+        who=study.glossary.plain(target.query.group),
+        when=when,
+        figure=f"{middle}{ending} ({span})" if middle and span else f"{middle or span}{ending}",
+        source=". ".join(filter(None, [target.place, target.source])),
+        is_fitted=target.is_fitted,
+        is_official=target.is_official,
+        left_out_because=target.left_out_because,
+    )
+
+
+def _priors(study: "Study") -> list[Assumption]:
+    from ....core.words import number
+
+    priors = study.stated or study.priors
+    shared_errors = {target.shared_error for target in study.targets}
+    found = []
+    for prior, low, high in zip(priors, *priors.intervals, strict=True):
+        if prior.name in shared_errors:
+            continue
+        vector, _, entry = prior.name.rstrip("]").partition("[")
+        family = capital(prior.description or plain_name(vector, study.model.labels))
+        labels = ", ".join(plain_name(each, study.model.labels) for each in entry.split(",") if each)
+        is_years = 1900 <= low < high <= 2100
+        ends = (f"{each:.0f}" if is_years else number(each) for each in (low, high))
+        found.append(
+            Assumption(
+                name=prior.name,
+                title=f"{family}: {labels}" if labels else family,
+                in_words=_prior_in_words(prior, *ends),
+                unit="" if prior.unit in ("number", "ratio") else plain_unit(prior.unit),
+                source="" if prior.source.lower().rstrip(".") == "assumed" else prior.source,
+                is_assumed=prior.is_assumed,
+                is_cost=bool(_OF_MONEY.search(f"{prior.unit} {vector}")),
+                fields=_prior_fields(prior),
+                family=family if entry else "",
+                remark=say("assumptions.surveyed") if study.priors[prior.name] != prior else "",
+            )
+        )
+    return found
+
+
+def _prior_in_words(prior: "Prior", low: str, high: str) -> str:
+    from ....core.words import number
+    from ....priors.prior import BY_LIMITS
+
+    if prior.is_fixed:
+        return say("priors.fixed", value=number(prior.median, 6))
+    if prior.is_conditional:
+        return say("priors.walk" if prior.previous else "priors.dependent", low=low, high=high)
+    if prior.distribution == "triangular" and prior.estimate is not None:
+        return say("priors.peaked", low=low, high=high, peak=number(prior.estimate))
+    if prior.distribution in BY_LIMITS:
+        return say("priors.limited", low=low, high=high)
+    if not low:
+        low, high = (number(each) for each in prior.scipy.ppf([0.025, 0.975]))
+    return say("priors.likely", low=low, high=high)
+
+
+def _prior_fields(prior: "Prior") -> dict[str, str]:
+    def typed(figure: float | None) -> str:
+        return "" if figure is None else f"{figure:.12g}"
+
+    if prior.is_fixed:
+        return {"kind": "fixed", "value": typed(prior.estimate)}
+    if prior.arguments:
+        return {"kind": "printed", "printed": prior.printed, "least": typed(prior.low), "most": typed(prior.high)}
+    ends = {"low": typed(prior.low), "high": typed(prior.high)}
+    return {"kind": "range", "shape": prior.distribution, "peak": typed(prior.estimate), **ends}
+
+
+def _options(study: "Study") -> list[Assumption]:
+    found = []
+    for name, option in study.model.options.items():
+        value: Any = study.model.chosen[name]
+        choices = None
+        if isinstance(value, bool):
+            value = str(value).lower()
+            choices = {"true": say("app.yes"), "false": say("app.no")}
+        elif isinstance(value, str):
+            choices = menu_of(study, option.choices) or None
+        else:
+            value = f"{float(value):.12g}"
+        source = study.settings.sources.get(name, "")
+        found.append(
+            Assumption(
+                name=name,
+                title=capital(option.description or plain_name(name, study.model.labels)),
+                in_words=(choices or {}).get(value, value),
+                unit="",
+                source=source,
+                is_assumed=says_assumed(source),
+                is_cost=bool(_OF_MONEY.search(f"{option.description} {name}")),
+                fields={"kind": "text" if isinstance(option.default, bool | str) else "number", "value": value},
+                is_option=True,
+                choices=choices,
+            )
+        )
+    return found
+
+
+def _tables(study: "Study") -> dict[str, TableForm]:
+    from ...studies.model_tables import tables_of
+
+    choices = getattr(study.model, "table_choices", {})
+    return {
+        name: TableForm(
+            columns=[*table.text, *table.numbers],
+            numbers=list(table.numbers),
+            required=[column for column in (*table.text, *table.numbers) if column not in table.optional],
+            menus={column: menu_of(study, names) for column, names in choices.get(name, {}).items()},
+        )
+        for name, table in tables_of(type(study.model)).items()
+    }

@@ -1,0 +1,35 @@
+"""Review: every target in a small plot, and leaving one out for a reason."""
+
+from starlette.responses import Response
+
+from ..answers.edits import leave_out
+from ..answers.plots import review_plots
+from ..visit import Visit, command
+from ..wording import refusal
+
+
+def all_targets(visit: Visit) -> Response:
+    visit.site.reader.ahead(visit.version, review_plots, visit.folder)
+    facts = visit.study()
+    plots = visit.site.reader.soon(visit.version, review_plots, visit.folder)
+    return visit.show("review.html", "review", [command("check", visit.project.key)], facts=facts, plots=plots)
+
+
+def one_target(visit: Visit) -> Response:
+    facts = visit.study_now() if visit.refused else visit.study()
+    row = next((row for row in facts.targets if row.label == visit.asked("target")), None)
+    if row is None:
+        raise refusal("review.no_such_row", status=404)
+    return visit.show("target.html", "review", [command("check", visit.project.key)], row=row)
+
+
+def leave_out_or_fit(visit: Visit) -> Response:
+    is_put_back = visit.typed("do") == "fit"
+    reason = "" if is_put_back else " ".join(visit.typed("reason").split())
+    if not (reason or is_put_back):
+        raise refusal("review.reason_needed", field="reason")
+    visit.refuse_if_stale()
+    edit = visit.site.reader.now(leave_out, visit.folder, visit.asked("target"), reason)
+    with visit.editing():
+        visit.write(edit.name, edit.content, edit.replaces)
+    return visit.go(visit.address("review", done="put_back" if is_put_back else "left_out", kept=edit.replaces))
