@@ -24,6 +24,8 @@ _ANTENATAL_FLAG = 8
 _MOST_MARKS = 2_500_000
 _LONGEST_ARRAY = 5_000
 _MOST_YEARS = 150
+_MOST_SETS = 500
+_LONGEST_TEXT = 200
 # Over all the arrays that are read, since a few bytes can declare a long one, or refer to it again.
 _MOST_ENTRIES = 2_000_000
 
@@ -111,8 +113,10 @@ class _Document:
             raise _unknown("Workset")
         kind = self._choice(workset, "epidemicType", ("GENERALIZED", "CONCENTRATED", "LOW_LEVEL"))
         first_year = int(self._number(self._property(workset, "worksetStartYear"), "worksetStartYear", default=1970))
-        sets = [self._set(each, first_year) for each in workset.iter("object") if _is_a(each, "ProjectionSet")]
-        return Workset(kind != "GENERALIZED", sets)
+        sets = [each for each in workset.iter("object") if _is_a(each, "ProjectionSet")]
+        if len(sets) > _MOST_SETS:
+            raise InputError(fault("spectrum.xml_too_large"))
+        return Workset(kind != "GENERALIZED", [self._set(each, first_year) for each in sets])
 
     def _set(self, holder: Element, first_year: int) -> EppSet:
         is_antenatal = self._choice(holder, "dataInputMode", ("ANC", "HSS")) == "ANC"
@@ -266,7 +270,7 @@ def _survey(measure: str, name: str, year: float, percent: float, error: float) 
 
 
 def _text(element: Element | None) -> str:
-    return "" if element is None else " ".join((element.text or "").split())
+    return "" if element is None else " ".join((element.text or "")[:_LONGEST_TEXT].split())
 
 
 def _whole(text: str, name: str) -> int:

@@ -7,7 +7,7 @@ the years that the file covers. Each row's `year` is a number here.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import isclose, sqrt
@@ -85,7 +85,10 @@ def merge_rows(old: Sequence[Row], new: Sequence[Row]) -> Merged:
     _merge_surveys(old, new, merged)
     _merge_series(old, new, _is_on_art, merged)
     _merge_series(old, new, _is_antenatal, merged)
-    merged.added |= {index: row for index, row in enumerate(new) if _kind(row) is None}
+    for index, row in enumerate(new):
+        is_other = not (_is_of_survey(row) or _is_on_art(row) or _is_antenatal(row))
+        if is_other and not any(_is_same(row, other) for other in old if other["measure"] == row["measure"]):
+            merged.added[index] = row
     merged.added = dict(sorted(merged.added.items()))
     return merged
 
@@ -99,11 +102,8 @@ def _is_antenatal(row: Row) -> bool:
 
 
 def _is_of_survey(row: Row) -> bool:
-    return bool(_people(row)) and not _is_on_art(row) and not modelled_source(row.get("source") or "")
-
-
-def _kind(row: Row) -> Callable[[Row], bool] | None:
-    return next((is_kind for is_kind in (_is_on_art, _is_antenatal, _is_of_survey) if is_kind(row)), None)
+    is_modelled = modelled_source(row.get("source") or "") and not is_from_spectrum(row)
+    return bool(_people(row)) and not _is_on_art(row) and not is_modelled
 
 
 def _people(row: Row) -> frozenset[object]:
@@ -116,10 +116,10 @@ def _is_fitted(row: Row) -> bool:
 
 
 def _is_same(one: Row, other: Row) -> bool:
-    """Whether two rows say the same, but for rounding, and both are a Spectrum file's."""
+    """Whether two rows say the same, but for rounding. Another source's row gives way even so, for the credit."""
     if not (is_from_spectrum(one) and is_from_spectrum(other)):
         return False
-    is_alike = one["group"] == other["group"] and isclose(one["year"], other["year"], abs_tol=1e-3)
+    is_alike = one["group"] == other["group"] and isclose(one["year"] or 0, other["year"] or 0, abs_tol=1e-3)
     return is_alike and all(isclose(one.get(name) or 0, other.get(name) or 0, rel_tol=1e-5) for name in _FIGURES)
 
 
@@ -139,9 +139,8 @@ def totals_shown(rows: Sequence[Row]) -> list[Row]:
     shown = list(rows)
     for survey in _surveys(rows):
         for index, row in survey.rows.items():
-            if _is_total(
-                row, (other for other in survey.of(row["measure"]).values() if other["place"] == row["place"])
-            ):
+            fellows = (other for other in survey.of(row["measure"]).values() if other["place"] == row["place"])
+            if _is_total(row, fellows):
                 shown[index] = row | {"weight": 0, "note": "Overlaps the rows that are fitted"}
     return shown
 
@@ -152,7 +151,7 @@ def _is_total(row: Row, others: Iterable[Row]) -> bool:
 
 
 def _merge_surveys(old: Sequence[Row], new: Sequence[Row], merged: Merged) -> None:
-    known = _surveys(old)
+    known = _joined(_surveys(old))
     pairs = list(_paired(known, _surveys(new)))
     for measure, survey, same in pairs:
         if same:
@@ -184,6 +183,25 @@ def _surveys(rows: Sequence[Row]) -> list[_Survey]:
         if _is_of_survey(row):
             found[row.get("survey") or (row.get("source") or "").partition(",")[0], row["year"]][index] = row
     return [_Survey(name, time, its_rows) for (name, time), its_rows in found.items()]
+
+
+def _joined(pieces: list[_Survey]) -> list[_Survey]:
+    """The surveys, where one's rows may have come from two sources under two names, though with one date."""
+    surveys: list[_Survey] = []
+    for piece in pieces:
+        whole = next((survey for survey in surveys if _is_rest_of(survey, piece)), None)
+        if whole:
+            whole.rows |= piece.rows
+        else:
+            surveys.append(piece)
+    return surveys
+
+
+def _is_rest_of(survey: _Survey, piece: _Survey) -> bool:
+    if survey.time != piece.time or len({survey.programme, piece.programme} - {None}) > 1:
+        return False
+    pairs = product(filter(_is_fitted, survey.rows.values()), filter(_is_fitted, piece.rows.values()))
+    return not any(one["measure"] == other["measure"] and _people(one) & _people(other) for one, other in pairs)
 
 
 def _pair(known: list[_Survey], arriving: list[_Survey], measure: str, earlier: dict[int, int]) -> dict[int, int]:
@@ -297,7 +315,9 @@ def _merge_series(old: Sequence[Row], new: Sequence[Row], is_kind: Callable[[Row
         merged.notices.append(note("spectrum.series_revised", is_art=is_kind is _is_on_art, count=len(dropped)))
 
 
-def _is_one_census(known: Iterable[Row], arriving: Iterable[Row]) -> bool:
+def _is_one_census(known: Collection[Row], arriving: Iterable[Row]) -> bool:
     estimates = {int(row["year"]): row["estimate"] for row in arriving}
     shared = [(row.get("estimate") or 0, estimates[int(row["year"])]) for row in known if int(row["year"]) in estimates]
-    return bool(shared) and all(isclose(*pair, rel_tol=_SAME_CENSUS) for pair in shared)
+    if not shared:
+        return all(map(is_from_spectrum, known))
+    return all(isclose(*pair, rel_tol=_SAME_CENSUS) for pair in shared)

@@ -180,3 +180,9 @@ def test_two_antenatal_series_are_joined_only_if_they_agree(level, dropped):
     cells = {"measure": "prevalence", "group": "pregnant_women"}
     known = [cells | {"year": year, "estimate": 0.1} for year in (2016.5, 2020.5)]
     assert merge_rows(known, [cells | {"year": 2016.5, "estimate": level}]).dropped == dropped
+
+
+def test_a_survey_that_has_rows_under_two_names_is_revised_as_one():
+    first, *rest = rows("2016 PHIA", 2016.25, 0.1)
+    known = [*rest, first | {"survey": "MPHIA 2015-16"}]
+    assert len(merge_rows(known, rows("PHIA", 2016.5, 0.15)).dropped) == 7
