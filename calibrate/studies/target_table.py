@@ -29,7 +29,7 @@ from .target_figures import parameter_named, read_figures
 from .target_notes import few_count_notes, instant_notes, remarks_as_notes, usual_error_notes
 from .target_unread_columns import unread_column_notices
 
-_TEXTS = ("place", "source", "note", "year_as_published")
+_TEXTS = ("place", "source", "note", "year_as_published", "left_out_because")
 _OWN_ERRORS = ("extra_sd", "shared_sd", "sd", "dispersion")
 
 
@@ -113,6 +113,8 @@ def _read_row(
     if fields["form"] != "interval":
         fields["level"] = 0.95
     fields |= {column: unicodedata.normalize("NFC", row.text(column)) for column in _TEXTS}
+    if not row.has("left_out_because"):
+        fields["left_out_because"] = ""
     target = Target(**fields, where=row.where)
     _check_adjustments(target, row, _is_input(target.query, model))
 
@@ -197,6 +199,8 @@ def _read_settings(row: TargetRow, remarks: list[Notice]) -> dict[str, Any]:
         suggestion = did_you_mean(likelihood, ["interval", "window"])
         faults.add(fault("targets.unknown_likelihood", given=likelihood, suggestion=suggestion).at(column="likelihood"))
     faults.raise_any()
+    if row.has("left_out_because"):
+        weight = 0.0
     return {"level": level, "design_effect": design_effect or 1.0, "weight": weight, "is_limit": likelihood == "window"}
 
 
@@ -318,7 +322,7 @@ def _as_row(target: Target, time_unit: str) -> dict[str, Any]:
     }
     for column in (*SETTINGS, "place", "source", "note"):
         row[column] = getattr(target, column)
-    for column in (*_OWN_ERRORS, "se", "survey", "year_as_published"):
+    for column in (*_OWN_ERRORS, "se", "survey", "year_as_published", "left_out_because"):
         row[column] = getattr(target, column) or None
     if target.has_own_errors and not any(row[column] for column in _OWN_ERRORS):
         row["extra_sd"] = 0.0  # A blank would get the model's usual error.
