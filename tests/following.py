@@ -7,6 +7,7 @@ import subprocess
 _BLOCK = re.compile(r"(?:`([\w./-]+\.(?:csv|toml|py))`:\n\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These set up the environment that the others run in.
 _SETTING_UP = ("make", "uv", "pip")
+_NEVER_ENDS = ("prepcal", "app")
 
 
 class Reader:
@@ -24,7 +25,8 @@ class Reader:
                 (self.folder / file).write_text(body, encoding="utf-8")
             elif language == "sh":
                 for command in (tuple(shlex.split(line, comments=True)) for line in body.splitlines()):
-                    last = last if command[0] in _SETTING_UP else self.run(*command)
+                    if command[0] not in _SETTING_UP and command[:2] != _NEVER_ENDS:
+                        last = self.run(*command)
             elif language == "python":
                 script.append(body)
             elif language == "text":

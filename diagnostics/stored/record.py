@@ -1,4 +1,4 @@
-"""The record of a run: `run.json`, typed. docs/reference/runs.md describes each key.
+"""The record of a run: `run.json`, typed. docs/reference/runs.md describes the keys that users need.
 
 The file holds a sentence wherever the record holds a notice, so that it can be read by eye and by older releases. The
 notices themselves are under its key `notices`.
@@ -289,26 +289,26 @@ class RunRecord(_Part):
     method: str
     method_asked: str | None = None
     method_reason: Note | None = None
-    evaluations: int = 0
+    evaluations: int = 0  # Gradients or runs of the model, in all attempts.
     sampler: SamplerSettings | None = None
     smc: Smc | None = None
     samples: int | None = None
     accepted: int | None = None
-    share_kept: float | None = None
-    windows_applied: bool = False
+    share_kept: float | None = None  # Of the draws, those inside every window.
+    windows_applied: bool = False  # If next to none lay inside, the posterior holds the uncut chains.
     search: Search | None = None
     modes: list[Mode] = []
     attempts: list[Attempt] = []
     log_evidence: float | None = None
     log_evidence_error: float | None = None
     simulator: SimulatorRuns | None = None
-    routes: dict[str, str] = {}
+    routes: dict[str, str] = {}  # How the targets and the gradient were compiled.
 
     # The solver.
     unsolved: int = 0
     unsolved_prior_draws: int = 0
     solver_step: float | None = None
-    solver_error: float | None = None
+    solver_error: float | None = None  # As a share of a target's width.
     solver_step_outcomes: float | None = None
     solver_error_outcomes: float | None = None
 
@@ -328,8 +328,8 @@ class RunRecord(_Part):
     command: str = ""
     parent: Parent | None = None
     versions: dict[str, str] = {}
-    code: str | None = None
-    seconds: dict[str, float]
+    code: str | None = None  # A digest of prepcal's source.
+    seconds: dict[str, float]  # By phase, with all compiling under `compile`.
     input_hashes: dict[str, str] = {}
     file_hashes: dict[str, str] = {}
 
