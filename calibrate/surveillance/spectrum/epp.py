@@ -20,8 +20,8 @@ _FIRST_DATA_YEAR = 1985
 _DEFAULT_SURVEY_YEAR = 2009
 _KEY_POPULATIONS = {1: "msm", 2: "msw", 3: "fsw", 4: "clients", 5: "pwid", 6: "prisoners", 7: "transgender"}
 _ANTENATAL_FLAG = 8
-# A file with five populations has 70,000 marks. This many take about 300 MB once parsed.
-_MOST_MARKS = 2_500_000
+# A file with five populations has 70,000 marks. This many take up to 300 MB once parsed.
+_MOST_MARKS = 1_500_000
 _LONGEST_ARRAY = 5_000
 _MOST_YEARS = 150
 _MOST_SETS = 500

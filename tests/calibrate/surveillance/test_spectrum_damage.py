@@ -130,7 +130,7 @@ def test_entities_are_not_expanded(path):
         (MEMBERS | {"a file.DP": b"year,prevalence"}, "not_blocks"),
         (MEMBERS | {"a file.DP": MEMBERS["a file.DP"][:-20]}, "cut_short"),
         (MEMBERS | {"a file.xml": MEMBERS["a file.xml"].replace(b'length="41"', b'length="999999999"')}, "xml_layout"),
-        (MEMBERS | {"a file.xml": b"<a/>" * 3_000_000}, "xml_too_large"),
+        (MEMBERS | {"a file.xml": b"<a/>" * 2_000_000}, "xml_too_large"),
         (MEMBERS | {f"{number:0200}": b"" for number in range(5000)}, "too_many_members"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
