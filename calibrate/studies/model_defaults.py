@@ -1,7 +1,7 @@
 """What a model's `defaults_folder` gives a study that was written for an earlier version of it.
 
 `priors.csv` and `series/` serve where the study lacks a row or a file. `retired.csv` has the rows that the model once
-shipped and no longer reads. One note tells of all three.
+shipped and no longer reads, and a `note` for each parameter whose meaning has moved. One note tells of them all.
 """
 
 from collections.abc import Sequence
@@ -20,10 +20,10 @@ def default_file(model: Model | type[Model], name: str) -> Path | None:
 
 
 def note_defaults(notes: list[Notice], **names: Sequence[str]) -> None:
-    """Add `series` or `parameters` that took their defaults, or `retired` rows, to the one note of them."""
+    """Add to the one note: `series` or `parameters` that took their defaults, `retired` rows, `moved` meanings."""
     if not any(names.values()):
         return
-    figures: dict[str, list[str]] = {"series": [], "parameters": [], "retired": []}
+    figures: dict[str, list[str]] = {"series": [], "parameters": [], "retired": [], "moved": []}
     for earlier in [notice for notice in notes if notice.code == _CODE]:
         notes.remove(earlier)
         figures |= earlier.figures

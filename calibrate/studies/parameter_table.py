@@ -172,19 +172,24 @@ def _default_rows(rows: list[Row], model: Model, names: ParameterNames, notes: l
 
 
 def _check_retired(rows: list[Row], model: Model, faults: Faults, notes: list[Notice]) -> None:
-    """Note the rows that the model once shipped and no longer uses. One that has been edited is refused."""
+    """Note the rows that the model once shipped and no longer uses. One that has been edited is refused.
+
+    A study that has such a row is also told of the parameters whose meaning has moved since.
+    """
 
     def stated(row: Row) -> tuple[Any, ...]:
         return _distribution(row), {kind: number.value for kind, number in _figures_of_row(row).items()}
 
     file = default_file(model, "retired.csv")
-    shipped = {row.text("name"): row for row in read_columns(file, _COLUMNS, "parameters").rows} if file else {}
+    listed = {row.text("name"): row for row in read_columns(file, _COLUMNS, "parameters").rows} if file else {}
+    moved = [f"{name} {row.text('note')}" for name, row in listed.items() if name not in model.unused]
     for row in rows:
-        if (name := as_name(row.text("name"))) in shipped:
+        name = as_name(row.text("name"))
+        if name in listed and name in model.unused:
             with faults.caught(row.where):
-                if stated(row) != stated(shipped[name]):
+                if stated(row) != stated(listed[name]):
                     raise InputError(fault("parameters.retired_row_edited", name=name, reason=model.unused[name]))
-                note_defaults(notes, retired=[name])
+                note_defaults(notes, retired=[name], moved=moved)
 
 
 def priors_as_table(priors: PriorSet) -> pd.DataFrame:
