@@ -72,7 +72,7 @@ def assemble_run(
         format_version=format_needed(draws),
         study=study.name,
         title=study.settings.title or study.name,
-        **({"place": study.settings.place} if study.settings.place else {}),
+        place=study.settings.place,
         model=study.settings.model,
         model_class=type(study.model).__name__,
         time_unit=study.model.time_unit,
@@ -119,8 +119,7 @@ def versions() -> dict[str, Any]:
 def declarations(study: Study) -> dict[str, Any]:
     """The keys of a record that a scenario can change: the model's words and options, and how priors are joined."""
     declared = {"question": study.model.question, "labels": dict(study.model.labels), "options": study.model.chosen}
-    if study.settings.sources:
-        declared["sources"] = study.settings.sources
+    declared["sources"] = study.settings.sources
     if parents := {prior.name: prior.parents for prior in study.priors.free if prior.parents}:
         declared["prior_parents"] = parents
     if pairs := [(*pair, size) for pair, size in study.priors.correlations.items()]:
