@@ -7,19 +7,26 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy.optimize import brentq
 
-from ...diagnostics.stored.allocation import Averted, OtherBudget, OtherView, Rival, Row, Share
+from ...diagnostics.stored.allocation import Allocation, Averted, OtherBudget, OtherView, Rival, Row, Share
+from ...diagnostics.stored.posterior import by_draw
+from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
 from ...models.allocation import Effects, Goal, Ledger, Line, Market
-from .optimiser import Optimiser, Plan
+from ..inference.change import Change
+from ..runs.reopening import at_step_of_outcomes, has_same_code
+from ..runs.results import result_nodes
+from ..runs.run import Run
+from .optimiser import Optimiser, Plan, spread_over
 
 type ByGoal = Mapping[Goal, np.ndarray]
 
 GOALS: tuple[Goal, ...] = ("dalys", "infections")
 _OTHER_BUDGETS = (0.5, 0.25, 2.0, 4.0)
 _ROUGH_TOLERANCE = 3e-3
-_DRAWS_BY_LINE = 400
+_DRAWS_JUDGED = 400
 # Gauss and Legendre's two points, on the way from no programme to the whole plan.
 _ON_THE_WAY = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _FURTHER_MONEY = 0.1
@@ -64,8 +71,36 @@ class Appraisal:
     def judged(self) -> np.ndarray:
         """Some of those, evenly spread over the plan's effect, so that their quantiles are close to those of all."""
         ranked = self.held_out[np.argsort(self.totals[self.goal][self.held_out])]
-        count = min(_DRAWS_BY_LINE, len(ranked))
+        count = min(_DRAWS_JUDGED, len(ranked))
         return ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)]
+
+    def record(self, years: range, rivals: list[Rival], official: Optimiser | None) -> Allocation:
+        """All that a run keeps of the plan. `official` chooses on draws that are held to the official estimates."""
+        effect = self.totals[self.goal]
+        supply = self.optimiser.limits.supply
+        return Allocation(
+            budget=self.budget,
+            years=(years[0], years[-1]),
+            supply=supply if np.isfinite(supply) else None,
+            goal=self.goal,
+            lines_on_offer=len(self.lines),
+            least_budget=self.least_budget,
+            willingness_to_pay=self.market.willingness_to_pay,
+            rows=list(self.rows(years)),
+            yearly_cash=_estimate_of(self.ledger.yearly_cash),
+            whole=self.whole(),
+            groups=self.shares("product", "group"),
+            places=self.shares("place"),
+            lines=self.shares("product", "group", "place"),
+            draws_chosen_on=len(self.optimiser.rows),
+            draws_judged_on=len(self.held_out),
+            effect_chosen_on=effect[self.optimiser.rows].mean(),
+            effect_judged_on=effect[self.held_out].mean(),
+            budgets=self.other_budgets(),
+            worth_up_to=self.worth_up_to(),
+            rivals=rivals,
+            official=self.if_official(official) if official else None,
+        )
 
     def whole(self) -> Averted:
         return Averted(cash=self.ledger.cash.sum(), **_estimates(self.totals))
@@ -126,6 +161,7 @@ class Appraisal:
             **names,
             cash=cash,
             **_estimates(shown),
+            coverage=self.people[lines].sum() / self.market.sizes[lines].sum(),
             cash_per_effect=_cash_per(cash, shown[self.goal]),
             chance=np.mean(effects[self.goal] > cash * self._further_per_dollar),
             at_half=at_half,
@@ -214,22 +250,42 @@ class Appraisal:
         )
 
 
-def rival(name: str, cash: float, averted: ByGoal, goal: Goal) -> Rival:
-    """One of the study's own programmes, from what it averts by draw."""
-    return Rival(name=name, cash=cash, **_estimates(averted), cash_per_effect=_cash_per(cash, averted[goal]))
+def averted_in(run: StoredRun) -> ByGoal:
+    """What a run's one programme averts, by draw."""
+    return {goal: _outcome(run.draws, f"{goal}_averted")[:, 0] for goal in GOALS}
 
 
-def estimate_of(draws: np.ndarray) -> Any:
+def own_programmes(parent: Run, priced: Change, values: np.ndarray, goal: Goal) -> Iterator[Rival]:
+    """The study's own programmes, at the plan's prices. `values` are the draws at those prices."""
+    results = parent.draws
+    if not (priced.is_empty and has_same_code(parent)):
+        flat = values.reshape(1, -1, values.shape[-1])
+        some = flat[:, spread_over(flat.shape[1], _DRAWS_JUDGED)]
+        nodes = result_nodes(at_step_of_outcomes(parent, priced.new), some, only_what_ifs=True)
+        results = xr.DataTree.from_dict(nodes)
+    if "/outcomes/total_cash" not in results.groups:
+        return
+    for at, name in enumerate(results["outcomes/total_cash"]["programme"].values.tolist()):
+        cash = _outcome(results, "total_cash")[:, at].mean()
+        averted: ByGoal = {each: _outcome(results, f"{each}_averted")[:, at] for each in GOALS}
+        yield Rival(name=name, cash=cash, **_estimates(averted), cash_per_effect=_cash_per(cash, averted[goal]))
+
+
+def _outcome(results: Any, name: str) -> np.ndarray:
+    return by_draw(results[f"outcomes/{name}"][name])
+
+
+def _estimate_of(draws: np.ndarray) -> Any:
     """The median and 95% interval of draws, as a list; or for each of their columns, a list of such."""
     return median_and_interval(draws[None]).T.tolist()
 
 
 def _estimates(averted: ByGoal) -> dict[str, Any]:
-    return {goal: estimate_of(averted[goal]) for goal in GOALS}
+    return {goal: _estimate_of(averted[goal]) for goal in GOALS}
 
 
 def _cash_per(cash: float, effect: np.ndarray) -> Any:
-    return estimate_of(np.divide(cash, effect, out=np.full(len(effect), np.inf), where=effect > 0))
+    return _estimate_of(np.divide(cash, effect, out=np.full(len(effect), np.inf), where=effect > 0))
 
 
 def _root_on_log_scale(function: Callable[[float], float], low: float, high: float) -> float:

@@ -3,14 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.notices import Notice, fault
+from ...core.notices import Notice, fault, note
 from ...models import Table
 from ...models.allocation import Allocates, Line, OnOffer
+from ...models.what_ifs import NeedsTargets
 from ..studies.model_tables import read_model_table
+from ..studies.study import Study
 from ..tables import Source
 
 _TABLE = Table(
@@ -49,12 +52,23 @@ class Offers:
         return np.array([numbers.setdefault((line.group, line.place), len(numbers)) for line in self.lines])
 
 
-def read_offers(source: Source | None, model: Allocates, notes: list[Notice]) -> Offers:
+def read_offers(source: Source | None, study: Study, notes: list[Notice]) -> Offers:
     """The offers in a table, or with none, the model's usual ones. Raises InputError with every row's fault."""
-    offers = list(model.usual_offers()) if source is None else _rows_in(source, notes)
+    model = cast(Allocates, study.model)
+    unmeasured = _unmeasured_groups(study)
+    if source is None:
+        offers = [offer for offer in model.usual_offers() if offer.group not in unmeasured]
+        notes += [note("allocate.group_left_out", group=group) for group in unmeasured]
+    else:
+        offers = _rows_in(source, notes)
     lines_of = model.lines_of(offers)
-    if repeats := list(_repeats(offers, lines_of)):
-        raise InputError(*repeats)
+    faults = [
+        fault("programmes.unmeasured_group", group=lines[0].group).at(offer.location, column="group")
+        for offer, lines in zip(offers, lines_of, strict=True)
+        if lines[0].group in unmeasured
+    ]
+    if faults := [*faults, *_repeats(offers, lines_of)]:
+        raise InputError(*faults)
 
     prices: dict[Line, float | None] = {line: None for lines in lines_of for line in lines}
     most_coverage = dict.fromkeys(prices, 1.0)
@@ -72,6 +86,12 @@ def read_offers(source: Source | None, model: Allocates, notes: list[Notice]) ->
         if offer.least_people
     ]
     return Offers(prices, np.array(list(most_coverage.values())), floors)
+
+
+def _unmeasured_groups(study: Study) -> list[str]:
+    """The groups for which a programme would rest on priors alone."""
+    needing = study.model.groups_needing_targets if isinstance(study.model, NeedsTargets) else ()
+    return [group for group in needing if all(target.query.group != group for target in study.targets)]
 
 
 def _rows_in(source: Source, notes: list[Notice]) -> list[OnOffer]:

@@ -1,6 +1,6 @@
 """`allocate`: turns a yearly budget into people and doses, and stores the result as a scenario's run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from math import isfinite
 from numbers import Real
@@ -13,30 +13,26 @@ import pandas as pd
 from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note
 from ...core.wording import CommandLine
-from ...diagnostics.stored.allocation import PROGRAMME, Allocation, Rival
-from ...diagnostics.stored.posterior import FEWEST_DRAWS, by_draw
+from ...diagnostics.stored.allocation import PROGRAMME
+from ...diagnostics.stored.posterior import FEWEST_DRAWS
 from ...diagnostics.stored.stored_run import StoredRun
 from ...models.allocation import Allocates, Goal
-from ..allocating.appraisal import GOALS, Appraisal, estimate_of, rival
+from ..allocating.appraisal import GOALS, Appraisal, averted_in, own_programmes
 from ..allocating.limits import Limits
 from ..allocating.offers import Offers, read_offers
-from ..allocating.optimiser import Optimiser
-from ..inference.change import Change
-from ..inference.solver import Nodes
-from ..runs.reopening import at_step_of_outcomes, check_apart, has_same_code, study_of, values_of
-from ..runs.results import result_nodes
+from ..allocating.optimiser import Optimiser, spread_over
+from ..runs.reopening import at_step_of_outcomes, check_apart, study_of, values_of
 from ..runs.run import Run, open_run, run_destination
 from ..runs.scenarios import as_asked, carried_sample, changed_study, finish_scenario
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress, ProgressArgument
-from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..tables import Source
 from ..tables.dates import years_asked
-from .common import one_of, random_source
+from .common import one_of
 
 _DRAWS_CHOSEN_ON = 200
-_DRAWS_FOR_RIVALS = 400
+_DRAWS_IF_OFFICIAL = 200
 
 
 @model_faults()
@@ -104,20 +100,19 @@ def allocate(
             priced = changed_study(parent, old, set=set)
             study = at_step_of_outcomes(parent, priced.new)
             notes: list[Notice] = []
-            on_offer = read_offers(offers, cast(Allocates, study.model), notes)
+            on_offer = read_offers(offers, study, notes)
             sample, rng = carried_sample(parent, priced)
 
-        def optimiser_on(values: np.ndarray, share: float) -> Optimiser:
-            """One that chooses on at most this share of the draws."""
+        def optimiser_on(values: np.ndarray, most_draws: int) -> Optimiser:
             draws = study.draws(values.reshape(-1, values.shape[-1]))
             market = cast(Allocates, study.model).market(draws, span, on_offer.prices)
-            rows = _spread(len(draws), min(_DRAWS_CHOSEN_ON, int(share * len(draws))))
-            return Optimiser(market, Limits(market, on_offer, doses), goal, rows)
+            return Optimiser(market, Limits(market, on_offer, doses), goal, spread_over(len(draws), most_draws))
 
         with watch.phase("allocate", note("allocate.choosing", lines=len(on_offer.lines))):
-            if (count := sample.chains.values[..., 0].size) < FEWEST_DRAWS:
+            values = sample.chains.values
+            if (count := values[..., 0].size) < FEWEST_DRAWS:
                 raise InputError(fault("allocate.too_few_draws", needed=FEWEST_DRAWS, draws=count))
-            optimiser = optimiser_on(sample.chains.values, 0.5)
+            optimiser = optimiser_on(values, min(_DRAWS_CHOSEN_ON, count // 2))
             plan = optimiser.best(budget)
             people, ledger = optimiser.in_whole_people(plan, budget)
             programme = _programme(on_offer, span, people, optimiser.market.rows_needed(people))
@@ -125,16 +120,11 @@ def allocate(
 
         def with_allocation(stored: StoredRun) -> StoredRun:
             with watch.phase("allocate", note("allocate.appraising")):
-                totals = {each: by_draw(_outcome(stored, f"{each}_averted"))[:, 0] for each in GOALS}
-                appraisal = Appraisal(optimiser, budget, plan, people, ledger, totals)
-                official = _official_values(parent, priced)
-                allocation = _allocation(
-                    appraisal,
-                    span,
-                    doses,
-                    list(_rivals(parent, priced, study, sample.chains.values, goal)),
-                    None if official is None else optimiser_on(official, 1),
-                )
+                appraisal = Appraisal(optimiser, budget, plan, people, ledger, averted_in(stored))
+                official = None
+                if other := stored.if_official:
+                    official = optimiser_on(values_of(cast(Run, other), study), _DRAWS_IF_OFFICIAL)
+                allocation = appraisal.record(span, list(own_programmes(parent, priced, values, goal)), official)
             record = stored.record.changed(allocation=allocation, notes=[*stored.record.notes, *notes])
             return replace(stored, info=record.to_json())
 
@@ -161,11 +151,6 @@ def _years(given: Any) -> range:
     return range(int(spans[0].first), int(spans[0].last) + 1)
 
 
-def _spread(count: int, most: int) -> np.ndarray:
-    """At most so many positions, evenly spread."""
-    return np.unique(np.linspace(0, count - 1, most).astype(int))
-
-
 def _programme(offers: Offers, years: range, people: np.ndarray, is_needed: np.ndarray) -> pd.DataFrame:
     """The plan as rows of `programmes.csv`."""
     return pd.DataFrame(
@@ -173,60 +158,4 @@ def _programme(offers: Offers, years: range, people: np.ndarray, is_needed: np.n
         for (line, price), counts, needed in zip(offers.prices.items(), people, is_needed, strict=True)
         for year, count, has_row in zip(years, counts, needed, strict=True)
         if has_row
-    )
-
-
-def _outcome(run: StoredRun, name: str) -> Any:
-    return run.draws[f"outcomes/{name}"][name]
-
-
-def _rivals(parent: Run, priced: Change, study: Study, values: np.ndarray, goal: Goal) -> Iterator[Rival]:
-    """The study's own programmes, at the same prices as the plan."""
-    if priced.is_empty and has_same_code(parent):
-        nodes: Nodes = {node.path.lstrip("/"): node.to_dataset() for node in parent.draws.subtree}
-    else:
-        flat = values.reshape(1, -1, values.shape[-1])
-        nodes = result_nodes(study, flat[:, _spread(flat.shape[1], _DRAWS_FOR_RIVALS)], only_what_ifs=True)
-    if "outcomes/total_cash" not in nodes:
-        return
-    cash = nodes["outcomes/total_cash"]["total_cash"]
-    averted = {each: by_draw(nodes[f"outcomes/{each}_averted"][f"{each}_averted"]) for each in GOALS}
-    for at, name in enumerate(cash["programme"].values.tolist()):
-        yield rival(name, by_draw(cash)[:, at].mean(), {each: averted[each][:, at] for each in GOALS}, goal)
-
-
-def _official_values(parent: Run, priced: Change) -> np.ndarray | None:
-    """The parameters' values if the official estimates are right, at the plan's prices. None if the run has none."""
-    if (other := getattr(parent, "if_official", None)) is None:
-        return None
-    return priced.carried(values_of(other, priced.old), random_source(parent.record.seed))
-
-
-def _allocation(
-    appraisal: Appraisal, years: range, doses: float | None, rivals: list[Rival], official: Optimiser | None
-) -> Allocation:
-    effect = appraisal.totals[appraisal.goal]
-    chosen_on = appraisal.optimiser.rows
-    return Allocation(
-        budget=appraisal.budget,
-        years=(years[0], years[-1]),
-        supply=doses,
-        goal=appraisal.goal,
-        lines_on_offer=len(appraisal.lines),
-        least_budget=appraisal.least_budget,
-        willingness_to_pay=appraisal.market.willingness_to_pay,
-        rows=list(appraisal.rows(years)),
-        yearly_cash=estimate_of(appraisal.ledger.yearly_cash),
-        whole=appraisal.whole(),
-        groups=appraisal.shares("product", "group"),
-        places=appraisal.shares("place"),
-        lines=appraisal.shares("product", "group", "place"),
-        draws_chosen_on=len(chosen_on),
-        draws_judged_on=len(appraisal.held_out),
-        effect_chosen_on=effect[chosen_on].mean(),
-        effect_judged_on=effect[appraisal.held_out].mean(),
-        budgets=appraisal.other_budgets(),
-        worth_up_to=appraisal.worth_up_to(),
-        rivals=rivals,
-        official=appraisal.if_official(official) if official else None,
     )

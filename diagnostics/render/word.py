@@ -23,12 +23,16 @@ _PICTURE = Mm(70)
 _LONGEST_PROPERTY = 255
 
 
-def word_document(title: str, lead: str, verdict: Banner, sections: Sequence[Section]) -> bytes:
+def word_document(
+    title: str, lead: str, verdict: Banner, sections: Sequence[Section], preface: Sequence[Block] = ()
+) -> bytes:
     """A .docx file on A4 paper. Users' text is written as text."""
     document = _blank(title)
     document.add_heading(printable(title), 0)
     if lead:
         document.add_paragraph(printable(lead), "Subtitle")
+    for block in preface:
+        _add(document, block, title)
     heading = document.add_paragraph().add_run(printable(verdict.title))
     heading.bold = True
     if verdict.trusted:

@@ -39,6 +39,7 @@ class Averted(_Part):
 class Share(Averted):
     """The part of the allocation that goes to a product, group or place. None stands for all of them.
 
+    `coverage` is its lines' people over the size of their groups in their places.
     `chance` is the share of draws in which it averts more for each dollar than the best use of further money would.
     `at_half` is the share of its people that half the budget keeps.
     """
@@ -46,6 +47,7 @@ class Share(Averted):
     product: str | None = None
     group: str | None = None
     place: str | None = None
+    coverage: float
     cash_per_effect: Estimate
     chance: float
     at_half: float | None

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _EFFECT = {"dalys": "DALY", "infections": "infection"}
 _TIMES = {0.25: "A quarter", 0.5: "Half", 1.0: "This budget", 2.0: "Double", 4.0: "Four times"}
 _NATIONWIDE = "Nationwide"
+_PEOPLE = "People protected"
 # A year that spends less than this share of its cash or doses was held back by something else.
 _USED_UP = 0.99
 # The search ends within about this share of the best, so that a smaller loss is none.
@@ -79,7 +80,9 @@ def who_gets_what(view: RunView, plan: Allocation, most: int | None = None) -> T
     for share in shares:
         places = [line.place or _NATIONWIDE for line in plan.lines if _is_within(line, share)]
         who = Cell(view.plain(share.group), view.plain(share.product))
-        rows.append({"Who": who, "Where": listed(places, 3), **_needs(plan, [share]), **_averts(view, share)})
+        needs = _needs(plan, [share])
+        people = {_PEOPLE: Cell(needs[_PEOPLE], f"{percent(round(share.coverage, 3))} of them")}
+        rows.append({"Who": who, "Where": listed(places, 3), **needs, **people, **_averts(view, share)})
     if rest := plan.groups[len(shares) :]:
         unsummed = dict.fromkeys(_averts(view, plan.whole), "")
         rows.append({"Who": f"{len(rest)} smaller lines", "Where": "", **_needs(plan, rest), **unsummed})
@@ -88,7 +91,8 @@ def who_gets_what(view: RunView, plan: Allocation, most: int | None = None) -> T
     caption = (
         f"People, doses and cash are yearly averages over {_years(plan)}. Cash is what is paid for drug and delivery, "
         "with no discount and no saving on ART taken off. What is averted is counted to the study's horizon, as a "
-        "median with its 95% interval. A DALY is a year of healthy life lost. Nobody is counted in two rows."
+        "median with its 95% interval. A DALY is a year of healthy life lost. Someone in two groups counts "
+        "in the narrower."
     )
     return Table("allocation_summary", "", rows, _shares_data(plan, plan.groups), caption, unfolded=len(rows))
 
@@ -100,7 +104,7 @@ def by_year(plan: Allocation, with_intervals: bool = True) -> Table:
     rows = [
         {
             "Year": str(year),
-            "People protected": _count(total["people"]),
+            _PEOPLE: _count(total["people"]),
             "People who start": _count(total["starts"]),
             "Doses": _count(total["doses"]),
             "Cash (US$)": Cell(_count(total["cash"]), _range_of_cash(cash) if with_intervals else ""),
@@ -120,7 +124,7 @@ def _range_of_cash(cash: Estimate) -> str:
 def _needs(plan: Allocation, shares: Sequence[Share]) -> dict[str, str]:
     yearly = _yearly(plan, shares)
     return {
-        "People protected": _count(yearly["people"]),
+        _PEOPLE: _count(yearly["people"]),
         "Doses a year": _count(yearly["doses"]),
         "US$ a year": _count(yearly["cash"]),
     }
@@ -154,6 +158,7 @@ def findings(view: RunView, plan: Allocation) -> list[str]:
     changed = [f"{name} is {now}, and not {before}" for name, before, now in changed_inputs(view, tables=False)]
     return [
         *_money_left(plan),
+        *_everyone(view, plan),
         _half_and_double(view, plan),
         _worth(plan),
         _least_sure(view, plan),
@@ -172,6 +177,15 @@ def _money_left(plan: Allocation) -> Iterator[str]:
         yield f"On average, {_dollars(plan.budget - spent)} a year is left unspent, since {why}."
     if plan.least_budget:
         yield f"The floors alone take {_dollars(plan.least_budget)} in their dearest year."
+
+
+def _everyone(view: RunView, plan: Allocation) -> Iterator[str]:
+    if full := dict.fromkeys(view.plain(line.group) for line in plan.lines if line.coverage > _USED_UP):
+        where = " in some places" if any(line.place for line in plan.lines) else ""
+        yield (
+            f"It counts on reaching all {listed([*map(within_sentence, full)])} without HIV{where}, by their median "
+            "number. If that is beyond reach, give a most_coverage in the table of offers."
+        )
 
 
 def _half_and_double(view: RunView, plan: Allocation) -> str:
@@ -221,14 +235,14 @@ def _against_rivals(view: RunView, plan: Allocation) -> Iterator[str]:
 
 
 def _official(view: RunView, plan: Allocation) -> Iterator[str]:
-    official = getattr(view.run.record, "official", None)
+    if not (official := view.run.record.official):
+        return
     if not (other := plan.official):
-        if official and not official.is_fitted:
+        if not official.is_fitted:
             yield f"Whether the mix changes if {official.source} is right could not be worked out from this run."
         return
-    start = f"If {official.source if official else 'the official estimates'} is right, "
     middle, interval = _estimate(view, getattr(other, plan.goal))
-    averts = f"{start}this allocation averts {middle} {_EFFECT[plan.goal]}s ({interval})."
+    averts = f"If {official.source} is right, this allocation averts {middle} {_EFFECT[plan.goal]}s ({interval})."
     gain = other.best / other.ours - 1 if other.ours > 0 else np.inf
     if gain < _AS_GOOD:
         yield f"{averts} The mix need not change: the best one would then avert under {percent(_AS_GOOD)} more."
@@ -249,7 +263,7 @@ def _other_budgets(view: RunView, plan: Allocation) -> Table:
             "Budget": Cell(
                 _TIMES.get(each.times, f"{each.times:g} times"), f"{_dollars(each.times * plan.budget)} a year"
             ),
-            "People protected": _count(each.people),
+            _PEOPLE: _count(each.people),
             "US$ spent a year": _count(each.cash / _length(plan)),
             **_averts(view, each),
             "US$ for the last DALY": last_daly(each.last_daly),

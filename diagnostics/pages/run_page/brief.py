@@ -15,6 +15,7 @@ from ...criticism.warnings import assumptions, run_warnings
 from ...render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
 from ...render.page import Banner, render_page, run_banner
 from ...render.panels import BLUE, Panel
+from ...stored.meanings import result_notes
 from ...stored.posterior import Headline
 from ...stored.record import Change, Summary
 from ...stored.summary import SHARES
@@ -22,6 +23,8 @@ from . import allocation
 from .advice import advice_in_words, budget_in_words
 from .changes import changed_inputs, headlines_before, news_in_words
 from .contents import blocks_of
+from .meanings import meanings_in_words
+from .official import advice_if_right_in_words, preface
 from .opening import STRUCTURE
 from .results import trajectories
 from .view import RunView, joined, summary_in
@@ -32,7 +35,8 @@ if TYPE_CHECKING:
 # Each part's share, in printed lines of about this many letters.
 _LETTERS = 105
 _ANSWER_LINES = 12
-_ADVICE_LINES = 5
+_ADVICE_LINES = 7
+_MEANING_LINES = 4
 _CHANGE_LINES = 7
 _CAVEAT_LINES = 12
 _FAILURE_LINES = 20
@@ -58,7 +62,7 @@ def brief_files(view: RunView) -> dict[str, bytes]:
 def _contents(view: RunView) -> dict[str, Any]:
     """What the brief holds. That of a failed run gives the failures, and no result."""
     record = view.run.record
-    heading = {"title": _cut(record.title, 1), "lead": _cut(allocation.question(view), 2)}
+    heading: dict[str, Any] = {"title": _cut(record.title, 1), "lead": _cut(allocation.question(view), 2)}
     if not record.converged:
         title = "NOT TRUSTED: this run failed its checks, so it gives no answer. Base no decision on it."
         verdict = Banner(False, title, _within(run_banner(view.run).sentences, _FAILURE_LINES, "reason"))
@@ -66,6 +70,9 @@ def _contents(view: RunView) -> dict[str, Any]:
     parts = {"The answer": answer, "What changed": changes, "": figure}
     if record.allocation:
         parts = {"The allocation": plan, "Year by year": plan_by_year, "": plan_figure}
+    heading["preface"] = [
+        replace(each, text=_cut(each.text, 2)) for each in blocks_of(view, preface) if isinstance(each, Text)
+    ]
     parts["Read with care"] = caveats
     sections = [Section(part.__name__, title, blocks_of(view, part)) for title, part in parts.items()]
     return heading | {"verdict": _PASSED, "sections": sections}
@@ -96,7 +103,7 @@ def plan_figure(view: RunView) -> Iterator[Block]:
 def answer(view: RunView) -> Iterator[Block]:
     """The advice, and as many headlines as fit."""
     if view.has_enough_draws:
-        advice = [*budget_in_words(view), *advice_in_words(view)]
+        advice = [*budget_in_words(view), *advice_in_words(view), *advice_if_right_in_words(view)]
         yield from map(Text, _within(advice, _ADVICE_LINES, "recommendation"))
     if not view.headlines:
         yield from _parameters(view)
@@ -106,7 +113,11 @@ def answer(view: RunView) -> Iterator[Block]:
     if left := len(view.headlines) - len(rows):
         remark += f" The full report has {counted(left, 'more main result')}."
     yield Table("", "", rows, unfolded=len(rows))
+    named = [label for headline in view.headlines[: len(rows)] for label in headline.cell.values()]
+    meanings = [f"{name}: {meaning}." for name, meaning in meanings_in_words(view, dict.fromkeys(named)).items()]
     yield Text(remark, "note")
+    if meanings:
+        yield Text(_cut(" ".join(meanings), _MEANING_LINES), "note")
 
 
 def _headline_rows(view: RunView) -> list[dict[str, str | Cell]]:
@@ -212,6 +223,7 @@ def caveats(view: RunView) -> Iterator[Block]:
         warnings += record.update.conflicts[:1]
     # Each list has its gravest first, and neither may crowd the other out.
     notices = [*record.caveats[:1], *warnings[:1], *record.caveats[1:], *warnings[1:], *assumptions(view.run)]
+    notices += [each for each in result_notes(view.run) if each.severity == "note"]
     yield Bullets("", _within([*map(view.say, notices), STRUCTURE], _CAVEAT_LINES, "caveat"))
 
 
