@@ -23,6 +23,7 @@ STUDY_WIDE_CODES = {
     "targets.country_unlike_place",
     "targets.country_unlike_title",
     "targets.modelled",
+    "targets.left_out",
 }
 """The codes of `pooling_notes` and `whose_figures`, which may no longer hold once a study's targets change."""
 
@@ -149,8 +150,16 @@ def _pooled_year_notes(study: Study) -> list[Notice]:
 
 
 def whose_figures(study: Study) -> list[Notice]:
-    """Caveats on a study's targets: that they are of several countries, or are another model's estimates."""
-    return [*_country_notes(study), *_modelled_notes(study)]
+    """Caveats on a study's targets: that they are of several countries, are another model's, or were left out."""
+    return [*_country_notes(study), *_modelled_notes(study), *_left_out_notes(study)]
+
+
+def _left_out_notes(study: Study) -> list[Notice]:
+    names_by_reason = defaultdict(list)
+    for target in (*study.targets, *study.surveyed):
+        if target.left_out_because:
+            names_by_reason[target.left_out_because].append(target.name)
+    return [note("targets.left_out", targets=names, reason=reason) for reason, names in names_by_reason.items()]
 
 
 def _country_notes(study: Study) -> list[Notice]:
