@@ -35,12 +35,12 @@ def beside_official(fits: Sequence[tuple[Study, Run]], out: Path) -> None:
 
 
 def _rows_of(study: Study, run: Run) -> pd.DataFrame:
-    table = pd.read_csv(run.path / "official.csv")
-    table = table[table["group"].isin(_GROUPS)]
+    assert run.official_in_full is not None
+    table = run.official_in_full.query("group in @_GROUPS")
     fitted = [target for target in study.targets if target.is_fitted]
     surveys = [target.query.start or 0 for target in fitted if target.survey and target.query.measure == "prevalence"]
     return table.assign(
-        ratio=table["median"] / table["official"],
+        ratio=(table["median"] / table["official"]).mask(table["is_limit"]),
         country=study.settings.place,
         trusted=run.converged,
         fitted=study.settings.official == "fitted",
@@ -61,7 +61,7 @@ def _causes(table: pd.DataFrame) -> pd.DataFrame:
         f"In {YEAR}, with none of incidence": latest[~latest["has_incidence"]],
     }
     rows = {name: part.groupby("measure")["ratio"].median() for name, part in parts.items()}
-    is_inside = latest["official"].between(latest["low"], latest["high"])
+    is_inside = (latest["low"] <= latest["most"]) & (latest["high"] >= latest["least"])
     rows["Share whose 95% interval holds UNAIDS' figure"] = is_inside.groupby(latest["measure"]).mean()
     countries = pd.Series({name: part["country"].nunique() for name, part in parts.items()}, dtype="Int64")
     return pd.DataFrame(rows).T.reindex(columns=list(_MEASURES)).assign(countries=countries)
@@ -74,7 +74,8 @@ def _name(rows: pd.DataFrame) -> str:
 
 def _pair(row: dict[str, Any], scale: float) -> str:
     digits = 3 if row["measure"] == "prevalence" and row["official"] >= 0.1 else 2
-    return "/".join(_figure(scale * row[whose], digits) for whose in ("median", "official"))
+    theirs = f"<{scale * row['most']:g}" if row["is_limit"] else _figure(scale * row["official"], digits)
+    return f"{_figure(scale * row['median'], digits)}/{theirs}"
 
 
 def _figure(number: float, digits: int) -> str:
@@ -99,7 +100,7 @@ def _chart(latest: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(11, 1.6 + 0.21 * len(order)), layout="constrained")
     panels = {"prevalence": "Prevalence, 15-49", "incidence": "Incidence, 15-49", "aids_deaths": "Deaths, 15+"}
     for axes, (measure, title) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
-        rows = latest[latest["measure"] == measure].set_index("country").reindex(order)
+        rows = latest[(latest["measure"] == measure) & ~latest["is_limit"]].set_index("country").reindex(order)
         ratios = rows[["official_low", "official_high", "median", "low", "high"]].div(rows["official"], axis=0)
         places = np.arange(len(rows))
         axes.hlines(places, ratios["official_low"], ratios["official_high"], "#d0d0d0", lw=8, label="UNAIDS' bounds")

@@ -69,6 +69,7 @@ def gate_table(studies: Mapping[str, Study], runs: Mapping[str, Run]) -> pd.Data
             record = run.record
             row |= {"passed": run.converged, "at_first_attempt": run.converged and len(record.attempts) == 1}
             row |= {"ess_min": record.ess_min, "seconds": round(sum(record.seconds.values()))}
+            row |= {"if_official_is_right": record.official and record.official.how}
         rows.append(row)
     return pd.DataFrame(rows)
 
