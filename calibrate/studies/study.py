@@ -167,7 +167,8 @@ class Study:
 
         `figures` turns a cell of each target, which holds a number or a parameter's name, into the same kind of thing.
         """
-        values = values[..., np.array([self.queries.index(target.query) for target in self.targets])]
+        places = {query: place for place, query in enumerate(self.queries)}
+        values = values[..., np.array([places[target.query] for target in self.targets])]
         if all(target.bias == 1 and not target.shared_sd for target in self.targets):
             return values
         # A bias multiplies the odds of a proportion, and any other measure itself.
