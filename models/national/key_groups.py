@@ -14,12 +14,13 @@ _BY_AGE = np.array(
         (2.2, 1.6, 0.6, 0.3, 0.1, 0.1, 0, 0, 0, 0, 0, 0),
     ]
 )
+_LEAST_SHARE = 1e-9  # So that a group whose share is set to 0 still has a prevalence.
 _LEFT_ROWS = OTHER_ROWS[SEX_OF[KEY_ROWS]]
 
 
 def risk_shares(p: Parameters) -> Tensor:
     """The share of each sex and age that is in each risk group, towards which turnover tends."""
-    overall: Tensor = pt.stack([p.fsw_share, p.client_share, p.msm_share])
+    overall: Tensor = pt.maximum(pt.stack([p.fsw_share, p.client_share, p.msm_share]), _LEAST_SHARE)
     is_other = np.isin(np.arange(len(RISK_GROUPS)), OTHER_ROWS)
     return is_other[:, None] + _moved(overall[:, None] * _BY_AGE)
 

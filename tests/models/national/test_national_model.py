@@ -150,6 +150,9 @@ def test_the_priors_span_small_epidemics_and_large_and_a_step_of_a_year_solves_t
     normals = np.random.default_rng(5).standard_normal((400, len(study.priors.free)))
     predicted = pd.DataFrame(study.predictor(study.priors.from_normals(normals)), columns=study.labels)
     assert predicted.notna().all(axis=None)
+    without_msm = study.priors.from_normals(normals[:1])
+    without_msm[:, study.priors.names.index("msm_share")] = 0
+    assert np.isfinite(study.predictor(without_msm)).all()
     women = next(label for label in study.labels if label.startswith("prevalence women 2005"))
     low, high = predicted[women].quantile([0.025, 0.975])
     assert low < 0.004 and high > 0.33
