@@ -217,9 +217,10 @@ def prior_set(
     """The priors of the parameters that are `used`, and of those on which they depend."""
     priors, unheld = anchored(priors, names.previous())
     notes += [warning("parameters.entry_not_held", fixed=fixed, name=name) for fixed, name in unheld.items()]
-    needed = list(dict.fromkeys(used))
-    for name in needed:  # The list grows as it is read.
-        needed += [parent for parent in dict.fromkeys(priors[name].parents) if parent not in needed]
+    needed = dict.fromkeys(used)
+    newest = list(needed)
+    while newest := [parent for name in newest for parent in priors[name].parents if parent not in needed]:
+        needed |= dict.fromkeys(newest)
     if idle := [name for name in priors if name not in needed]:
         notes.append(note("parameters.left_out", names=idle))
     free = [name for name in needed if not priors[name].is_fixed]
