@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from ....core.names import capital
-from ...render.blocks import Block, Bullets, Table
+from ...render.blocks import Block, Bullets, Cell, Table
 from ...stored.meanings import meanings, result_notes
 from .view import RunView
 
@@ -26,8 +26,9 @@ def meanings_in_words(view: RunView, labels: Iterable[str] | None = None) -> dic
 
 def meanings_table(view: RunView) -> Iterator[Block]:
     """A row for each name that has a meaning."""
-    if rows := [{"Name": name, "What it is": meaning} for name, meaning in meanings_in_words(view).items()]:
-        yield Table("meanings", TITLE, rows, pd.DataFrame(rows).set_axis(["name", "meaning"], axis=1), unfolded=8)
+    if said := meanings_in_words(view):
+        rows = [{"Name": Cell(name, meaning)} for name, meaning in said.items()]
+        yield Table("meanings", TITLE, rows, pd.DataFrame({"name": said.keys(), "meaning": said.values()}), unfolded=8)
 
 
 def limits(view: RunView) -> Iterator[Block]:
