@@ -1,9 +1,10 @@
 """A study's `official.csv`: another model's estimates, as a reference, and as targets where they are fitted."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import hypot, log, sqrt
+from math import floor, hypot, log, sqrt
 from pathlib import Path
 
 from ...core.errors import Faults, InputError, did_you_mean
@@ -23,6 +24,7 @@ OFFICIAL_CODES = {"official.no_survey", "official.counted_twice"}
 
 # How long after the start of the publisher's year its stocks are counted, and its year of events ends.
 _TIMINGS = {"year_end": 1.0, "mid_year": 0.5}
+_WHOLE = re.compile(r"\d+([.,]0*)?")
 # Columns that would change a target. Here they would be passed over, so they are refused.
 _OF_SURVEYS = (
     *("positive", "tested", "events", "person_years", "se", "sd", "error", "level", "design_effect", "weight"),
@@ -193,10 +195,10 @@ def _read_row(row: TargetRow, model: Model, dates: Dates) -> OfficialEstimate:
     if printed.is_limit and printed.most in UNAIDS_LIMITS[1:] and modelled_source(row.text("source")) == UNAIDS:
         least = UNAIDS_LIMITS[UNAIDS_LIMITS.index(printed.most) - 1]
     value = (least + printed.most) / 2 if printed.is_limit else printed.estimate
+    # The last day of 2024 must not be rounded to 2025.
+    year = floor(as_written.start) if subject["dates"] and model.time_unit == "year" else as_written.start
     bounds = printed.low, printed.high
-    return OfficialEstimate(
-        query, kind, is_flow, as_written.start, value, *bounds, least, printed.most, printed.is_limit
-    )
+    return OfficialEstimate(query, kind, is_flow, year, value, *bounds, least, printed.most, printed.is_limit)
 
 
 def _on_publishers_timing(row: TargetRow, query: Query, is_flow: bool, model: Model) -> Query:
@@ -205,7 +207,7 @@ def _on_publishers_timing(row: TargetRow, query: Query, is_flow: bool, model: Mo
     if timing not in ("", *_TIMINGS):
         suggestion = did_you_mean(timing, [each.replace("_", "-") for each in _TIMINGS])
         raise InputError(fault("official.unknown_timing", given=timing, suggestion=suggestion).at(column="timing"))
-    is_whole_year = model.period is not None and model.time_unit == "year" and row.text("year").isdigit()
+    is_whole_year = model.period is not None and model.time_unit == "year" and _WHOLE.fullmatch(row.text("year"))
     if not is_whole_year or query.start is None:
         if timing and model.period is not None:
             raise InputError(fault("official.timing_needs_a_year").at(column="timing"))

@@ -134,7 +134,9 @@ def _answer(view: RunView, ours: Decision, other: RunView, supposed: Decision) -
     before = advised(ours, view.effective, view.willingness_to_pay)
     after = advised(supposed, other.effective, view.willingness_to_pay)
     best = listed([supposed.titles[at] for at in after.best]) or "to fund none"
-    chance = chance_in_words(other, after.chance_best) if np.isfinite(after.chance_best) else ""
+    # So few draws cannot show a chance to be nearer certainty than this.
+    share = min(after.chance_best, 1 - 2 / other.effective)
+    chance = chance_in_words(other, share) if np.isfinite(share) else ""
     is_same = after.best == before.best
     verdict = note("official.advice", is_same=is_same, is_clear=after.is_clear, best=best, chance=chance)
     sentences = [view.say(verdict)]

@@ -16,6 +16,7 @@ def estimates(folder, rows):
     ("measure", "year", "timing", "span"),
     [
         ("plhiv", "2024", "", (2025, 2025)),
+        ("plhiv", "2024.0", "", (2025, 2025)),
         ("plhiv", "2024", "Mid-year", (2024.5, 2024.5)),
         ("new_infections", "2024", "year-end", (2024, 2025)),
         ("new_infections", "2024", "mid-year", (2023.5, 2024.5)),
