@@ -1,12 +1,9 @@
 """Reports in headless Chromium: offline, quiet, and with nothing clipped at any width or on paper."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
 
 import pytest
+from app_users import OFFLINE, installed_chromium
 from synthetic_runs import Page, code_names, failed, synthetic_record, updated, with_info
 
 from prepcal import calibrate
@@ -16,7 +13,6 @@ from prepcal.diagnostics.pages.run_page.view import RunView
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")]
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 PRINTED_WIDTH = 688  # A4, less the margins.
 
 LAYOUT_FAULTS = """() => {
@@ -43,25 +39,12 @@ LAYOUT_FAULTS = """() => {
 }"""
 
 
-def installed_chromium():
-    """Its path, after installing it if need be; None stands for Playwright's own."""
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    if found := next(filter(None, map(shutil.which, names)), None):
-        return found
-    if shutil.which("apt-get") and os.geteuid() == 0:
-        subprocess.run(["apt-get", "update"], check=True)
-        subprocess.run(["apt-get", "install", "-y", "chromium"], check=True)
-        return shutil.which("chromium")
-    subprocess.run([sys.executable, "-m", "playwright", "install", "chromium"], check=True)
-    return None
-
-
 @pytest.fixture(scope="module")
 def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=installed_chromium(), args=QUIET)
+        yield playwright.chromium.launch(executable_path=installed_chromium(), args=OFFLINE)
 
 
 def faults_of(browser, file):
