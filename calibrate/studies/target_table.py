@@ -7,6 +7,7 @@ A row is read in this order: what it measures and when, its settings, its bias a
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -142,12 +143,18 @@ def read_subject(
 
 def _known_name(row: TargetRow, role: str, known: Sequence[str]) -> str:
     """The measure or group in a cell, as the model spells it."""
-    names = {as_name(unicodedata.normalize("NFKC", name)): name for name in known}
+    names = _by_spelling(tuple(known))
     text = unicodedata.normalize("NFKC", row.text(role))
     if as_name(text) not in names:
         suggestion = did_you_mean(as_name(text), names.values())
         raise InputError(fault("targets.unknown_name", role=role, given=text, suggestion=suggestion).at(column=role))
     return names[as_name(text)]
+
+
+@lru_cache(32)
+def _by_spelling(known: tuple[str, ...]) -> dict[str, str]:
+    """A model may have thousands of groups, and every row looks among them."""
+    return {as_name(unicodedata.normalize("NFKC", name)): name for name in known}
 
 
 def _read_query(
