@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
 from ...core.names import capital
-from ...core.notices import Location, Notice, Severity
+from ...core.notices import TEXT, Location, Notice, Severity
 from ...core.wording import Spelling, remedies_spelt, sentence
 
 if TYPE_CHECKING:
@@ -19,8 +19,11 @@ if TYPE_CHECKING:
 WORDS = Path(__file__).with_name("words.toml")
 
 # The figures of notices that hold the names by which files know a model's measures, groups and targets.
-_NAMING = ("measure", "measures", "group", "groups", "given", "counted", "further", "target", "first", "known")
-_LISTING = ("general.did_you_mean", "general.choices", "targets.not_in_model", "targets.dependent_series")
+_NAMING = ("measure", "measures", "group", "groups", "given", "counted", "further", "target", "first")
+_LISTING = (
+    *("general.did_you_mean", "general.choices", "targets.not_in_model", "targets.dependent_series"),
+    *("surveillance.no_such_measure", "surveillance.no_such_group"),
+)
 _NAME = re.compile(r"([a-z][a-z0-9_]*)(?: ([a-z][a-z0-9_]*)(?: (\d[\d./-]*))?)?")
 
 
@@ -107,10 +110,18 @@ def said(
     with remedies_spelt(ScreenSpelling()):
         for notice in (_for_screen(each, glossary) for each in notices):
             shown = notice if placed else replace(notice, file=None, sheet=None, rows=())
-            text = sentence(shown if placed and named else replace(shown, subject=None), glossary)
+            text = sentence(_reworded(shown if placed and named else replace(shown, subject=None)), glossary)
             text = text if shown.file else capital(text)
             found[text] = Said(text, notice.severity, notice.file or "", notice.rows, notice.column or "")
     return list(found.values())
+
+
+def _reworded(notice: Notice) -> Notice:
+    """In the app's own words, where the library's would list what a menu already offers."""
+    if words := _catalogue()["instead"].get(notice.code):
+        own = replace(notice, code=TEXT, figures={"text": words.format(**notice.figures)})
+        return own if own.rows else replace(own, file=None, sheet=None)
+    return notice
 
 
 def refusal_of(error: InputError, glossary: "Names | None" = None, *, placed: bool = True) -> Refused:
@@ -124,7 +135,7 @@ def _for_screen(item: Any, glossary: "Names | None") -> Any:
         case Notice():
             figures = {key: _for_screen(value, glossary) for key, value in item.figures.items()}
             if glossary:
-                keys = (*_NAMING, "name", "names") if item.code in _LISTING else _NAMING
+                keys = (*_NAMING, "name", "names", "offered", "asked") if item.code in _LISTING else _NAMING
                 figures |= {key: _in_words(figures[key], glossary) for key in keys if key in figures}
             return replace(item, file=item.file and PurePath(item.file).name, figures=figures)
         case Location(file=str(file)):

@@ -1,7 +1,7 @@
 """The effect of a plan, from some of a run's draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,9 +11,11 @@ from ....core.errors import InputError
 from ....core.names import capital, cell_name
 from ..wording import Refused, said, say
 from .runs import opened
+from .study import StudyFacts, study_facts
 
 if TYPE_CHECKING:
     from ...runs.run import Run
+    from ...studies.study import Study
 
 _NOT_DIMENSIONS = {"outcome", "median", "low", "high", "unit", "undefined", "label", "trusted", "mean_error"}
 _MOMENTS = {"mean", "sd", "outcome_mean", "outcome_sd"}
@@ -43,6 +45,33 @@ class Effects:
 class PlanEffect:
     tables: list[Effects]
     trusted: bool
+
+
+def plan_facts(inputs: Path) -> StudyFacts:
+    """A run's study, with only those assumptions that a plan may change, and the costs first."""
+    facts = study_facts(inputs)
+    allowed = _unfitted(calibrate.load_study(inputs))
+    found = (each for each in facts.assumptions if allowed & {each.name, each.name.partition("[")[0]})
+    return replace(facts, assumptions=sorted(found, key=lambda each: not each.is_cost))
+
+
+def _unfitted(study: "Study") -> set[str]:
+    """The inputs worth offering: those that the model names, or else its options and what its fit does not read."""
+    import numpy as np
+    import pytensor.tensor as pt
+
+    from ....models import Parameters
+    from ....models.what_ifs import HasWhatIfs
+    from ...compiling.dependence import reads
+
+    if isinstance(study.model, HasWhatIfs):
+        return set(study.model.what_if_inputs)
+    if not study.has_gradients:
+        return set()
+    names = study.priors.names
+    values = pt.tensor("values", shape=(len(names),), dtype="float64")
+    fitted = study.all_fitted(Parameters(names, values))
+    return {*study.model.options, *(name for name in names if not reads(fitted, values, np.isin(names, [name])))}
 
 
 @lru_cache(maxsize=2)

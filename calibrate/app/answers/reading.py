@@ -30,6 +30,11 @@ LEFT_OUT = "-"
 # These describe one file's figures. Carried to the next file, they would give it the wrong date or error.
 NEVER_REMEMBERED = ("years", "source", "sample_size")
 
+_MENDED_BY_FIRST_MENUS = {
+    *("surveillance.needs_measure", "surveillance.needs_group", "surveillance.needs_unit", "surveillance.needs_years"),
+    *("surveillance.several_places", "surveillance.several_sheets", "surveillance.columns_not_understood"),
+    "targets.unknown_name",
+}
 _ROWS_SHOWN = 8
 _MOST_ROWS_MARKED = 12
 _MOST_COLUMNS = 60
@@ -45,7 +50,10 @@ class GridCell:
 
 @dataclass
 class FileReading:
-    """`layout` is the same for files with the same headers. `suggested` are choices that its faults propose."""
+    """`layout` is the same for files with the same headers. `suggested` are choices that its faults propose.
+
+    `needs_more` says that a fault may call for one of the less usual choices.
+    """
 
     layout: str
     choices: Choices
@@ -57,6 +65,7 @@ class FileReading:
     menus: dict[str, list[str]] = field(default_factory=dict)
     file_groups: Menu = field(default_factory=dict)
     faults: list[Said] = field(default_factory=list)
+    needs_more: bool = False
     suggested: Choices = field(default_factory=dict)
     notes: list[Said] = field(default_factory=list)
     added: list[TargetRow] = field(default_factory=list)
@@ -107,6 +116,8 @@ def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Map
         _show(shown, said(notices, study.glossary), reading)
         reading.suggested = dict(_suggestions(notices, shown.columns))
         reading.file_groups = _file_groups(study, file, reading)
+    reading.needs_more = any(not each.rows and each.code not in _MENDED_BY_FIRST_MENUS for each in notices)
+    reading.needs_more |= any(each.code == "surveillance.needs_uncertainty" for each in notices)
     for notice in notices:
         if notice.code == "surveillance.several_places":
             reading.menus["place"] = notice.figures["offered"][:_LONGEST_MENU]

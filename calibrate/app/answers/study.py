@@ -12,6 +12,7 @@ from .... import calibrate
 from ....core.assumptions import says_assumed
 from ....core.names import capital, plain_name, plain_unit, time_in_words
 from ...runtime.nesting import parse_toml
+from ...runtime.progress import Event, Observer
 from ..wording import Said, said, say
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ class TableForm:
 
 @dataclass(frozen=True)
 class StudyFacts:
-    """`what_if_inputs` is None where the model does not say what a plan may change."""
+    """`fingerprint` tells whether a run was fitted to the study as it now is."""
 
     targets: list[TargetRow]
     assumptions: list[Assumption]
@@ -81,7 +82,6 @@ class StudyFacts:
     warnings: list[Said]
     fingerprint: dict[str, str]
     tables: dict[str, TableForm]
-    what_if_inputs: list[str] | None
     allocates: bool
 
 
@@ -91,13 +91,20 @@ def warm_up() -> None:
     import_module("matplotlib.figure")
 
 
-def new_study(source: str, folder: Path) -> None:
-    calibrate.init(source, folder)
+def new_study(source: str, folder: Path) -> list[Said]:
+    """Make a study, and give what was said of its source."""
+    notices = []
+
+    class Listener(Observer):
+        def notify(self, event: Event) -> None:
+            notices.append(event.notice if event.kind == "notice" else None)
+
+    calibrate.init(source, folder, progress=Listener())
+    return said(filter(None, notices), placed=False)
 
 
 def study_facts(folder: Path) -> StudyFacts:
     from ....models.allocation import Allocates
-    from ....models.what_ifs import HasWhatIfs
     from ...studies.loading import study_files
     from ...studies.target_table import measures_of
 
@@ -113,7 +120,6 @@ def study_facts(folder: Path) -> StudyFacts:
         warnings=said((each for each in study.notices if each.severity != "note"), study.glossary),
         fingerprint=fingerprint(study_files(study)),
         tables=_tables(study),
-        what_if_inputs=list(model.what_if_inputs) if isinstance(model, HasWhatIfs) else None,
         allocates=isinstance(model, Allocates),
     )
 
@@ -192,7 +198,7 @@ def _priors(study: "Study") -> list[Assumption]:
                 name=prior.name,
                 title=f"{family}: {labels}" if labels else family,
                 in_words=_prior_in_words(prior, *ends),
-                unit="" if prior.unit in ("number", "ratio") else plain_unit(prior.unit),
+                unit="" if prior.unit == "number" else plain_unit(prior.unit),
                 source="" if prior.source.lower().rstrip(".") == "assumed" else prior.source,
                 is_assumed=prior.is_assumed,
                 is_cost=bool(_OF_MONEY.search(f"{prior.unit} {vector}")),

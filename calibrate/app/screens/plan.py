@@ -9,8 +9,8 @@ from typing import Any
 from starlette.responses import Response
 
 from .. import jobs, typed
-from ..answers.plans import DRAWS, plan_effect
-from ..answers.study import Assumption, StudyFacts, TableForm, study_facts
+from ..answers.plans import DRAWS, plan_effect, plan_facts
+from ..answers.study import StudyFacts, TableForm
 from ..plan_draft import TABLES, PlanDraft, Row
 from ..stored_runs import RunEntry, latest_fit, next_run, report_of
 from ..visit import Visit, command
@@ -26,17 +26,10 @@ _WHOLE_NUMBERS = ("people",)
 def _of_the_fit(visit: Visit, fit: RunEntry) -> StudyFacts:
     """The study as it was fitted, which is what a plan changes."""
     visit.need_agreement()
-    question = (fit.digest, study_facts, fit.path / "inputs")
+    question = (fit.digest, plan_facts, fit.path / "inputs")
     if visit.request.method == "POST":
         visit.site.reader.ahead(*question).exception()
     return visit.site.reader.soon(*question)
-
-
-def _changeable(facts: StudyFacts) -> list[Assumption]:
-    """What the model says that a plan may change. If it does not say, anything may be tried."""
-    allowed = facts.what_if_inputs
-    found = [each for each in facts.assumptions if allowed is None or {each.name, each.name.split("[")[0]} & {*allowed}]
-    return sorted(found, key=lambda each: not each.is_cost)
 
 
 def _typed_rows(visit: Visit, table: str) -> list[Row]:
@@ -85,7 +78,6 @@ def plan(visit: Visit) -> Response:
         facts=facts,
         draft=draft,
         tables=tables,
-        changeable=_changeable(facts),
         effect=effect,
         objections=objections,
         draws=DRAWS,
@@ -126,7 +118,7 @@ def _table(visit: Visit, name: str, form: TableForm) -> tuple[list[str], list[Ro
 
 def _typed_values(visit: Visit, facts: StudyFacts) -> dict[str, str]:
     values = {}
-    for item in _changeable(facts):
+    for item in facts.assumptions:
         field = f"set.{item.name}"
         if text := visit.typed(field):
             is_text = item.fields["kind"] == "text"

@@ -62,7 +62,8 @@ def create(visit: Visit) -> Response:
         elif start == "spectrum":
             sent = visit.file("spectrum")
             file = uploads.save(sent.file, f"{_stem(sent.filename)}.pjnz", draft.parent)
-            visit.site.reader.now(new_study, str(file), draft)
+            notes = visit.site.reader.now(new_study, str(file), draft)
+            Project(draft).note(of_source=[[each.severity, each.text] for each in notes])
             name = _stem(sent.filename)
         elif name := _starting_points().get(start, {}).get(visit.typed(start), ""):
             visit.site.reader.now(new_study, visit.typed(start), draft)

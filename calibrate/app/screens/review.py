@@ -5,14 +5,16 @@ from starlette.responses import Response
 from ..answers.edits import leave_out
 from ..answers.plots import review_plots
 from ..visit import Visit, command
-from ..wording import refusal
+from ..wording import Said, refusal
 
 
 def all_targets(visit: Visit) -> Response:
     visit.site.reader.ahead(visit.version, review_plots, visit.folder)
     facts = visit.study()
     plots = visit.site.reader.soon(visit.version, review_plots, visit.folder)
-    return visit.show("review.html", "review", [command("check", visit.project.key)], facts=facts, plots=plots)
+    commands = [command("check", visit.project.key)]
+    of_source = [Said(str(text), severity) for severity, text in visit.project.notes.get("of_source", [])]
+    return visit.show("review.html", "review", commands, facts=facts, plots=plots, of_source=of_source)
 
 
 def one_target(visit: Visit) -> Response:

@@ -185,7 +185,8 @@ def test_a_plan_shows_what_the_library_works_out_and_refuses_what_needs_a_fit(us
 
     stale = user.press(screen, "See the effect", {price: "60"})
     assert stale.status == 409 and stale.form("See the effect")["fields"][price] == "60"
-    refused = user.press(changed, "See the effect", {"set.prevalence_clients": "0,3"})
+    assert "set.prevalence_clients" not in changed.form("See the effect")["fields"]
+    refused = user.press(changed, "See the effect", {"set.older_partners": "true"})
     assert "fit again" in refused.text and "--" not in refused.text
 
 
