@@ -14,7 +14,7 @@ from ..core.notices import Notice
 
 @dataclass(frozen=True)
 class SpectrumTables:
-    """A Spectrum file's inputs and results.
+    """A Spectrum file's inputs and results. Each table has a `source` too, at least in its first row.
 
     Attributes:
         source: How to credit the file.

@@ -66,16 +66,22 @@ def _starter() -> type[SpectrumStart]:
 
 def _tables(projection: Projection, inputs: dict[str, Rows]) -> SpectrumTables:
     source = f"Spectrum file, {projection.name}"
-    tables = {name: pd.DataFrame(found.rows) for name, found in inputs.items()}
+    names = ("population", "fertility", "natural_history", "official")
+    population, fertility, natural_history, official = (pd.DataFrame(inputs[name].rows) for name in names)
+    is_carried_on = population["year"].max() > projection.years[-1]
+    extent = f", carried on after {projection.years[-1]}" if is_carried_on else ""
+    trend = projection.treated_mortality_trend[projection.years == projection.last_data_year]
     return SpectrumTables(
         source=source,
         country_code=projection.country_code,
         country=projection.country,
         region=projection.region,
         last_data_year=projection.last_data_year,
-        official=tables.pop("official").assign(source=source),
-        treated_mortality_trend=projection.treated_mortality_trend[projection.last_data_year - projection.years[0]],
-        **{name: table.assign(source=pd.Series([source])) for name, table in tables.items()},
+        population=population.assign(source=pd.Series([source + extent])),
+        fertility=fertility.assign(source=pd.Series([source])),
+        natural_history=natural_history.assign(source=pd.Series([source])),
+        treated_mortality_trend=trend.item(),
+        official=official.assign(source=source),
     )
 
 

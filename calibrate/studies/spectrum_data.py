@@ -36,7 +36,7 @@ def rows_for_model(table: pd.DataFrame, select: Selection, model: Model, notes: 
     if is_bare.any():
         mend = note("surveillance.uncertainty_options", all_counts=True)
         notes.append(
-            note("surveillance.shown_not_fitted", measures=list(table["measure"][is_bare].unique()), mend=mend)
+            note("surveillance.shown_not_fitted", measures=list(table.loc[is_bare, "measure"].unique()), mend=mend)
         )
     return table.assign(weight=table["weight"].mask(is_bare, 0))
 

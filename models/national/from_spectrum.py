@@ -75,7 +75,7 @@ class Start:
             key_populations=targets.loc[~is_of_everyone & ~is_of_pregnancy],
             official=known.official if tables.official.empty else tables.official,
             extra_files={"series/natural_history.csv": history.encode()},
-            sources={**known.sources, "population": tables.source},
+            sources={**known.sources, "population": tables.population["source"].iloc[0]},
             caveats=[*caveats, *known.caveats],
         )
         return country.files()
@@ -103,7 +103,9 @@ class Start:
     def _natural_history(self) -> pd.DataFrame:
         """The file's rates. The model has its own trend in mortality on ART, so they are scaled to agree lately."""
         tables = self._tables
-        own_trend = np.interp(tables.last_data_year, *zip(*TREATED_MORTALITY_TREND.items(), strict=True))
+        own_trend = np.interp(
+            tables.last_data_year, list(TREATED_MORTALITY_TREND), list(TREATED_MORTALITY_TREND.values())
+        )
         is_later = tables.natural_history["quantity"] == "mortality_on_art_later"
         scale = np.where(is_later, tables.treated_mortality_trend / own_trend, 1)
         return tables.natural_history.assign(value=(tables.natural_history["value"] * scale).round(6))

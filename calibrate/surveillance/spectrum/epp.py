@@ -30,6 +30,10 @@ _LONGEST_TEXT = 200
 _MOST_ENTRIES = 2_000_000
 
 
+class UnknownLayoutError(InputError):
+    """The .xml is sound, but is not laid out as we know."""
+
+
 class Prevalence(NamedTuple):
     """The percentage positive among those tested in a year."""
 
@@ -91,8 +95,8 @@ def read_workset(content: bytes) -> Workset:
     return _Document(root).workset()
 
 
-def _unknown(field: str) -> InputError:
-    return InputError(fault("spectrum.xml_layout", field=field))
+def _unknown(field: str) -> UnknownLayoutError:
+    return UnknownLayoutError(fault("spectrum.xml_layout", field=field))
 
 
 def _is_a(element: Element, java_class: str) -> bool:
@@ -186,7 +190,8 @@ class _Document:
             own = self._fields(survey)
             parts = {void.get("property"): self._fields(void) for void in survey}
             totals = parts.get("aggregateData", {})
-            if _text(own.get("used")) == "false":
+            is_empty = own.keys() <= {"name", "year"} and parts.keys() <= {None}
+            if is_empty or _text(own.get("used")) == "false":
                 continue
             if not totals.keys() & {"surveyHIV", "surveyStandardError"}:
                 raise _unknown("surveyData")

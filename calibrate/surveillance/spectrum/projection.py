@@ -11,6 +11,7 @@ from collections.abc import Generator, Iterable
 from contextlib import contextmanager
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,11 +20,11 @@ import pycountry
 
 from ....core.errors import InputError
 from ....core.groups import OLDEST, Ages, Sex
-from ....core.notices import fault
+from ....core.notices import Notice, fault
 from ..places import country_name
 from .archive import read_members
 from .blocks import FIRST_COLUMN, Block, Blocks
-from .epp import Workset, read_workset
+from .epp import UnknownLayoutError, Workset, read_workset
 
 SEXES: tuple[Sex, Sex] = ("men", "women")
 AGES = 81
@@ -83,6 +84,7 @@ class Projection:
         country_code: The UN's. A province has its country's.
         region: A province's name, or a blank for a whole country.
         years: Those of the projection.
+        unread_epp: Once `epp` has been asked for, why it was done without, if it was.
     """
 
     def __init__(self, file: Path) -> None:
@@ -91,6 +93,7 @@ class Projection:
         self._xml = members.get(".xml")
         self._dp = Blocks(members.pop(".dp"), ".DP", are_closed=True)
         general = Blocks(members[".pjn"], ".PJN", are_closed=False)
+        self.unread_epp: Notice | None = None
         self.name = path.name
         self.version = general.need("Projection General").text(4)
         self.country_code = int(general.need("Projection Parameters").number())
@@ -140,8 +143,15 @@ class Projection:
 
     @cached_property
     def epp(self) -> Workset | None:
-        """EPP's data, if the file has them."""
-        return None if self._xml is None else read_workset(self._xml)
+        """EPP's data, if the file has them. They are done without if their layout is unknown and the .DP suffices."""
+        try:
+            return None if self._xml is None else read_workset(self._xml)
+        except UnknownLayoutError as error:
+            testing = self.antenatal_testing
+            if not (testing and (testing.tested > 0).any() and any(each.is_used for each in self.prevalence_surveys)):
+                raise
+            self.unread_epp = error.notices[0]
+            return None
 
     @cached_property
     def is_called_concentrated(self) -> bool:
@@ -317,7 +327,8 @@ class Projection:
         data = data or self._dp.need(f"{stem}Data")
         slots, list_layout = layouts[data.layout]
         used, names, years = (self._dp.need(f"{stem}{part}", list_layout) for part in ("Used", "Name", "Year"))
-        cells = [(sex, ages) for sex in (None, *SEXES) for ages in bands]
+        sexes: list[Sex | None] = [None, *SEXES]
+        cells = list(product(sexes, bands))
         rows_per_slot = 1 + len(cells)
         data.ending_at(2 + slots * rows_per_slot)
         surveys = []

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from math import hypot, log
 from statistics import median
 
+import numpy as np
+
 from ....core.groups import Group
 from ....core.notices import Notice, note, warning
 from ..converting import Z, interval_from_error
@@ -20,6 +22,7 @@ _UNSET_NAME = re.compile(r"(prevalence survey|survey|encuesta de prevalencia|enq
 # No household survey tests so many of one sex and band. A larger N is a weighted population.
 _LARGEST_SAMPLE = 20_000
 _ASSUMED_DESIGN_EFFECT = 2
+_LAST_DIGIT = 1e-6
 # Few surveys go beyond these, and few models of PrEP have the bands.
 _USUAL_AGES = range(15, 70)
 # The likelihood of an interval does not suit so few, and that of counts does.
@@ -118,7 +121,7 @@ def _subject(projection: Projection, name: str, year: int, timing: float, notice
 
 def _has_interval(band: SurveyBand) -> bool:
     """Whether its bounds say how precise it is. Those that were cut off at 0 or 100 do not."""
-    return 0 < band.low < band.percent < band.high < 100 and band.high - band.low > 1e-6
+    return all(gap > _LAST_DIGIT for gap in np.diff([0, band.low, band.percent, band.high, 100]))
 
 
 def _effective_size(band: SurveyBand) -> float:
@@ -167,6 +170,8 @@ def _figures(measure: str, bands: Sequence[SurveyBand], survey: str, notices: li
 def _totals(projection: Projection, timing: float, notices: list[Notice]) -> list[Row]:
     """EPP's surveys. It holds them by region, so the whole is their mean, weighted by population."""
     if not projection.epp or projection.epp.is_concentrated:
+        if projection.unread_epp:
+            notices.append(warning("spectrum.epp_unread", field=projection.unread_epp.figures["field"]))
         return []
     sets = projection.epp.sets
     rounds: dict[tuple[int, str, int], list[tuple[EppSurvey, float]]] = defaultdict(list)

@@ -155,3 +155,10 @@ def test_a_member_that_inflates_is_stopped_whether_or_not_it_says_so(path):
     tracemalloc.stop()
     assert refusal(path).code == "spectrum.damaged"
     assert peak < size / 10
+
+
+def test_an_unknown_layout_of_epp_s_is_refused_only_where_its_data_are_needed(tmp_path):
+    file = small_file()
+    file.xml = file.xml.replace("aggregateData", "dataByAge")
+    assert "spectrum.epp_unread" in [notice.code for notice in calibrate.data(file.save(tmp_path)).notices]
+    assert refusal(file.surveys().save(tmp_path)).figures["field"] == "surveyData"
