@@ -9,7 +9,7 @@ import hashlib
 import io
 import pickle
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
 from itertools import pairwise
@@ -167,34 +167,39 @@ class Projection:
         for time, years in self._steps_between(model.period[0], dates[0]):
             state = self._step(state, time, years)
         self._first = _compartments(state)
-        self.balance = [[] for _ in dates[1:]]
+        self.balance: list[list[Arrays]] = [[] for _ in dates[1:]]
         for terms, span in zip(self.balance, pairwise(dates), strict=True):
             for time, years in self._steps_between(*span):
                 state = self._step(state, time, years)
                 terms.append({name: state[name] / years for name in BALANCING_TERMS})
-        self.baseline = self._world()
+        self.baseline = list(self._world())
 
     def courses(self, programmes: Sequence[Sequence[Offer]]) -> Iterator[Course]:
         """The course as fitted, that with the model's cuts, and that with the cuts and each programme."""
         yield self.course(self.baseline)
-        yield from (self.course(self.world_with(offers)) for offers in ((), *programmes))
+        yield from (self.course(self._world_with(offers)) for offers in ((), *programmes))
 
     def world_with(self, offers: Sequence[Offer]) -> list[Stretch]:
         """The world with these offers, and with the model's cuts."""
+        return list(self._world_with(offers))
+
+    def _world_with(self, offers: Sequence[Offer]) -> Iterator[Stretch]:
+        """One stretch at a time, so that each can reuse the memory of the last."""
         uncut = self._world(offers, (), self.baseline)
-        return self._world(offers, self._model.cuts, uncut) if self._model.cuts else uncut
+        return self._world(offers, self._model.cuts, list(uncut)) if self._model.cuts else uncut
 
     def _world(
         self, offers: Sequence[Offer] = (), cuts: Sequence[Cut] = (), otherwise: Sequence[Stretch] = ()
-    ) -> list[Stretch]:
+    ) -> Iterator[Stretch]:
         """A world with these offers and cuts. `otherwise` is that world without the cuts, or else the baseline."""
         beginnings = (cut.start for cut in cuts if cut.change) if cuts else (offer.start for offer in offers)
         same = int(np.searchsorted(self.dates, min(beginnings, default=self.dates[-1]))) if otherwise else 0
-        world = list(otherwise[:same])
-        for at in range(same, len(self.dates) - 1):
-            state = _compartments(world[-1].steps[-1]) if world else self._first
-            world.append(self._stretch(at, state, offers, cuts, otherwise[at] if otherwise else None))
-        return world
+        state = self._first
+        for at in range(len(self.dates) - 1):
+            beside = otherwise[at] if otherwise else None
+            stretch = beside if beside and at < same else self._stretch(at, state, offers, cuts, beside)
+            state = _compartments(stretch.steps[-1])
+            yield stretch
 
     def _stretch(
         self, at: int, first: Arrays, offers: Sequence[Offer], cuts: Sequence[Cut], otherwise: Stretch | None
@@ -226,7 +231,7 @@ class Projection:
             steps.append(state)
         return Stretch(first, steps, uptake, deaths)
 
-    def course(self, world: Sequence[Stretch]) -> Course:
+    def course(self, world: Iterable[Stretch]) -> Course:
         """A world's totals."""
         totals = []
         served = [Served(*np.empty((3, len(self._draws), 0)))]

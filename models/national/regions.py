@@ -176,8 +176,9 @@ def _read_figures(row: Row, location: Location) -> _Figures:
     if row["population"] <= 0:
         raise ModelError(fault("programmes.no_population", given=row["population"]).at(column="population"))
     for column in REGIONS.shares:
-        if row[column] is not None and not 0 <= row[column] < 1:
-            raise ModelError(fault("programmes.not_a_proportion", given=row[column]).at(column=column))
+        figure = row[column]
+        if figure is not None and not (0 <= figure < 1 or (column, figure) == ("art_coverage", 1)):
+            raise ModelError(fault("programmes.not_a_proportion", given=figure).at(column=column))
     place = Place((row["level"] or "region").lower(), row["place"])
     return _Figures(location, place, Group.parse(group).name, row)
 
