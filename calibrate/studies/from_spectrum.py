@@ -16,6 +16,7 @@ from ...models.spectrum import Part, SpectrumStart, SpectrumTables
 from ..surveillance.spectrum import Projection, opened_projection
 from ..surveillance.spectrum.inputs import (
     fertility_rows,
+    last_projected_year,
     natural_history_rows,
     official_rows,
     population_rows,
@@ -68,8 +69,8 @@ def _tables(projection: Projection, inputs: dict[str, Rows]) -> SpectrumTables:
     source = f"Spectrum file, {projection.name}"
     names = ("population", "fertility", "natural_history", "official")
     population, fertility, natural_history, official = (pd.DataFrame(inputs[name].rows) for name in names)
-    is_carried_on = population["year"].max() > projection.years[-1]
-    extent = f", carried on after {projection.years[-1]}" if is_carried_on else ""
+    last = last_projected_year(projection)
+    extent = f", carried on after {last}" if population["year"].max() > last else ""
     trend = projection.treated_mortality_trend[projection.years == projection.last_data_year]
     return SpectrumTables(
         source=source,

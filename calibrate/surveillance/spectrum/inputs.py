@@ -27,8 +27,9 @@ _OFFICIAL = {
 def population_rows(projection: Projection, years: range) -> Rows:
     """Thousands of people at the middle of each of these years, by sex and five-year band."""
     found = Rows()
-    first, last = projection.years[0], projection.years[-1]
-    people = carried_on(projection.population, max(years[-1] - last, 0))
+    first = projection.years[0]
+    last = last_projected_year(projection)
+    people = carried_on(projection.population[..., : last - first + 1], max(years[-1] - last, 0))
     bands = np.add.reduceat(people, range(0, AGES, 5), axis=1)
     times = first + np.arange(people.shape[-1]) + (1 if projection.is_year_end else 0.5)
     at_mid_year = np.apply_along_axis(lambda counts: np.interp(np.add(years, 0.5), times, counts), -1, bands)
@@ -42,6 +43,12 @@ def population_rows(projection: Projection, years: range) -> Rows:
     if first > years[0]:
         found.notices.append(warning("spectrum.population_held_back", first=first, start=years[0]))
     return found
+
+
+def last_projected_year(projection: Projection) -> int:
+    """The last year with a population of its own. A file that was lengthened and not run again repeats that one."""
+    has_changed = np.diff(projection.population).any(axis=(0, 1))
+    return int(projection.years[1:][has_changed][-1] if has_changed.any() else projection.years[-1])
 
 
 def carried_on(people: np.ndarray, more_years: int) -> np.ndarray:

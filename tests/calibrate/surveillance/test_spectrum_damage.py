@@ -129,7 +129,7 @@ def test_entities_are_not_expanded(path):
         (MEMBERS | {"other.DP": b""}, "several_members"),
         (MEMBERS | {"a file.DP": b"year,prevalence"}, "not_blocks"),
         (MEMBERS | {"a file.DP": MEMBERS["a file.DP"][:-20]}, "cut_short"),
-        (MEMBERS | {"a file.xml": MEMBERS["a file.xml"].replace(b'length="41"', b'length="999999999"')}, "xml_layout"),
+        (MEMBERS | {"a file.xml": MEMBERS["a file.xml"][:-20]}, "xml_damaged"),
         (MEMBERS | {"a file.xml": b"<a/>" * 2_000_000}, "xml_too_large"),
         (MEMBERS | {f"{number:0200}": b"" for number in range(5000)}, "too_many_members"),
     ],
@@ -157,8 +157,11 @@ def test_a_member_that_inflates_is_stopped_whether_or_not_it_says_so(path):
     assert peak < size / 10
 
 
-def test_an_unknown_layout_of_epp_s_is_refused_only_where_its_data_are_needed(tmp_path):
+@pytest.mark.parametrize(
+    ("known", "unknown", "field"), [("aggregateData", "byAge", "surveyData"), ('h="56"', 'h="999999999"', "pop15to49")]
+)
+def test_an_unknown_layout_of_epp_s_is_refused_only_where_its_data_are_needed(tmp_path, known, unknown, field):
     file = small_file()
-    file.xml = file.xml.replace("aggregateData", "dataByAge")
+    file.xml = file.xml.replace(known, unknown)
     assert "spectrum.epp_unread" in [notice.code for notice in calibrate.data(file.save(tmp_path)).notices]
-    assert refusal(file.surveys().save(tmp_path)).figures["field"] == "surveyData"
+    assert refusal(file.surveys().save(tmp_path)).figures["field"] == field

@@ -7,7 +7,12 @@ from spectrum_files import File, band, epp_set, survey, workset, zipped
 from prepcal import calibrate
 from prepcal.calibrate import InputError, Selection
 from prepcal.calibrate.surveillance.spectrum import Projection
-from prepcal.calibrate.surveillance.spectrum.inputs import carried_on, natural_history_rows, official_rows
+from prepcal.calibrate.surveillance.spectrum.inputs import (
+    carried_on,
+    natural_history_rows,
+    official_rows,
+    population_rows,
+)
 
 
 def read(file, folder, **select):
@@ -192,3 +197,13 @@ def test_later_blocks_change_mortality(tmp_path):
 
 def test_a_stable_population_is_carried_on_at_its_own_rate():
     assert carried_on(File(final=2020).population, 30) == pytest.approx(File(final=2050).population, rel=1e-4)
+
+
+def test_last_years_that_only_repeat_a_population_are_carried_on_too(tmp_path):
+    file = File(version="5.74")
+    file.population[..., 21:] = file.population[..., 20:21]
+    file.blocks["BigPop MV3"] = [[], *file.population[0], *file.population[1]]
+    found = population_rows(Projection(file.save(tmp_path)), range(2020, 2026))
+    figures = [row["thousands"] for row in found.rows if (row["sex"], row["age"]) == ("men", "20-24")]
+    assert figures[-1] / figures[0] == pytest.approx(1.02**5, rel=1e-4)
+    assert found.notices[0].figures["last"] == 2020
