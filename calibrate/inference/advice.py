@@ -21,6 +21,7 @@ _MOST_PARAMETERS_FOR_SMC = 12
 # Where the data at least halve the variance in more directions than this, neither adapting nor SMC can keep up.
 _MOST_INFORMED = 20
 _LEAST_IF_INFORMED = 0.02  # Heavy weights there make a short pilot look better than it is.
+_MOST_PARAMETERS_FOR_A_PILOT = 400  # The search that it needs grows with the cube of their number.
 _RUNS_IN_A_GRADIENT = 4
 _LONG_WAIT = 1e10  # In the nanoseconds of `cost_of_a_run`.
 
@@ -59,6 +60,8 @@ def cheaper_method(study: Study, prior: PriorDraws, rng: np.random.Generator) ->
     lhs = None if study.has_extra else _lhs_would_keep(study, prior)
     if not study.has_gradients:  # A pilot would cost as much as a fit.
         return "auto", note("sampling.advice_for_simulator", cost=simulator_cost(study), lhs=lhs)
+    if len(study.priors.free) > _MOST_PARAMETERS_FOR_A_PILOT:
+        return "nuts", note("sampling.too_many_for_a_pilot", lhs=lhs)
     study = prior.fine_enough(study)
     found = search(study, prior, rng)
     efficiency = 0.0 if is_large(study, found) else run_pilot(study, found, Job(rng)).efficiency

@@ -35,6 +35,9 @@ _PAIRS_BISECTED = 200
 _BISECTIONS = 50
 _POINTS_DIFFERENCED = 5
 _NUDGE = 1e-5
+_SLACK = 1e-5
+# So many parameters are tried one by one. More are tried in groups first.
+_FEW = 64
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,7 @@ class _Examination:
 
     def __init__(self, study: Study, prior: PriorDraws) -> None:
         self._study = study
+        self._columns = {name: column for column, name in enumerate(study.priors.names)}
         self._few = prior.values[:_DRAWS_COMPARED]
         self._many = prior.values[: None if study.has_gradients else _MOST_DRAWS_SIMULATED]
         self._of_surveys = {name for target in study.targets for name in target.parameters}
@@ -183,19 +187,33 @@ class _Examination:
     def _moving_in(self, base: np.ndarray, names: Iterable[str]) -> frozenset[str]:
         """Those of the parameters that move a target in some of these draws."""
         before = self._predict(base)
-        after = ((name, self._predict(self._with_another(name, base), base)) for name in names)
-        return frozenset(name for name, predicted in after if _differs(predicted, before))
+
+        def moving(some: list[str]) -> list[str]:
+            # Of a long vector, most entries may move nothing, and are cleared together.
+            if 1 < len(some) <= _FEW:
+                return [name for each in some for name in moving([each])]
+            if not some or not _differs(self._predict(self._with_others(some, base), base), before):
+                return []
+            if len(some) == 1:
+                return some
+            return moving(some[: len(some) // 2]) + moving(some[len(some) // 2 :])
+
+        return frozenset(moving(sorted(names)))
 
     def _with_another(self, name: str, base: np.ndarray) -> np.ndarray:
-        """The draws with one parameter changed: to another draw's value, or if fixed, a little within its support."""
-        column = self._study.priors.names.index(name)
-        prior = self._study.priors[name]
+        return self._with_others([name], base)
+
+    def _with_others(self, names: Iterable[str], base: np.ndarray) -> np.ndarray:
+        """The draws with each parameter changed: to another draw's value, or if fixed, a little within its support."""
         changed = base.copy()
-        if prior.is_fixed:
-            step = 0.05 * (abs(prior.median) or 1)
-            changed[:, column] += step if prior.median + step <= prior.support[1] else -step
-        else:
-            changed[:, column] = np.roll(base[:, column], 1)
+        for name in names:
+            column = self._columns[name]
+            prior = self._study.priors[name]
+            if prior.is_fixed:
+                step = 0.05 * (abs(prior.median) or 1)
+                changed[:, column] += step if prior.median + step <= prior.support[1] else -step
+            else:
+                changed[:, column] = np.roll(base[:, column], 1)
         return changed
 
     def _predict(self, values: np.ndarray, unchanged: np.ndarray | None = None) -> np.ndarray:
@@ -232,12 +250,28 @@ def _gradient_faults(study: Study, prior: PriorDraws) -> Iterator[Notice]:
 
     density = LogDensity(pymc_model(study))
     points = starting_points(study, prior.normals, prior.predicted)[-_POINTS_DIFFERENCED:]
-    steps = _NUDGE * np.eye(density.dimension)
-    rises = np.array([[density(point + step)[0] - density(point - step)[0] for step in steps] for point in points])
     # The prior's part, which is minus the point, is taken out of both.
     exact = np.array([density(point)[1] + point for point in points])
-    numeric = points + rises / (2 * _NUDGE)
-    slack = 1e-5 * (1 + np.nanmax(np.abs(numeric)))
+
+    def slopes(axes: np.ndarray | int, weights: np.ndarray | float) -> np.ndarray:
+        direction = np.zeros(density.dimension)
+        direction[axes] = weights
+        rises = [density(point + _NUDGE * direction)[0] - density(point - _NUDGE * direction)[0] for point in points]
+        return points @ direction + np.array(rises) / (2 * _NUDGE)
+
+    def is_cleared(axes: np.ndarray) -> bool:
+        """Whether the slope along a random mix of these axes is right, to within what one alone is allowed."""
+        weights = np.random.default_rng(0).uniform(1, 2, len(axes))
+        with np.errstate(invalid="ignore"):
+            errors = np.abs(slopes(axes, weights) - exact[:, axes] @ weights)
+        return bool((errors < _SLACK * (1 + np.abs(exact[np.isfinite(exact)]).max(initial=0))).mean() > 0.5)
+
+    groups = np.array_split(np.arange(density.dimension), min(density.dimension, _FEW))
+    doubted = [axis for axes in groups if len(axes) == 1 or not is_cleared(axes) for axis in axes]
+    numeric = exact.copy()
+    for axis in doubted:
+        numeric[:, axis] = slopes(axis, 1)
+    slack = _SLACK * (1 + np.nanmax(np.abs(numeric)))
     disagrees = np.isfinite(numeric) & ~np.isclose(exact, numeric, rtol=1e-3, atol=slack)
     usually_disagrees = disagrees.mean(axis=0) > 0.5
     is_undefined = ~np.isfinite(exact).all(axis=0)
