@@ -4,8 +4,8 @@ Each chain has its own seed, so neither the cores nor an interruption affect the
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle
@@ -48,6 +48,9 @@ type Cluster = Callable[[list[Order]], Iterator[tuple[Order, tuple[Piece, float]
 _MOST_GROWTH = 4
 _AMPLE_ESS = 2 * MIN_ESS
 _MOST_THINNING = 6
+# Learning the correlations of more parameters takes nutpie minutes a chain. Centring leaves a long vector few to learn,
+# so a first attempt does without.
+_MOST_FOR_LOW_RANK = 120
 _FEWEST_KEPT = 4
 _STATISTICS = ("diverging", "logp", "energy", "depth", "n_steps", "step_size")
 _COUNTS = ("evaluations", "unsolved")
@@ -87,9 +90,12 @@ class Nuts:
 
         starts = coordinates.to_points(starts)
         seed = int(job.rng.integers(2**63))
+        self._settings = settings
         if coordinates.transport and settings.adaptation == "low_rank" and is_large(study, found):
             result, stats = self._by_walnuts(study, settings, coordinates, density, starts, seed, rough)
         else:
+            if self._last_draws is None and coordinates.centring and density.dimension > _MOST_FOR_LOW_RANK:
+                settings = changed(settings, adaptation="diag")
             result, stats = self._by_nutpie(study, settings, coordinates, density, starts, seed)
         normals = result.normals
         result = result.with_details(
@@ -108,7 +114,6 @@ class Nuts:
 
                 names = [prior.name for prior in study.priors.free]
                 result = result.failing(*lost_tails(normals, self._diverged_chains, names, is_plausible))
-        self._settings = settings
         self._last_draws = normals
         self._last_ess = float(np.median(result.verdict.table["ess_bulk"]))
         return result
@@ -347,7 +352,7 @@ def _run_here(
                 sampler = _start(density, settings, starts, seed, partial(count_draws, seed))
                 running[seed] = (sampler, time.perf_counter())
             for seed, (sampler, started) in list(running.items()):
-                with suppress(TimeoutError):
+                with suppress(TimeoutError), _panics_explained():
                     chain = _read(sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS), settings)
                     del running[seed]
                     finish(seed, chain, time.perf_counter() - started)
@@ -362,13 +367,25 @@ def one_chain(study: Study, order: Order, settings: SamplerSettings, coordinates
     seed, starts = order
     density = coordinates.density(study)
     started = time.perf_counter()
-    chain = _read(_start(density, settings, starts, seed, None).wait(), settings)
+    with _panics_explained():
+        chain = _read(_start(density, settings, starts, seed, None).wait(), settings)
     return chain, time.perf_counter() - started
 
 
 def one_leg(study: Study, order: LegOrder, coordinates: Coordinates) -> tuple[Piece, float]:
     """A worker's share of `JointChains`."""
     return timed_leg(coordinates.density(study), order)
+
+
+@contextmanager
+def _panics_explained() -> Generator[None]:
+    """Raise a fault if nutpie's Rust code gives up. Its error is no `Exception`, and its class cannot be imported."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ == "PanicException":
+            raise InputError(fault("sampling.nutpie_panicked", error=str(error))) from None
+        raise
 
 
 def _start(density: LogDensity, settings: SamplerSettings, starts: np.ndarray, seed: int, callback: Any) -> Any:

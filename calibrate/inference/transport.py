@@ -10,6 +10,7 @@ import numpy as np
 
 from ..compiling.transport import Shear, TransportMap, squash
 from ..studies.study import Study
+from .mixture import Normal
 from .optimiser import jacobian_at
 from .posterior import LogPosterior
 
@@ -25,6 +26,8 @@ _WORTH_A_CURVE = 0.8
 _PENALTIES = np.geomspace(1e-9, 1e-2, 8)
 
 _MOST_DIRECTIONS = 40
+# With more, the draws would stray so far from the ridges that a map fitted to them would do harm.
+_MOST_INFORMED = 80
 _MOST_STEPS = 20
 _LONGEST_STEP = 0.7
 
@@ -107,7 +110,12 @@ def randomise_then_optimise(
     posterior = _WindowsAsIntervals(study)
     jacobian = jacobian_at(posterior, optimum)
     directions, lengths, mixes = np.linalg.svd(jacobian, full_matrices=False)
-    kept = max(1, min(_MOST_DIRECTIONS, int((lengths > 1).sum())))
+    informed = int((lengths > 1).sum())
+    if informed > _MOST_INFORMED:
+        return np.empty((0, len(optimum))), posterior.runs
+    kept = max(1, min(_MOST_DIRECTIONS, informed))
+    # Any informed directions beyond those that are followed are taken to be straight.
+    straight = Normal(optimum, directions[:, kept:informed], 1 / (1 + lengths[kept:informed] ** 2))
     directions = directions[:, :kept]
     lengths = lengths[:kept]
     mixes = mixes[:kept]
@@ -115,7 +123,7 @@ def randomise_then_optimise(
     _, at_optimum = posterior.with_residuals(optimum[None])
     noise = rng.standard_normal((count, len(optimum)))
     goals = noise @ directions
-    normals = optimum + noise + (goals * (spreads - 1)) @ directions.T
+    normals = straight.colour(noise) + (goals * (spreads - 1)) @ directions.T
 
     def shortfalls(rows: np.ndarray) -> np.ndarray:
         _, residuals = posterior.with_residuals(normals[rows])
