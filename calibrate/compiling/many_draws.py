@@ -1,8 +1,9 @@
 """Runs a graph that is written for one draw on many draws, on all cores."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import ceil, prod
+from time import perf_counter
 from typing import Any, Self
 
 import numba
@@ -38,6 +39,8 @@ def entry(count, given, given_width, answers, width):
     return width
 """
 _LOOP_SIGNATURE = numba.int64(numba.int64, DOUBLES, numba.int64, DOUBLES, numba.int64)
+# A shorter piece of work costs as much to hand out as to do.
+_SECONDS_WORTH_A_THREAD = 0.01
 
 type Graph = Callable[..., Tensor | Mapping[str, Tensor]]
 
@@ -67,6 +70,7 @@ class BatchFunction:
         answers = answer.values() if isinstance(answer, Mapping) else [answer]
         parts: list[Any] = [pt.as_tensor(part) for part in answers]
         self._width: int | None = None
+        self._rows_worth_a_thread = 0
         self._program = lower([row], parts, budget=budget)
         if self._program:
             self._shapes = self._program.shapes
@@ -87,11 +91,14 @@ class BatchFunction:
         if self._width is None:
             self._width = self._run(rows[:1], np.empty((1, 0)))
         answers = np.empty((len(rows), self._width))
-        size = max(16, ceil(len(rows) / (8 * available_cores())))
+        size = max(16, ceil(len(rows) / (8 * available_cores())), self._rows_worth_a_thread)
         chunks = [slice(start, start + size) for start in range(0, len(rows), size)]
 
         def fill(chunk: slice) -> int:
+            began = perf_counter()
             width = self._run(rows[chunk], answers[chunk])
+            seconds_a_row = max(perf_counter() - began, 1e-9) / len(rows[chunk])
+            self._rows_worth_a_thread = int(_SECONDS_WORTH_A_THREAD / seconds_a_row)
             count_runs(len(rows[chunk]))
             return width
 
@@ -163,12 +170,17 @@ class ParameterDraws:
         shapes_in_a_draw = tuple((name, shape[1:]) for name, shape in shapes.items())
         function = build(graph, tuple(self._names), shapes_in_a_draw, is_plain())
         rows = np.hstack([self._values, *(np.reshape(array, (len(self), -1)) for array in arrays.values())])
-        distinct, places = _distinct(rows)
+        distinct, places = _distinct(rows) if self._has_repeats else (rows, slice(None))
         answer = function(distinct)
         return {key: part[places] for key, part in answer.items()} if isinstance(answer, dict) else answer[places]
 
     def simulate(self, queries: Sequence[Query]) -> np.ndarray:
         raise ModelError(fault("compiling.not_a_simulator"))
+
+    @cached_property
+    def _has_repeats(self) -> bool:
+        """Whether any work could be saved. Only rows with the same parameters can be the same."""
+        return len(_distinct(self._values)[0]) < len(self)
 
     def _column(self, name: str) -> np.ndarray:
         if name not in self._positions:
