@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from ...core.errors import NoticeError
 from ...core.notices import fault
 from ...models import ModelError, Parameters, Query, Tensor
+from ...models.gradient import Gradient
 from ...models.model import Reused
 from ...models.parameters import positions_of
 from ...models.tracing.caching import is_plain
@@ -41,6 +42,7 @@ def entry(count, given, given_width, answers, width):
 _LOOP_SIGNATURE = numba.int64(numba.int64, DOUBLES, numba.int64, DOUBLES, numba.int64)
 # A shorter piece of work costs as much to hand out as to do.
 _SECONDS_WORTH_A_THREAD = 0.01
+_PARAMETERS = "the parameters"
 
 type Graph = Callable[..., Tensor | Mapping[str, Tensor]]
 
@@ -71,8 +73,15 @@ class BatchFunction:
         parts: list[Any] = [pt.as_tensor(part) for part in answers]
         self._width: int | None = None
         self._rows_worth_a_thread = 0
-        self._program = lower([row], parts, budget=budget)
-        if self._program:
+        self._program = lower([row], parts, isinstance(graph, Gradient), budget)
+        if isinstance(graph, Gradient):
+            # The gradient is in the whole row, and so begins with the parameters'.
+            self._keys = [_PARAMETERS, *shapes]
+            self._shapes = [(len(names),), *shapes.values()]
+            self._width = self._given_width
+            if not self._program:
+                self._function = c_function(_LOOP, _LOOP_SIGNATURE, [row], [_flatten([pt.grad(parts[0], row)])])
+        elif self._program:
             self._shapes = self._program.shapes
             self._width = sum(map(prod, self._shapes))
         else:

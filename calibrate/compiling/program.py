@@ -21,7 +21,7 @@ from ...models.tracing.tape import STATE
 from ...models.tracing.trace import Untraceable
 from ..runtime.progress import counted_as_compiling
 from . import FallbackWarning
-from .c_functions import call, compiling
+from .c_functions import NOT_FINITE, call, compiling
 from .fingerprint import fingerprint, foreign_operations
 from .interpreter import Header, interpreter
 from .lowering import GraphTracer
@@ -63,7 +63,13 @@ class Program:
 
     def run(self, rows: np.ndarray, answers: np.ndarray) -> None:
         """Fill a row of `answers` for each row. Both are contiguous."""
-        if call(self.function, len(rows), rows, answers, 0, self.header()):
+        header = self.header()
+        if self.schedule.value < 0:
+            codes = [call(self.function, len(rows), rows, answers, 0, header)]
+        else:  # A gradient is taken one row at a time.
+            value = np.empty(1)
+            codes = [call(self.function, 1, *pair, value, header) for pair in zip(rows, answers, strict=True)]
+        if set(codes) - {0, NOT_FINITE}:
             raise MemoryError(fault("compiling.no_memory", numbers=self.schedule.memory_size))
 
     def header(self) -> np.ndarray:
