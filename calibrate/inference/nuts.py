@@ -67,6 +67,7 @@ class Nuts:
         self._settings: SamplerSettings | None = None
         self._last_draws: np.ndarray | None = None
         self._last_ess = 0.0
+        self._gradients = 0
         self._diverged_chains: list[np.ndarray] = []
 
     def attempt(self, study: Study, found: Findings) -> MethodResult:
@@ -98,7 +99,9 @@ class Nuts:
                 settings = changed(settings, adaptation="diag")
             result, stats = self._by_nutpie(study, settings, coordinates, density, starts, seed)
         normals = result.normals
+        self._gradients += result.details["evaluations"]
         result = result.with_details(
+            gradients=self._gradients,
             evaluations=result.details["evaluations"] + runs,
             sampler=settings.model_dump(exclude_none=True),
             routes={"gradient": density.route},
@@ -359,7 +362,8 @@ def _run_here(
             report()
     finally:
         for sampler, _ in running.values():
-            sampler.cancel()
+            with suppress(InputError), _panics_explained():  # One that has panicked does so again.
+                sampler.cancel()
 
 
 def one_chain(study: Study, order: Order, settings: SamplerSettings, coordinates: Coordinates) -> tuple[Piece, float]:

@@ -75,6 +75,57 @@ def test_exact_draws_of_a_funnel_are_still_exact_after_steps_too_long_for_its_ne
     assert abs(drift.mean()) < 3 * stats.sem(drift)
 
 
+def banana(point):
+    gap = (point[1] - point[0] ** 2) / 0.2
+    return -(point[0] ** 2 + gap**2) / 2, np.array([-point[0] + 2 * point[0] * gap / 0.2, -gap / 0.2])
+
+
+def cauchy(point):
+    return -np.log1p((5 * point) ** 2).sum(), -50 * point / (1 + (5 * point) ** 2)
+
+
+def walled(point):
+    return (-point @ point / 2 if point[0] > 0 else np.nan), -point
+
+
+# Each density, with the map from uniform shares to its draws, and the map back.
+KNOWN = {
+    banana: (
+        lambda u: (z := stats.norm.ppf(u)) * [1, 0.2] + z[:, ::-1] ** 2 * [0, 1],
+        lambda x: stats.norm.cdf((x - x[:, ::-1] ** 2 * [0, 1]) / [1, 0.2]),
+    ),
+    cauchy: (stats.cauchy(scale=0.2).ppf, stats.cauchy(scale=0.2).cdf),
+    walled: (lambda u: stats.norm.ppf(u * [0.5, 1] + [0.5, 0]), lambda x: (stats.norm.cdf(x) - [0.5, 0]) / [0.5, 1]),
+}
+
+
+@pytest.mark.parametrize("count", [400, pytest.param(8000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("density", KNOWN)
+def test_so_are_those_of_a_curved_ridge_of_heavy_tails_and_beside_a_wall(density, count):
+    to_draws, to_shares = KNOWN[density]
+    before = np.random.default_rng(1).uniform(size=(count, 2))
+    leg = Leg(2, Metric.standard(2), step=0.8)
+    after = to_shares(np.array([leg.run(density, x, seed)["point"][-1] for seed, x in enumerate(to_draws(before))]))
+    assert np.abs(after - before).mean() > 0.1
+    assert stats.kstest(after, "uniform").pvalue.min() > 0.002
+    outwards = np.abs(after - 0.5) - np.abs(before - 0.5)
+    assert (np.abs(outwards.mean(axis=0)) < 3.2 * stats.sem(outwards)).all()
+
+
+@pytest.mark.slow
+def test_one_chain_goes_down_a_funnels_neck_as_often_as_it_should():
+    leg = Leg(40_000, Metric(np.zeros(3), np.diag([SPREAD, 1.0, 1.0])), step=0.5)
+    tops = leg.run(funnel, np.zeros(3), 1)["point"][:, 0] / SPREAD
+    shares = (tops < stats.norm.ppf(0.025)).reshape(20, -1).mean(axis=1)
+    assert shares.mean() == pytest.approx(0.025, abs=3 * stats.sem(shares))
+    assert stats.sem(shares) < 0.006
+
+
+def test_a_neck_too_tight_for_any_split_still_diverges():
+    leg = Leg(20, Metric.standard(3), step=0.5)
+    assert leg.run(funnel, np.array([-14.0, 1e-3, 1e-3]), 1)["diverging"].any()
+
+
 def test_the_metric_of_a_normal_is_found_exactly_from_any_points():
     density = Normal()
     points = 3 + np.random.default_rng(2).uniform(size=(20, 6))
