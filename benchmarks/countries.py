@@ -24,6 +24,8 @@ DESIGN = ("Eswatini", "Malawi", "South Africa", "Zimbabwe", "Zambia", "Kenya", "
 _FORECASTER = b"""from prepcal.models.national import National
 
 class Forecaster(National):
+    indicators = None
+
     def results(self, draws):
         return ()
 """

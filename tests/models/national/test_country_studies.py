@@ -115,6 +115,7 @@ def test_each_countrys_tables_are_of_one_population(countries):
         with_hiv = float(official["plhiv"])
         assert 0.8 < 100 * with_hiv / adults / float(official["prevalence"]) < 1.5, country.place
         assert 0.2 < country.art.query("year == 2022")["estimate"].sum() / with_hiv < 1.05, country.place
+        assert not (country.regions["art_coverage"] > 0.97).any()
         np.testing.assert_allclose(country.behaviour[["no_sex", "cohabiting", "non_regular"]].sum(axis=1), 1)
 
 
@@ -142,7 +143,12 @@ def test_a_country_can_be_made_of_other_parts(tmp_path):
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=pytest.mark.slow) for name in INDEX["name"]])
 def test_every_country_loads_with_no_warning(name):
-    assert [notice.code for notice in load_study(name).notices if notice.severity != "note"] == []
+    study = load_study(name)
+    assert [notice.code for notice in study.notices if notice.severity != "note"] == (
+        ["official.no_survey"] if study.settings.place in WITHOUT_SURVEYS else []
+    )
+    for level in study.model.strata.regions.levels.values():
+        assert all(shares.risk.min() >= 0 for shares in level.shares.values())
 
 
 def test_listing_every_country_imports_no_model():
