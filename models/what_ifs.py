@@ -1,7 +1,10 @@
 """How a built-in model says which results a what-if can change, so that the others are not worked out again."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
+
+import numpy as np
 
 from ..core.notices import Location
 from .model import Draws
@@ -37,4 +40,21 @@ class NeedsTargets(Protocol):
     @property
     def groups_needing_targets(self) -> Mapping[str, Sequence[Location]]:
         """Each such group, with the rows of the model's tables that name it."""
+        ...
+
+
+@dataclass(frozen=True)
+class Workings(Result):
+    """A costly step towards the what-if results, which a run stores and no page shows.
+
+    Its `label` is a key to all that it depends on, the draws included.
+    """
+
+
+@runtime_checkable
+class RecallsWorkings(Protocol):
+    """A model that can use a run's `Workings` again, as when only a price has changed."""
+
+    def recall(self, key: str, workings: Mapping[str, np.ndarray]) -> None:
+        """Take the workings, by name, that today's code stored under this key. They serve only where it still holds."""
         ...

@@ -14,10 +14,11 @@ import xarray as xr
 from ...core.errors import InputError
 from ...core.notices import Notice, fault, warning
 from ...diagnostics.stored.meanings import as_attributes
-from ...diagnostics.stored.summary import cell_in_words, outcome_cells, outcomes_table
+from ...diagnostics.stored.posterior import by_draw
+from ...diagnostics.stored.summary import cell_in_words, outcome_cells, outcomes_table, results_in
 from ...diagnostics.text.files import as_csv, as_json
 from ...models import Curves, Decision, Draws, Heatmap, Model, ModelError, Outcome, Result, Trajectory
-from ...models.what_ifs import HasWhatIfs
+from ...models.what_ifs import HasWhatIfs, RecallsWorkings, Workings
 from ..inference.prior_draws import PriorDraws
 from ..studies.study import Study
 from ..studies.user_model import is_users, model_faults
@@ -29,6 +30,7 @@ _GROUPS = {
     Curves: "curves",
     Heatmap: "heatmaps",
     Decision: "decisions",
+    Workings: "workings",
 }
 _RESERVED = ("", "chain", "draw", "outcome", "median", "low", "high", "unit", "headline", "undefined", "warning")
 _BOUGHT = ("cost", "capacity")
@@ -67,6 +69,13 @@ def beside_other_results(
     )
     moved = {path: earlier[path].assign_attrs(order=order) for order, path in enumerate(kept, len(what_ifs))}
     return {**what_ifs, **moved}
+
+
+def hand_back_workings(model: Model, draws: xr.DataTree) -> None:
+    """Give the model what it stored among these draws on the way to its results. The code must be the same."""
+    stored = list(results_in(draws, _GROUPS[Workings]))
+    if stored and isinstance(model, RecallsWorkings):
+        model.recall(stored[0].attrs["label"], {str(each.name): by_draw(each) for each in stored})
 
 
 def is_result(path: str) -> bool:

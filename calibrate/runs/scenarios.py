@@ -38,7 +38,7 @@ from .reopening import (
     spread_evenly,
     values_of,
 )
-from .results import beside_other_results, is_result, result_nodes
+from .results import beside_other_results, hand_back_workings, is_result, result_nodes
 from .run import Run, format_needed
 
 # These tell of the parent's own results, or of how it came from an earlier run.
@@ -121,6 +121,7 @@ def scenario_results(parent: Run, change: Change, sample: MethodResult) -> tuple
     were_sound = not any(failure.code in _FAILURES_OF_OUTCOMES for failure in record.failures)
     if not (change.is_what_if and were_sound and has_same_code(parent)):
         return checked_results(study, sample, has_served)
+    hand_back_workings(study.model, parent.draws)
     what_ifs, sample = check_outcomes(study, sample, partial(result_nodes, only_what_ifs=True), has_served)
     if has_served:
         worst = max(sample.details["solver_error_outcomes"], record.solver_error_outcomes or 0.0)
@@ -148,7 +149,8 @@ def _differing(stored: Nodes, now: Nodes, is_few: bool = False) -> list[str]:
     return [
         path.partition("/")[2]
         for path, node in stored.items()
-        if any(differs(array, now[path].get(name) if path in now else None) for name, array in node.data_vars.items())
+        if not path.startswith("workings/")
+        and any(differs(array, now[path].get(name) if path in now else None) for name, array in node.data_vars.items())
     ]
 
 
