@@ -290,6 +290,7 @@ class RunRecord(_Part):
     method_asked: str | None = None
     method_reason: Note | None = None
     evaluations: int = 0  # Gradients or runs of the model, in all attempts.
+    gradients: int | None = None  # Those of NUTS alone.
     sampler: SamplerSettings | None = None
     smc: Smc | None = None
     samples: int | None = None
