@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 
@@ -31,6 +31,11 @@ class HasWhatIfs(Protocol):
     def other_results(self, draws: Draws) -> Iterable[Result]:
         """The results that they cannot change, such as the course of the epidemic with no new programme."""
         ...
+
+
+def has_what_ifs(model: object) -> TypeGuard[HasWhatIfs]:
+    """Whether a model's word on its what-ifs holds. A user's subclass may have other results, or other equations."""
+    return isinstance(model, HasWhatIfs) and type(model).__module__ == model.what_if_results.__module__
 
 
 @runtime_checkable

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from ...core.notices import Notice, note
 from ...models import Parameters, Tensor
-from ...models.what_ifs import HasWhatIfs
+from ...models.what_ifs import has_what_ifs
 from ..compiling.c_functions import compiling
 from ..compiling.dependence import reads
 from ..compiling.fingerprint import fingerprint, foreign_operations
@@ -63,7 +63,7 @@ class Change:
     def is_what_if(self) -> bool:
         """Whether only the model's `what_if_inputs` differ, and no target names any of them."""
         model = self.new.model
-        if not isinstance(model, HasWhatIfs) or list(self.old.targets) != list(self.new.targets):
+        if not has_what_ifs(model) or list(self.old.targets) != list(self.new.targets):
             return False
         tables = [name.removesuffix(".csv") for name in self.tables]
         vectors = [name.partition("[")[0] for name in self.moved]

@@ -18,7 +18,7 @@ from ...diagnostics.stored.posterior import by_draw
 from ...diagnostics.stored.summary import cell_in_words, outcome_cells, outcomes_table, results_in
 from ...diagnostics.text.files import as_csv, as_json
 from ...models import Curves, Decision, Draws, Heatmap, Model, ModelError, Outcome, Result, Trajectory
-from ...models.what_ifs import HasWhatIfs, RecallsWorkings, Workings
+from ...models.what_ifs import RecallsWorkings, Workings, has_what_ifs
 from ..inference.prior_draws import PriorDraws
 from ..studies.study import Study
 from ..studies.user_model import is_users, model_faults
@@ -85,7 +85,7 @@ def is_result(path: str) -> bool:
 
 def _marked_results(model: Model, draws: Draws, only_what_ifs: bool) -> Iterator[tuple[Result, dict[str, int]]]:
     """Each result, with the attributes that say whether a what-if may keep it."""
-    if isinstance(model, HasWhatIfs):
+    if has_what_ifs(model):
         yield from ((result, {}) for result in model.what_if_results(draws))
         if not only_what_ifs:
             yield from ((result, {_STEADY: 1}) for result in model.other_results(draws))

@@ -1,8 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from prepcal import calibrate
 from prepcal.calibrate import InputError
+from prepcal.calibrate.runs.results import result_nodes
+from prepcal.models import Outcome
+from prepcal.models.what_ifs import has_what_ifs
 
 CHANGE = {"older_partners": False}
 
@@ -41,3 +46,15 @@ def test_too_few_draws_are_refused(kenya_run):
     with pytest.raises(InputError) as refusal:
         calibrate.what_if(kenya_run, draws=3)
     assert refusal.value.notices[0].code == "what_if.too_few_draws"
+
+
+def test_a_subclass_of_a_model_with_what_ifs_keeps_its_own_results():
+    study = calibrate.load_study("national-eswatini")
+
+    class Mine(type(study.model)):
+        def results(self, draws):
+            yield Outcome("mine", "Mine", "ratio", np.ones(len(draws)))
+
+    values = study.priors.from_normals(np.zeros((1, 2, len(study.priors.free))))
+    assert has_what_ifs(study.model)
+    assert list(result_nodes(replace(study, model=Mine()), values)) == ["outcomes/mine"]
