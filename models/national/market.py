@@ -4,24 +4,22 @@ The gradient is an adjoint: the worth of a person in each compartment is pulled 
 One such pass prices protection in every cell and year, and so every line.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import ceil
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.graph.replace import graph_replace
 
 from ...core.notices import fault
 from .. import Draws, ModelError, Parameters, Tensor
 from ..allocation import Effects, Goal, Ledger, Line, Rates
-from ..model import Reused
+from ..gradient import Gradient
 from .epidemic import COMPARTMENTS
 from .groups import SHAPE
 from .outcomes import discounts, health_weights, programme_effects
 from .programmes import PRODUCTS, Offer
-from .projection import BATCH, Country, Course, Projection, Stretch, one_step, stretches
+from .projection import BATCH, Arrays, Country, Course, Projection, Stretch, one_step, stretches
 from .reach import rank, strata_of
 from .regions import Place
 from .rows import FIRST_YEAR
@@ -34,6 +32,8 @@ if TYPE_CHECKING:
 
 # The sizes that stand for all of a pool's draws, in the mean cost of reaching it.
 _QUANTILES = (np.arange(100) + 0.5) / 100
+# Two plans leave a like state if the uninfected of each risk group differ by no more than this share.
+_ALIKE = 0.01
 _TOTALS = ("infections", "years_uninfected", "years_untreated", "years_treated")
 
 
@@ -43,11 +43,16 @@ class _Pool(NamedTuple):
 
 
 class _Future(NamedTuple):
-    """Some draws with their future until the horizon, and its course with no programme."""
+    """Some draws, with their future until the plan ends, and until the horizon, and its course with no programme.
+
+    `worths` keeps, by goal, the uninfected whom some plans left in each risk group, with each compartment's worth then.
+    """
 
     draws: Draws
-    projection: Projection
+    short: Projection
+    whole: Projection
     baseline: Course
+    worths: dict[Goal, list[tuple[np.ndarray, Arrays]]]
 
 
 class NationalMarket:
@@ -73,7 +78,7 @@ class NationalMarket:
         cuts = [date for cut in model.cuts for date in (cut.start, cut.end)]
         self._dates = stretches([*cuts, years.start, years.stop], horizon)
         self._stretches = np.searchsorted(self._dates, years)
-        self._worth = discounts(self._dates, model.chosen["discount_rate"], years.start)
+        self._discounts = discounts(self._dates, model.chosen["discount_rate"], years.start)
         self._futures: dict[bytes, _Future] = {}
 
     # People.
@@ -91,8 +96,10 @@ class NationalMarket:
     def _batches(self) -> list[tuple[Draws, Projection]]:
         """All the draws, each batch with its future until the plan ends."""
         batches = np.array_split(np.arange(len(self._draws)), ceil(len(self._draws) / BATCH))
-        dates = self._dates[self._dates <= self._years.stop]
-        return [(draws, Projection(self._model, draws, dates)) for draws in map(self._draws.take, batches)]
+        return [(draws, self._until_the_end(draws)) for draws in map(self._draws.take, batches)]
+
+    def _until_the_end(self, draws: Draws) -> Projection:
+        return Projection(self._model, draws, self._dates[self._dates <= self._years.stop])
 
     @cached_property
     def _spread_of_sizes(self) -> np.ndarray:
@@ -190,18 +197,19 @@ class NationalMarket:
     def _future(self, rows: np.ndarray) -> _Future:
         if rows.tobytes() not in self._futures:
             draws = self._draws.take(rows)
-            projection = Projection(self._model, draws, self._dates)
-            self._futures[rows.tobytes()] = _Future(draws, projection, projection.course(projection.world_with(())))
+            whole = Projection(self._model, draws, self._dates)
+            baseline = whole.course(whole.world_with(()))
+            self._futures[rows.tobytes()] = _Future(draws, self._until_the_end(draws), whole, baseline, {})
         return self._futures[rows.tobytes()]
 
     def effects(self, people: np.ndarray, rows: np.ndarray) -> Effects:
         if not (offers := self._programme(people)):
             return Effects(*np.zeros((len(Effects._fields), len(rows))))
-        draws, projection, baseline = self._future(rows)
-        course = projection.course(projection.world_with(offers))
+        draws, _, whole, baseline, _ = self._future(rows)
+        course = whole.course(whole.world_with(offers))
         used = ledger(draws, offers, self._dates, course)
         is_running = np.isin(self._dates[:-1], self._years)
-        found = programme_effects(draws, self.willingness_to_pay, baseline, course, used, self._worth, is_running)
+        found = programme_effects(draws, self.willingness_to_pay, baseline, course, used, self._discounts, is_running)
         return Effects(
             dalys=found["dalys_averted"],
             infections=found["infections_averted"],
@@ -211,19 +219,22 @@ class NationalMarket:
         )
 
     def gradient(self, people: np.ndarray, rows: np.ndarray, goal: Goal) -> np.ndarray:
-        draws, projection, _ = self._future(rows)
-        world = projection.world_with(self._programme(people))
-        worth_of_protection = dict(self._pull_back(draws, projection, world, goal))
-        efficacy = efficacies(draws)
+        future = self._future(rows)
+        offers = self._programme(people)
+        world = future.short.world_with(offers)
+        worth = self._worth_afterwards(future, offers, world[-1].steps[-1], goal)
+        efficacy = efficacies(future.draws)
         product_of = [PRODUCTS.index(line.product) for line in self._lines]
-        found = []
-        for at, (size, risk), asked in zip(self._stretches, self._shares, people.T, strict=True):
+        found = np.empty((len(rows), *people.shape))
+        for column, at in reversed(list(enumerate(self._stretches))):
+            worth = self._pull_back(future, world, at, worth, goal)
+            size, risk = self._shares[column]
             uninfected = _uninfected(world[at])
             sizes = np.maximum(size @ uninfected.T, 1)
-            worth = [(efficacy[each] * worth_of_protection[at]).reshape(len(rows), -1) for each in PRODUCTS]
-            per_person = (risk @ (np.array(worth) * uninfected).swapaxes(1, 2) / sizes)[product_of, self._pool_of]
-            found.append(self._where_full(per_person, asked, sizes).T)
-        return np.stack(found, axis=-1)
+            by_product = np.reshape([efficacy[each] * worth["protected"] for each in PRODUCTS], (-1, *uninfected.shape))
+            per_person = (risk @ (by_product * uninfected).swapaxes(1, 2) / sizes)[product_of, self._pool_of]
+            found[..., column] = self._where_full(per_person, people[:, column], sizes).T
+        return found
 
     def _where_full(self, per_person: np.ndarray, asked: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """By line and draw. In a draw whose pool is full, one more person only shifts its mix of products."""
@@ -232,41 +243,56 @@ class NationalMarket:
         shifted = (per_person - mean[self._pool_of]) * (sizes / total)[self._pool_of]
         return np.where((total > sizes)[self._pool_of], shifted, per_person)
 
-    def _pull_back(
-        self, draws: Draws, projection: Projection, world: Sequence[Stretch], goal: Goal
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """Each stretch from the last, with what one more `protected` in it would add to the goal, by draw and cell.
+    def _worth_afterwards(
+        self, future: _Future, offers: Sequence[Offer], state: Arrays, goal: Goal
+    ) -> Mapping[str, np.ndarray]:
+        """What a person in each compartment is worth as a plan ends in this state.
+
+        That takes most of a gradient's time, and moves little with the plan, so it serves again for a like state.
+        """
+        uninfected = state["uninfected"].sum(axis=(0, 2))
+        known = future.worths.setdefault(goal, [])
+        for other, worth in known:
+            if np.allclose(uninfected, other, rtol=_ALIKE):
+                return worth
+        world = future.whole.world_with(offers)
+        worth = {name: np.zeros_like(state[name]) for name in COMPARTMENTS}
+        for at in range(len(world) - 1, self._stretches[-1], -1):
+            worth = self._pull_back(future, world, at, worth, goal)
+        known.append((uninfected, worth))
+        return worth
+
+    def _pull_back(self, future: _Future, world: Sequence[Stretch], at: int, later: Arrays, goal: Goal) -> Arrays:
+        """From each compartment's worth as a stretch ends, that as it begins, and the worth of its `protected`.
 
         Under a cut in ART, those whom a plan spares are taken to have had the usual care. `effects` does not do so.
         """
-        graph = Reused(_step_back, (projection.country,))
-        later = {name: np.zeros_like(world[0].state[name]) for name in COMPARTMENTS}
-        health = health_weights(draws)
-        for at in reversed(range(self._stretches[0], len(world))):
-            stretch = world[at]
-            start, end = self._dates[at : at + 2]
-            weights: dict[str, Any] = dict.fromkeys(_TOTALS, 0.0)
-            if goal == "dalys":
-                weights |= {f"years_{state}": weight * self._worth[at] for state, weight in health.items()}
-            else:
-                weights["infections"] = -1.0
-            years = (end - start) / len(stretch.steps)
-            worth = np.zeros((len(draws), *SHAPE))
-            for number in reversed(range(len(stretch.steps))):
-                state = stretch.steps[number - 1] if number else stretch.state
-                later = draws.evaluate(
-                    graph,
-                    time=start + number * years,
-                    years=years,
-                    transmission=level_at(self._model.cuts, "transmission", start),
-                    protected=stretch.uptake.protected if stretch.uptake else np.zeros(worth.shape),
-                    **projection.balance[at][number],
-                    **{name: state[name] for name in COMPARTMENTS},
-                    **{f"worth_of_{name}": later[name] for name in COMPARTMENTS},
-                    **{f"worth_of_{name}": weight for name, weight in weights.items()},
-                )
-                worth += later["protected"]
-            yield at, worth
+        stretch = world[at]
+        start, end = self._dates[at : at + 2]
+        years = (end - start) / len(stretch.steps)
+        weights: dict[str, Any] = dict.fromkeys(_TOTALS, 0.0)
+        if goal == "dalys":
+            health = health_weights(future.draws)
+            weights |= {f"years_{state}": weight * self._discounts[at] for state, weight in health.items()}
+        else:
+            weights["infections"] = -1.0
+        none = np.zeros((len(future.draws), *SHAPE))
+        of_protected = none
+        for number in reversed(range(len(stretch.steps))):
+            state = stretch.steps[number - 1] if number else stretch.state
+            later = future.draws.evaluate(
+                Gradient(_worth_of_step, (future.whole.country,)),
+                time=start + number * years,
+                years=years,
+                transmission=level_at(self._model.cuts, "transmission", start),
+                protected=stretch.uptake.protected if stretch.uptake else none,
+                **future.whole.balance[at][number],
+                **{name: state[name] for name in COMPARTMENTS},
+                **{f"worth_of_{name}": later[name] for name in COMPARTMENTS},
+                **{f"worth_of_{name}": weight for name, weight in weights.items()},
+            )
+            of_protected = of_protected + later["protected"]
+        return {name: later[name] for name in COMPARTMENTS} | {"protected": of_protected}
 
 
 def _uninfected(stretch: Stretch) -> np.ndarray:
@@ -275,12 +301,8 @@ def _uninfected(stretch: Stretch) -> np.ndarray:
     return years.reshape(len(years), -1)
 
 
-def _step_back(p: Parameters, country: Country, **given: Tensor) -> dict[str, Tensor]:
-    """From the worth of what a step gives, that of its first state and of its `protected`."""
+def _worth_of_step(p: Parameters, country: Country, **given: Tensor) -> Tensor:
+    """What a step's totals and its last state are worth, where each has a `worth_of_` input."""
     fixed = {"keeps_balance": np.ones(()), "keeps_starts": np.zeros(()), "starts": 0.0, "protection": 0.0}
-    # The solver traces an input back to its source, so the gradient is taken in variables that have none.
-    varied = {name: given[name].type() for name in (*COMPARTMENTS, "protected")}
-    after = one_step(p, country.model.inputs, given | fixed | varied)
-    worth = sum((given[f"worth_of_{name}"] * after[name]).sum() for name in (*COMPARTMENTS, *_TOTALS))
-    gradients: Any = pt.grad(worth, list(varied.values()))
-    return dict(zip(varied, graph_replace(gradients, {varied[name]: given[name] for name in varied}), strict=True))
+    after = one_step(p, country.model.inputs, given | fixed)
+    return sum((given[f"worth_of_{name}"] * after[name]).sum() for name in (*COMPARTMENTS, *_TOTALS))

@@ -180,11 +180,14 @@ def _money_left(plan: Allocation) -> Iterator[str]:
 
 
 def _everyone(view: RunView, plan: Allocation) -> Iterator[str]:
-    if full := dict.fromkeys(view.plain(line.group) for line in plan.lines if line.coverage > _USED_UP):
-        where = " in some places" if any(line.place for line in plan.lines) else ""
+    places: dict[str, list[str]] = {}
+    for line in plan.lines:
+        if line.coverage > _USED_UP:
+            places.setdefault(within_sentence(view.plain(line.group)), []).extend(filter(None, [line.place]))
+    if full := [f"{group} in {counted(len(own), 'place')}" if own else group for group, own in places.items()]:
         yield (
-            f"It counts on reaching all {listed([*map(within_sentence, full)])} without HIV{where}, by their median "
-            "number. If that is beyond reach, give a most_coverage in the table of offers."
+            f"It counts on reaching everyone without HIV, by their median number, among {listed(full)}. If that is "
+            "beyond reach, set a lower coverage in a table of offers."
         )
 
 
@@ -218,7 +221,9 @@ def _worth(plan: Allocation) -> str:
 def _least_sure(view: RunView, plan: Allocation) -> str:
     if not any(each.last_daly is not None for each in plan.budgets if each.times == 1):
         return "More money would buy nothing more, so no line has a rival for its cash."
-    chances = [f"{chance_in_words(view, share.chance)} for {_line_name(view, share)}" for share in plan.groups[:3]]
+    chances = [
+        f"{chance_in_words(view, share.chance)} for {_line_name(view, plan, share)}" for share in plan.groups[:3]
+    ]
     return f"The chance that a line is better value than the next best use of its money is {listed(chances)}."
 
 
@@ -407,8 +412,11 @@ def _method(view: RunView, plan: Allocation) -> Iterator[str]:
 # Words and data.
 
 
-def _line_name(view: RunView, share: Share) -> str:
-    return f"{within_sentence(view.plain(share.group))} ({view.plain(share.product)})"
+def _line_name(view: RunView, plan: Allocation, share: Share) -> str:
+    """Its group, and its product if that group has two."""
+    group = within_sentence(view.plain(share.group))
+    has_two = sum(each.group == share.group for each in plan.groups) > 1
+    return f"{group} ({view.plain(share.product)})" if has_two else group
 
 
 def _per_effect(plan: Allocation) -> str:
