@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _METHODS = {
     "refitted": "The model was fitted again, to the old and new data together.",
 }
 _MOST_ROWS = 100
+_MOST_LETTERS = 220
 _MAIN_RESULTS = "Main results, before and after"
 _OTHER_RESULTS = "Other results, the most changed first"
 _LEGEND = (LegendEntry("Before", GREY, "dot"), LegendEntry("After", BLUE, "dot"))
@@ -150,6 +152,16 @@ def changed_inputs(view: RunView, tables: bool = True) -> Iterator[tuple[str, st
             yield view.plain(each.name), plain_name(before, view.labels), plain_name(after, view.labels)
         elif tables or each.kind != "table":
             yield view.words.beside_name(each.name), before, after
+
+
+def changes_in_brief(view: RunView) -> Iterator[str]:
+    """A short sentence for each input that a scenario changed. Of a table, it gives only the first of the new rows."""
+    scenario = view.run.record.scenario
+    for each, (name, before, after) in zip(scenario.inputs if scenario else (), changed_inputs(view), strict=True):
+        if each.kind == "table":
+            yield shorten(f"{name}, which now has: {after}.", _MOST_LETTERS, placeholder=" …")
+        else:
+            yield f"{name}, from {before} to {after}."
 
 
 def _paired_tables(view: RunView, scenario: Scenario) -> Iterator[Table]:
