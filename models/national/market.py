@@ -17,7 +17,7 @@ from ..allocation import Effects, Goal, Ledger, Line, Rates
 from ..gradient import Gradient
 from .epidemic import COMPARTMENTS
 from .groups import SHAPE
-from .outcomes import discounts, health_weights, programme_effects
+from .outcomes import health_weights, programme_effects
 from .programmes import PRODUCTS, Offer
 from .projection import BATCH, Arrays, Country, Course, Projection, Stretch, one_step, stretches
 from .reach import rank, strata_of
@@ -26,6 +26,7 @@ from .rows import FIRST_YEAR
 from .services import level_at
 from .supply import Terms, ledger
 from .uptake import efficacies
+from .workings import discounts, gains
 
 if TYPE_CHECKING:
     from .model import National
@@ -161,7 +162,7 @@ class NationalMarket:
 
     # Cash.
 
-    @cached_property
+    @property
     def rates(self) -> Rates:
         numbers: dict[tuple[str, float | None], int] = {}
         kind_of = [numbers.setdefault((line.product, price), len(numbers)) for line, price in self._prices.items()]
@@ -209,7 +210,8 @@ class NationalMarket:
         course = whole.course(whole.world_with(offers))
         used = ledger(draws, offers, self._dates, course)
         is_running = np.isin(self._dates[:-1], self._years)
-        found = programme_effects(draws, self.willingness_to_pay, baseline, course, used, self._discounts, is_running)
+        gained = gains(baseline, course, self._discounts, is_running)
+        found = programme_effects(draws, self.willingness_to_pay, gained, used, self._discounts)
         return Effects(
             dalys=found["dalys_averted"],
             infections=found["infections_averted"],
