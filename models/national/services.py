@@ -16,6 +16,8 @@ SERVICES = Table(text=("service", "years"), numbers=("change",))
 SERVICE_NAMES = ("art", "art_starts", "transmission")
 # Beyond this, a change is likelier to be a percentage that has lost its sign.
 _GREATEST_CHANGE = 1.0
+# Assumed: the share of the untreated that a rise in ART can find at once.
+_MOST_FOUND = 0.9
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def change_treatment(
         return {**state, **moved}, np.zeros(len(treated))
     added = np.maximum(untreated - otherwise["untreated"], 0)
     starting = _taken_from(added, max(min(after, 1) - before, 0) * usual)
-    starting += _taken_from(untreated - starting, max(after - max(before, 1), 0) * usual)
+    starting += _taken_from(_MOST_FOUND * (untreated - starting), max(after - max(before, 1), 0) * usual)
     dying = (death_on_starting * starting).sum(axis=1)
     moved = {"untreated": np.maximum(untreated - starting, 0), "treated": treated + starting.sum(axis=1) - dying}
     return {**state, **moved}, dying.sum(axis=(1, 2))
