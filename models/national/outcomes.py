@@ -8,10 +8,13 @@ import numpy as np
 from ...core.notices import Notice, fault, note, warning
 from .. import Curves, Decision, Draws, ModelError, Outcome, Result
 from .programmes import Offer, describe
-from .projection import Course, Futures, entries, project
+from .projection import entries
 from .reach import MOTHERS
+from .rows import period
 from .services import Cut, describe_cuts
 from .supply import Ledger, ledger
+from .uptake import Served
+from .workings import Gains, Solved, during
 
 if TYPE_CHECKING:
     from .model import National
@@ -20,22 +23,20 @@ if TYPE_CHECKING:
 _DRAWS_TO_REFUSE = 20
 # Of a row's people, the mean share for whom there may be no room before that is worth a warning.
 _MOST_UNMET = 0.05
+# Likewise, the share of a rise in ART that must be met.
+_LEAST_OF_A_RISE = 0.8
 
 
 def what_if_results(model: "National", draws: Draws) -> Iterator[Result]:
     """The results of the model's cuts, and then those of its programmes, each of which meets the cuts too."""
     if not (model.cuts or model.offers):
         return
-    futures = project(model, draws, list(model.offers.values()))
+    solved = Solved(model, draws)
     if model.cuts:
-        yield from _cut_results(model.cuts, list(model.offers), futures)
+        yield from _cut_results(model.cuts, list(model.offers), solved)
     if model.offers:
-        yield from _programme_results(model, draws, futures)
-
-
-def discounts(dates: np.ndarray, rate: float, base: float) -> np.ndarray:
-    """What a year in each stretch is worth, beside one at the date `base`."""
-    return (1 + rate) ** (base - (dates[:-1] + dates[1:]) / 2)
+        yield from _programme_results(model, draws, solved)
+    yield from solved.workings()
 
 
 def health_weights(draws: Draws) -> dict[str, np.ndarray]:
@@ -53,34 +54,30 @@ def _by_year(dates: np.ndarray, first: float, last: float) -> tuple[np.ndarray, 
     return years, 1.0 * (np.floor(dates[:-1, None]) == years)
 
 
-def _during(rows: Sequence[Offer] | Sequence[Cut], dates: np.ndarray) -> np.ndarray:
-    """Whether each stretch lies between the first row's start and the last one's end."""
-    return (dates[:-1] >= min(row.start for row in rows)) & (dates[:-1] < max(row.end for row in rows))
-
-
 # Cuts
 
 
-def _cut_results(cuts: Sequence[Cut], programmes: Sequence[str], futures: Futures) -> Iterator[Result]:
-    dates = futures.dates
+def _cut_results(cuts: Sequence[Cut], programmes: Sequence[str], solved: Solved) -> Iterator[Result]:
+    dates = solved.dates
     by = f"by {dates[-1]:g}"
-    during = _during(cuts, dates)
+    is_cut = during(cuts, dates)
     events = {"infections": "infections", "deaths": "deaths from HIV"}
-
-    def extra(event: str, course: Course = futures.baseline) -> np.ndarray:
-        return getattr(course, event) - getattr(futures.uncut, event)
+    uncut, with_cuts = solved.events
+    usual = dict(zip((*events, "treated"), uncut, strict=True))
+    extra = dict(zip((*events, "treated"), with_cuts - uncut, strict=True))
 
     limits = [note("programmes.cuts_are_simple", services=sorted({cut.service for cut in cuts}))]
     if programmes:
         limits.append(note("programmes.programmes_meet_cuts"))
-    about: dict[str, Any] = {"meanings": describe_cuts(cuts), "notes": limits}
+    shortfalls = _short_rises(cuts, dates, extra["treated"] / usual["treated"])
+    about: dict[str, Any] = {"meanings": describe_cuts(cuts), "notes": [*shortfalls, *limits]}
     for event, words in events.items():
         label = f"Extra {words} {by} from the change in services"
-        yield Outcome(f"extra_{event}", label, event, extra(event).sum(axis=1), headline={}, **about)
+        yield Outcome(f"extra_{event}", label, event, extra[event].sum(axis=1), headline={}, **about)
         about = {}
     for event, words in events.items():
-        while_cut = extra(event) @ during
-        rise = 100 * while_cut / (getattr(futures.uncut, event) @ during)
+        while_cut = extra[event] @ is_cut
+        rise = 100 * while_cut / (usual[event] @ is_cut)
         yield Outcome(f"extra_{event}_during", f"Extra {words} while services are changed", event, while_cut)
         yield Outcome(f"rise_in_{event}", f"Rise in {words} while services are changed", "percent", rise)
         if programmes:
@@ -88,7 +85,7 @@ def _cut_results(cuts: Sequence[Cut], programmes: Sequence[str], futures: Future
                 f"extra_{event}_with_programme",
                 f"Extra {words} {by} from the change in services and a programme together; below 0, there are fewer",
                 event,
-                np.transpose([extra(event, course).sum(axis=1) for course in futures.programmes]),
+                np.transpose([extra[event].sum(axis=1) - getattr(gained, event) for gained, _ in solved.programmes()]),
                 {"programme": programmes},
             )
     years, in_year = _by_year(dates, min(cut.start for cut in cuts), dates[-1])
@@ -96,9 +93,17 @@ def _cut_results(cuts: Sequence[Cut], programmes: Sequence[str], futures: Future
         "extra_by_year",
         "Extra infections and deaths in each year from the change in services",
         "people",
-        np.stack([extra(event) @ in_year for event in events], axis=1),
+        np.stack([extra[event] @ in_year for event in events], axis=1),
         {"event": list(events), "year": years},
     )
+
+
+def _short_rises(cuts: Sequence[Cut], dates: np.ndarray, achieved: np.ndarray) -> Iterator[Notice]:
+    """A warning of each rise in ART that is not met. `achieved` is the change in ART, by draw and stretch."""
+    for cut in cuts:
+        rise = achieved[:, during([cut], dates)].mean()
+        if cut.service == "art" and cut.change > 0 and rise < _LEAST_OF_A_RISE * cut.change:
+            yield warning("programmes.rise_falls_short", asked=cut.change, rise=rise, period=period(cut.start, cut.end))
 
 
 # Programmes
@@ -112,33 +117,29 @@ class _Programme(NamedTuple):
     warnings: Sequence[Notice]
 
 
-def _programme_results(model: "National", draws: Draws, futures: Futures) -> Iterator[Result]:
+def _programme_results(model: "National", draws: Draws, solved: Solved) -> Iterator[Result]:
     chosen = model.chosen
-    dates = futures.dates
+    dates = solved.dates
     offers = [offer for each in model.offers.values() for offer in each]
-    first = min(offer.start for offer in offers)
-    worth = discounts(dates, chosen["discount_rate"], first)
-    years, in_year = _by_year(dates, first, max(offer.end for offer in offers))
+    years, in_year = _by_year(dates, solved.first, max(offer.end for offer in offers))
 
-    def assess(name: str, course: Course) -> _Programme:
+    def assess(name: str, gained: Gains, served: Served) -> _Programme:
         own = model.offers[name]
-        used = ledger(draws, own, dates, course)
+        used = ledger(draws, own, dates, served)
         amounts = {"people": used.years, "starts": used.starts, "doses": used.doses, "cash": used.cash}
         return _Programme(
-            programme_effects(
-                draws, chosen["cost_per_daly"], futures.baseline, course, used, worth, _during(own, dates)
-            ),
+            programme_effects(draws, chosen["cost_per_daly"], gained, used, solved.worth),
             {part: amount @ in_year[used.stretch] for part, amount in amounts.items()},
-            _check_room(name, own, dates, course),
+            _check_room(name, own, dates, served.room),
         )
 
-    each = [assess(name, course) for name, course in zip(model.offers, futures.programmes, strict=True)]
+    each = [assess(name, *parts) for name, parts in zip(model.offers, solved.programmes(), strict=True)]
     found = {name: np.stack([one.totals[name] for one in each], axis=1) for name in each[0].totals}
     dims = {"programme": list(model.offers)}
     leading = {"infections_averted", "highest_price"}
     if any(offer.group in MOTHERS for offer in offers):
         leading.add("infant_infections_averted")
-    for name, (label, unit) in _labels(chosen, first).items():
+    for name, (label, unit) in _labels(chosen, solved.first).items():
         if name != "infant_infections_averted" or model.strata.has_births:
             yield Outcome(name, label, unit, found[name], dims, headline={} if name in leading else None)
     for name, label, unit in (
@@ -189,18 +190,9 @@ def _labels(chosen: Mapping[str, Any], first: float) -> dict[str, tuple[str, str
 
 
 def programme_effects(
-    draws: Draws,
-    cost_per_daly: float,
-    baseline: Course,
-    course: Course,
-    used: Ledger,
-    worth: np.ndarray,
-    is_running: np.ndarray,
+    draws: Draws, cost_per_daly: float, gained: Gains, used: Ledger, worth: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """One programme's outcomes, by draw. `worth` and `is_running` are by stretch."""
-
-    def fewer(name: str) -> np.ndarray:
-        return getattr(baseline, name) - getattr(course, name)
+    """One programme's outcomes, by draw. `worth` is the discount on each stretch."""
 
     def discounted(by_entry: np.ndarray) -> np.ndarray:
         return by_entry @ worth[used.stretch]
@@ -208,18 +200,17 @@ def programme_effects(
     def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         return numerator / np.where(denominator > 0, denominator, np.nan)
 
-    infections = fewer("infections").sum(axis=1)
-    dalys = 0.0 - sum(weight * (fewer(state) @ worth) for state, weight in health_weights(draws).items())
-    art_saved = draws["art_cost"] * (fewer("treated") @ worth)
+    dalys = np.sum([weight * getattr(gained, state) for state, weight in health_weights(draws).items()], axis=0)
+    art_saved = -draws["art_cost"] * gained.treated
     left_for_drugs = cost_per_daly * dalys + art_saved - discounted(used.delivery)
     return {
-        "infections_averted": infections,
-        "infant_infections_averted": fewer("infants").sum(axis=1),
-        "share_averted": 100 * (fewer("infections") @ is_running) / (baseline.infections @ is_running),
-        "deaths_averted": fewer("deaths").sum(axis=1),
-        "dalys_averted": np.asarray(dalys),
+        "infections_averted": gained.infections,
+        "infant_infections_averted": gained.infants,
+        "share_averted": 100 * gained.share_while_running,
+        "deaths_averted": gained.deaths,
+        "dalys_averted": dalys,
         "prep_years": used.years.sum(axis=1),
-        "prep_years_per_infection": ratio(used.years.sum(axis=1), infections),
+        "prep_years_per_infection": ratio(used.years.sum(axis=1), gained.infections),
         "total_cash": used.cash.sum(axis=1),
         "prep_cost": discounted(used.cash),
         "net_cost": discounted(used.cash) - art_saved,
@@ -227,11 +218,11 @@ def programme_effects(
     }
 
 
-def _check_room(programme: str, offers: Sequence[Offer], dates: np.ndarray, course: Course) -> list[Notice]:
+def _check_room(programme: str, offers: Sequence[Offer], dates: np.ndarray, room: np.ndarray) -> list[Notice]:
     """A warning of the row that most outnumbers its group, if any does. One that does so in every draw is refused."""
     listed = entries(offers, dates)
     asked = np.array([offer.people or 0.0 for _, offer in listed])
-    unmet = np.maximum(asked - course.room, 0) / np.maximum(asked, 1)
+    unmet = np.maximum(asked - room, 0) / np.maximum(asked, 1)
     worst = int(unmet.mean(axis=0).argmax())
     if unmet[:, worst].mean() <= _MOST_UNMET:
         return []
@@ -242,7 +233,7 @@ def _check_room(programme: str, offers: Sequence[Offer], dates: np.ndarray, cour
         "place": offer.place and offer.place.name,
         "people": offer.people,
         "year": int(dates[stretch]),
-        "room": np.median(course.room[:, worst]),
+        "room": np.median(room[:, worst]),
     }
     if len(unmet) >= _DRAWS_TO_REFUSE and unmet[:, worst].all():
         raise ModelError(fault("programmes.too_many_people", **figures).at(offer.location, column="people"))

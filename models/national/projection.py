@@ -8,7 +8,6 @@ baseline keeps them too, so that it differs from a programme by PrEP alone, and 
 import hashlib
 import io
 import pickle
-from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -24,7 +23,7 @@ from ..model import Reused
 from ..ode import Cumulative, Named, solve
 from .epidemic import BALANCING_TERMS, COMPARTMENTS, Inputs, Year, one_year
 from .groups import SHAPE
-from .programmes import PRODUCTS, Offer
+from .programmes import Offer
 from .services import Cut, change_treatment, level_at
 from .uptake import Served, Uptake, efficacies
 
@@ -37,7 +36,6 @@ type Arrays = Mapping[str, np.ndarray]
 BATCH = 400
 # However many are wanted on ART, the rate of starting is at most so many times its own. One step can follow that.
 _MOST_STARTS = 2.0
-_MOST_BYTES_KEPT = 100_000_000
 _TINY = 1e-9
 
 
@@ -64,44 +62,16 @@ class Course:
         return cls(*(np.concatenate([getattr(each, part.name) for each in batches]) for part in fields(cls)))
 
 
-class Futures(NamedTuple):
-    """Courses in the stretches between `dates`: as fitted, with the cuts, and with the cuts and each programme."""
-
-    dates: np.ndarray
-    uncut: Course
-    baseline: Course
-    programmes: Sequence[Course]
-
-    @property
-    def nbytes(self) -> int:
-        return sum(
-            part.nbytes for each in (self.uncut, self.baseline, *self.programmes) for part in vars(each).values()
-        )
-
-
 def entries(offers: Sequence[Offer], dates: np.ndarray) -> list[tuple[int, Offer]]:
     """Each stretch in turn, with each offer that runs in it."""
     return [(at, offer) for at, date in enumerate(dates[:-1].tolist()) for offer in offers if offer.runs_at(date)]
 
 
-_kept: OrderedDict[bytes, Futures] = OrderedDict()
-
-
-def project(model: "National", draws: Draws, programmes: Sequence[Sequence[Offer]]) -> Futures:
-    """The futures with the model's cuts and these programmes. They are kept, so that another price solves nothing."""
-    rows = [*model.cuts, *(offer for offers in programmes for offer in offers)]
-    dates = stretches([date for row in rows for date in (row.start, row.end)], model.chosen["horizon"])
-    key = _all_that_is_solved(model, draws, programmes, dates)
-    found = _kept.pop(key, None)
-    if found is None:
-        batches = np.array_split(np.arange(len(draws)), ceil(len(draws) / BATCH))
-        courses = [list(Projection(model, draws.take(batch), dates).courses(programmes)) for batch in batches]
-        uncut, baseline, *others = map(Course.joined, zip(*courses, strict=True))
-        found = Futures(dates, uncut, baseline, others)
-    _kept[key] = found
-    while sum(each.nbytes for each in list(_kept.values())) > _MOST_BYTES_KEPT:
-        _kept.popitem(last=False)
-    return found
+def project(model: "National", draws: Draws, dates: np.ndarray, programmes: Sequence[Sequence[Offer]]) -> list[Course]:
+    """The course as fitted, that with the model's cuts, and that with the cuts and each programme."""
+    batches = np.array_split(np.arange(len(draws)), ceil(len(draws) / BATCH))
+    courses = [list(Projection(model, draws.take(batch), dates).courses(programmes)) for batch in batches]
+    return [Course.joined(each) for each in zip(*courses, strict=True)]
 
 
 def stretches(dates: Sequence[float], horizon: float) -> np.ndarray:
@@ -109,29 +79,12 @@ def stretches(dates: Sequence[float], horizon: float) -> np.ndarray:
     return np.unique([*dates, *np.arange(floor(min(dates)), horizon), float(horizon)])
 
 
-def _all_that_is_solved(
-    model: "National", draws: Draws, programmes: Sequence[Sequence[Offer]], dates: np.ndarray
-) -> bytes:
-    """A digest of all that the futures depend on."""
-    names = [name for name in model.parameters if name not in model.what_if_inputs]
-    names += [f"{product}_risk" for product in PRODUCTS]
-
-    def compared(row: Offer | Cut) -> list[Any]:
-        return [getattr(row, part.name) for part in fields(row) if part.compare]
-
-    return _digest(
-        [draws[name].tobytes() for name in names],
-        [[compared(row) for row in rows] for rows in (model.cuts, *programmes)],
-        [list(table.rows.values()) for table in (model.regions, model.behaviour)],
-        (model.inputs, dates, model.step, float(model.chosen["breastfeeding_months"])),
-    )
-
-
-def _digest(*parts: object) -> bytes:
+def digest(*parts: object) -> str:
+    """A hash of whatever can be pickled."""
     pickler = pickle.Pickler(written := io.BytesIO())
     pickler.fast = True  # Equal parts are then written alike, whether or not they are one object.
     pickler.dump(parts)
-    return hashlib.blake2b(written.getbuffer()).digest()
+    return hashlib.blake2b(written.getbuffer(), digest_size=20).hexdigest()
 
 
 class Stretch(NamedTuple):
@@ -159,7 +112,7 @@ class Projection:
         self._draws = draws
         self.dates = dates
         self._efficacy = efficacies(draws)
-        self.country = Country(_digest(model.inputs), model)
+        self.country = Country(digest(model.inputs), model)
         self._graph = Reused(_step_in, (self.country,))
         self._idle = {name: np.zeros((len(draws), *shape)) for name, shape in _UNUSED.items()}
 
@@ -175,7 +128,7 @@ class Projection:
         self.baseline = list(self._world())
 
     def courses(self, programmes: Sequence[Sequence[Offer]]) -> Iterator[Course]:
-        """The course as fitted, that with the model's cuts, and that with the cuts and each programme."""
+        """Those that `project` gives."""
         yield self.course(self.baseline)
         yield from (self.course(self._world_with(offers)) for offers in ((), *programmes))
 
@@ -285,9 +238,9 @@ _UNUSED = {
 
 @dataclass(frozen=True)
 class Country:
-    """A model, which stands for any other with the same series. One graph serves them all."""
+    """A model, which stands for any other whose `series` have the same digest. One graph serves them all."""
 
-    digest: bytes
+    series: str
     model: "National" = field(compare=False)
 
 

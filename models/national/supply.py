@@ -9,6 +9,7 @@ import numpy as np
 from .. import Draws
 from .programmes import PRODUCTS, Offer
 from .projection import Course, entries
+from .uptake import Served
 
 DOSES_A_YEAR = {"oral": 12.0, "cabotegravir": 6.5, "lenacapavir": 2.0}
 """Monthly bottles, and injections every 8 and every 26 weeks."""
@@ -88,7 +89,7 @@ class Ledger(NamedTuple):
         return self.drugs + self.delivery
 
 
-def ledger(draws: Draws, offers: Sequence[Offer], dates: np.ndarray, course: Course) -> Ledger:
+def ledger(draws: Draws, offers: Sequence[Offer], dates: np.ndarray, course: Course | Served) -> Ledger:
     """What these offers use on their course."""
     listed = entries(offers, dates)
     terms = Terms.of(draws, [offer.product for _, offer in listed], [offer.price for _, offer in listed])
