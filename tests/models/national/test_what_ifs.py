@@ -1,9 +1,12 @@
 """What programmes and cuts do in the national model, on draws of Kenya's prior. The programmes are made up."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from national_reference import Reference, solve
 from what_if_reference import Row, WhatIfs
 
@@ -11,9 +14,11 @@ from prepcal.calibrate import load_study
 from prepcal.calibrate.compiling import many_draws
 from prepcal.calibrate.compiling.dependence import reads
 from prepcal.calibrate.compiling.fingerprint import fingerprint
+from prepcal.calibrate.runs.netcdf import as_netcdf
+from prepcal.calibrate.runs.results import hand_back_workings, result_nodes
 from prepcal.calibrate.studies.settings import find_study
 from prepcal.models import ModelError, Parameters, Query
-from prepcal.models.national import projection
+from prepcal.models.national import projection, workings
 
 STUDY = "national-kenya"
 YEARS = range(2027, 2033)
@@ -67,7 +72,7 @@ def draws(study):
 def results(study, draws):
     def of(programmes, cuts=(), draws=draws, step=1.0, **chosen):
         model = load_study(study, set=chosen, **as_tables(programmes, cuts)).model.with_step(step)
-        return {result.name: result for result in model.what_if_results(draws)}
+        return {result.name: result for result in model.what_if_results(draws) if result.unit}
 
     return of
 
@@ -139,21 +144,28 @@ def test_a_programme_under_a_cut_agrees_too_and_is_set_against_the_cut_alone(res
 
 def test_a_tenth_fewer_are_on_art_in_the_years_of_a_cut_and_the_survivors_return(study, draws):
     model = load_study(study, **as_tables(PROGRAMMES, [("art", 2028, 2029, -0.1)])).model
-    futures = projection.project(model, draws, [])
-    assert futures.dates[0] == 2028
-    on_art = futures.baseline.treated / futures.uncut.treated
+    uncut, cut = projection.project(model, draws, np.arange(2028.0, 2032), [])
+    on_art = cut.treated / uncut.treated
     np.testing.assert_allclose(on_art[:, :2], 0.9, atol=0.002)
-    missing = (futures.uncut.treated - futures.baseline.treated)[:, 2]
-    died = (futures.baseline.deaths - futures.uncut.deaths)[:, :3].sum(axis=1)
+    missing = (uncut.treated - cut.treated)[:, 2]
+    died = (cut.deaths - uncut.deaths)[:, :3].sum(axis=1)
     assert (on_art[:, 2] > 0.97).all() and (missing < died).all()
 
 
+@pytest.mark.parametrize("change", [-1, 1])
+def test_the_greatest_changes_are_solved_and_a_rise_that_cannot_be_met_is_warned_of(results, change):
+    everyone = {"a": [Row("lenacapavir", "men_15_49", 2027, 2030, 1.0)]}
+    found = results(everyone, [("art", 2027, 2029, change), ("art_starts", 2029, 2030, change)])
+    assert (change * found["extra_infections"].values < 0).all() and (found["infections_averted"].values > 0).all()
+    assert ("programmes.rise_falls_short" in [each.code for each in found["extra_infections"].notes]) == (change > 0)
+
+
 def test_the_baseline_is_the_fitted_epidemic(study, draws):
-    futures = projection.project(study.model, draws, list(study.model.offers.values()))
+    uncut, _ = projection.project(study.model, draws, np.arange(2027.0, YEARS.stop + 1), [])
     queries = [Query(measure, "adults_15_plus", 2027, YEARS.stop) for measure in ("new_infections", "aids_deaths")]
     fitted = draws.evaluate(lambda p: study.model.predict(p, queries))
-    np.testing.assert_allclose(futures.uncut.infections.sum(axis=1), fitted[:, 0], rtol=2e-3)
-    np.testing.assert_allclose(futures.uncut.deaths.sum(axis=1), fitted[:, 1], rtol=2e-3)
+    np.testing.assert_allclose(uncut.infections.sum(axis=1), fitted[:, 0], rtol=2e-3)
+    np.testing.assert_allclose(uncut.deaths.sum(axis=1), fitted[:, 1], rtol=2e-3)
 
 
 def test_programmes_and_cuts_of_size_zero_give_exactly_zero(results):
@@ -186,8 +198,26 @@ def test_prices_solve_nothing_and_other_tables_build_no_graph(results, draws, ou
     less_effective = results(PROGRAMMES, draws=draws.replace(lenacapavir_risk=0.5))
     assert (less_effective["infections_averted"].values[:, 0] < outcomes["infections_averted"].values[:, 0]).all()
     monkeypatch.setattr(projection, "Projection", refuse)
-    dearer = results(PROGRAMMES, draws=draws.replace(lenacapavir_price=90), cost_per_daly=50, discount_rate=0.1)
+    dearer = results(PROGRAMMES, draws=draws.replace(lenacapavir_price=90), cost_per_daly=50)
     assert (dearer["total_cash"].values[:, 0] > outcomes["total_cash"].values[:, 0]).all()
+
+
+def test_a_runs_stored_workings_serve_another_price_but_not_another_discount(study, monkeypatch):
+    values = study.priors.from_normals(np.random.default_rng(4).normal(0, 0.3, (2, 3, len(study.priors.free))))
+    stored = as_netcdf(xr.DataTree.from_dict(result_nodes(study, values, only_what_ifs=True)))
+    run = xr.open_datatree(io.BytesIO(stored), engine="h5netcdf").load()
+    values[..., study.priors.names.index("oral_price")] = 3
+    workings._kept.clear()
+    solved_anew = result_nodes(study, values, only_what_ifs=True)
+
+    workings._kept.clear()
+    monkeypatch.setattr(projection, "Projection", None)
+    hand_back_workings(study.model, run)
+    recalled = result_nodes(load_study(study), values, only_what_ifs=True)
+    assert all(node.identical(recalled[path]) for path, node in solved_anew.items())
+    assert not recalled["outcomes/cash"].equals(run["outcomes/cash"].to_dataset())
+    with pytest.raises(TypeError):
+        result_nodes(load_study(study, set={"discount_rate": 0.05}), values, only_what_ifs=True)
 
 
 def test_more_people_than_there_are_cost_more_and_protect_no_more_and_far_more_are_refused(results):

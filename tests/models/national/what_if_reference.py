@@ -177,7 +177,7 @@ class WhatIfs:
             for stage in range(5):
                 people[max(stage, 1)] += moving * (started[stage] / started.sum(axis=0))[SEX, None]
         elif after > before:
-            pool = people[1:6] if before >= 1 else np.maximum(people[1:6] - usual[1:6], 0)
+            pool = 0.9 * people[1:6] if before >= 1 else np.maximum(people[1:6] - usual[1:6], 0)
             back = pool * np.minimum(moving / (pool.sum(axis=0) + 1e-12), 1)
             deaths = back * self.epidemic.history["dies_starting"][:, SEX]
             people[1:6] -= back
