@@ -94,7 +94,7 @@ def answer(queries: Sequence[Query], solve: Callable[[np.ndarray, bool], dict[st
     def total(names: Sequence[str], groups: Sequence[str]) -> Tensor:
         """For each query, one tally of one group."""
         tally = np.array([TALLIES.index(name) for name in names]) + len(TALLIES) * is_span
-        query, column = np.nonzero([columns_of(group) for group in groups])
+        query, column = np.argwhere([columns_of(group) for group in groups]).T
         picked = table[places[np.searchsorted(times, ends[query]), tally[query], column]]
         if is_span.any():
             picked -= is_span[query] * table[places[np.searchsorted(times, starts[query]), tally[query], column]]

@@ -61,9 +61,8 @@ class NaturalHistory:
         passed = np.array([passing[part].prod(axis=0) for part in _MERGED])
 
         def mean_in_stage(rates: np.ndarray) -> np.ndarray:
-            return (
-                np.array([(each * rates[part]).sum(axis=0) for each, part in zip(years, _MERGED, strict=True)]) / stay
-            )
+            weighted = [(each * rates[part]).sum(axis=0) for each, part in zip(years, _MERGED, strict=True)]
+            return np.array(weighted) / stay
 
         merged_shares = np.array([shares[part].sum(axis=0) for part in _MERGED]) / shares.sum(axis=0)
         first_year_excess = np.maximum((first_months + next_months) / 2 - later, 0)

@@ -31,7 +31,8 @@ def starting_rate(p: Parameters, t: Tensor, untreated: Tensor, mortality: np.nda
     early = p.early_men_uptake + (1 - p.early_men_uptake) * ramp(t, *_ANTENATAL_ART)
     of_sex: Tensor = pt.stack([1.0, early * p.men_uptake])
     uptake = ramp(t, _FIRST_ART, UPTAKE_YEARS[0]) * interpolate(t, UPTAKE_YEARS, p.art_uptake)
-    is_eligible: Tensor = pt.stack([*(ramp(t, *years) for years in _OPENING), 1.0, 1.0])[:, None, None]
+    opened: Tensor = pt.stack([*(ramp(t, *years) for years in _OPENING), 1.0, 1.0])
+    is_eligible = opened[:, None, None]
 
     eligible = is_eligible * by_sex(untreated)
     mean_mortality = (mortality * eligible).sum(axis=(0, 2)) / eligible.sum(axis=(0, 2))

@@ -18,7 +18,8 @@ def load(tmp_path):
     def loading(table, has_counts=True):
         table.to_csv(folder / "series/population.csv", index=False)
         targets = pd.read_csv(folder / "targets.csv")
-        kept = targets.query("year > 2015 and measure in ('prevalence', 'on_art')").groupby("measure").tail(4)
+        general = targets[targets["group"].str.match("women|men|adults")]
+        kept = general.query("year > 2015 and measure in ('prevalence', 'on_art')").groupby("measure").tail(4)
         return load_study(folder, targets=kept if has_counts else kept.query("measure != 'on_art'"))
 
     return loading
