@@ -12,5 +12,8 @@ class HasIndicators(Protocol):
     """A model with figures for more groups than a run could store draws of."""
 
     def indicators(self, draws: Draws) -> Iterable[Result]:
-        """Each measure by `group` and `year`. A run keeps only their medians and intervals."""
+        """Each measure by `group` and `year`: people at the year's end, and events and rates over it.
+
+        A run keeps only their medians and intervals.
+        """
         ...

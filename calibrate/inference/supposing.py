@@ -29,9 +29,13 @@ _MOST_DISAGREEMENT = 2.5
 
 @dataclass(frozen=True)
 class Supposed:
-    """Equally weighted values of every parameter, by chain and draw; how they were got; and what they are worth."""
+    """Equally weighted draws, how they were got, and how many independent ones they are worth.
+
+    `values` are every parameter's, by chain and draw, and `predicted` the supposed targets', by draw.
+    """
 
     values: np.ndarray
+    predicted: np.ndarray
     how: Literal["reweighted", "sampled"]
     ess: float
 
@@ -51,7 +55,8 @@ def suppose(
     weights, pareto_k = smoothed_weights(log_weights, relative_ess)
     left = relative_ess * effective_count(weights)
     if pareto_k <= pareto_k_limit(len(values)) and left >= _FEWEST_EFFECTIVE:
-        return Supposed(values[resample(weights[None], _RESAMPLED, rng)], "reweighted", min(left, _RESAMPLED))
+        picked = resample(weights[None], _RESAMPLED, rng)
+        return Supposed(values[picked], predicted[picked[0]][:, supposed.rows], "reweighted", min(left, _RESAMPLED))
 
     residuals = supposed.residuals(values, predicted)
     if not may_sample or len(values) < 2 * _CHAINS or not np.isfinite(residuals).all():
@@ -63,8 +68,9 @@ def suppose(
         points, watched = chains.run_round()
         if _have_settled(watched):
             # The chains are independent, so each is worth at least one draw.
-            kept = points[[_STEPS_A_ROUND // 2, -1]].reshape(1, 2 * _CHAINS, -1)
-            return Supposed(joint.priors.from_normals(kept), "sampled", _CHAINS)
+            steps = [_STEPS_A_ROUND // 2, -1]
+            kept = joint.priors.from_normals(np.concatenate(points[steps])[None])
+            return Supposed(kept, np.concatenate(watched[steps])[:, :count], "sampled", _CHAINS)
     return None
 
 

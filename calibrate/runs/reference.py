@@ -4,12 +4,14 @@ Each is a small node of `posterior.nc`, which diagnostics/stored/stored_run.py r
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ...core.groups import Group
 from ...diagnostics.criticism.warnings import modes_with_mass
 from ...diagnostics.stored.posterior import FEWEST_DRAWS, parameter_draws
 from ...diagnostics.stored.stored_run import ENDS, IF_OFFICIAL, INDICATORS, OFFICIAL, StoredRun
@@ -18,7 +20,7 @@ from ...models.indicators import HasIndicators
 from ..inference.change import Change
 from ..inference.solver import Nodes
 from ..inference.supposing import Supposed, suppose
-from ..studies.official import Official
+from ..studies.official import Official, OfficialEstimate
 from ..studies.settings import changed
 from ..studies.study import Study
 from ..studies.target import Target
@@ -52,7 +54,7 @@ def with_reference(run: StoredRun, study: Study) -> StoredRun:
     if run.converged and not is_fitted and len(values) >= FEWEST_DRAWS:
         supposed = _if_right(run, study, official, values)
         story |= {"how": supposed.how, "ess": supposed.ess} if supposed else {"how": "unsettled"}
-    nodes[OFFICIAL] = _comparison_node(solved, official, values, supposed)
+    nodes[OFFICIAL] = _comparison_node(solved, official, _ours(solved, official, values, nodes), supposed)
     if supposed:
         nodes |= _if_official_nodes(solved, supposed.values)
     return replace(_with_nodes(run, nodes), info=run.record.changed(official=story).to_json())
@@ -105,11 +107,35 @@ def _indicator_nodes(study: Study, values: np.ndarray) -> dict[str, xr.Dataset]:
     return nodes
 
 
-def _comparison_node(study: Study, official: Official, values: np.ndarray, supposed: Supposed | None) -> xr.Dataset:
+def _ours(study: Study, official: Official, values: np.ndarray, indicators: Nodes) -> np.ndarray:
+    """Our median, low and high for each official estimate. The model is asked only for those that no indicator is."""
+    ours = np.array([_as_indicator(each, indicators) for each in official.estimates]).T
+    if missing := np.flatnonzero(np.isnan(ours[0])).tolist():
+        estimates = [official.estimates[at] for at in missing]
+        asked = [Target(each.query, each.kind, "interval", each.value, None, None, weight=0.0) for each in estimates]
+        ours[:, missing] = _summary(replace(study, targets=asked).predictor(values))
+    return ours
+
+
+def _as_indicator(estimate: OfficialEstimate, indicators: Nodes) -> list[float]:
+    """The figures of the indicator for the same people and time, or NaN if there is none."""
+    query = estimate.query
+    node = indicators.get(f"{INDICATORS}/{query.measure}")
+    end = estimate.year + 1
+    if node is not None and (query.start, query.end) == (end - estimate.is_flow, end):
+        with suppress(KeyError):
+            cell = node.indexes["group"].get_loc(Group.parse(query.group).name), node.indexes["year"].get_loc(end - 1)
+            return [node.variables[name].values[cell] for name in ENDS]
+    return [np.nan] * len(ENDS)
+
+
+def _comparison_node(study: Study, official: Official, ours: np.ndarray, supposed: Supposed | None) -> xr.Dataset:
     """A row for each official estimate, with ours for the same people and time."""
     estimates = official.estimates
-    asked = [Target(each.query, each.kind, "interval", each.value, None, None, weight=0.0) for each in estimates]
-    predictor = replace(study, targets=asked).predictor
+    if_right = {}
+    if supposed:
+        queries = [target.query for target in official.taken_as_right(study.model)]
+        if_right = dict(zip(queries, np.median(supposed.predicted, axis=0), strict=True))
     latest = {series[0] for series in official.leading_series.values()}
     columns: Mapping[str, Any] = {
         "year": [each.year for each in estimates],
@@ -118,8 +144,8 @@ def _comparison_node(study: Study, official: Official, values: np.ndarray, suppo
         "official": [each.value for each in estimates],
         "official_low": np.array([each.low for each in estimates], dtype=float),
         "official_high": np.array([each.high for each in estimates], dtype=float),
-        **dict(zip(ENDS, _summary(predictor(values)), strict=True)),
-        "if_right": _summary(predictor(supposed.values[0]))[0] if supposed else np.full(len(estimates), np.nan),
+        **dict(zip(ENDS, ours, strict=True)),
+        "if_right": [if_right.get(each.query, np.nan) for each in estimates],
         "unit": [model_unit(each.kind, study.model.time_unit) for each in estimates],
         "start": [each.query.start for each in estimates],
         "end": [each.query.end for each in estimates],

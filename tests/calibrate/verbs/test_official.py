@@ -61,6 +61,17 @@ def test_estimates_that_are_shown_leave_the_posterior_alone_and_stand_beside_our
     assert indicators.loc[2024, "median"] == pytest.approx(latest["median"], rel=1e-4)
 
 
+def test_ours_are_on_the_publishers_timing_where_no_indicator_is(far):
+    rows = "measure,group,year,timing,estimate,source\n"
+    rows += "plhiv,adults,2024,mid-year,900,A\nnew_infections,adults,2024,,90,A\n"
+    study = calibrate.load_study(official_study(far.path.parent / "other", rows))
+    level, slope = (far.draws["posterior"][name].values for name in ("level", "slope"))
+    at_mid_2024 = np.median(1000 * np.exp(level + 0.45 * slope))
+    ours = reference.with_reference(far, study).official["median"]
+    assert ours[0] == pytest.approx(at_mid_2024, rel=0.05)
+    assert ours[0] == pytest.approx(10 * ours[1], rel=1e-4)
+
+
 def test_near_estimates_are_reweighted_and_raise_no_warning(tmp_path):
     run = fitted(tmp_path, NEAR)
     assert run.record.official.how == "reweighted"
