@@ -20,7 +20,7 @@ from ...diagnostics.criticism.warnings import routine_notes, run_warnings
 from ...diagnostics.pages.run_page.advice import advice_in_words, budget_in_words
 from ...diagnostics.pages.run_page.allocation import findings, who_gets_what
 from ...diagnostics.pages.run_page.changes import (
-    changed_inputs,
+    changes_in_brief,
     headlines_before,
     how_updated,
     news_in_words,
@@ -167,7 +167,7 @@ def _opening(run: Run, view: RunView) -> _Parts:
     if record.scenario:
         for line, is_warning in scenario_in_words(view):
             yield Text(line, "yellow" if is_warning else "")
-        yield from _lines("Changed", (f"{name}, from {old} to {new}." for name, old, new in changed_inputs(view)))
+        yield from _lines("Changed", changes_in_brief(view))
     yield from _verdict(run)
     how = [sentence(record.method_reason)] if record.method_reason else []
     if run.converged and (evidence := evidence_in_words(record)):
