@@ -1,4 +1,4 @@
-"""Takes the manual's pictures from the runs of its getting-started page, and prints what each command printed.
+"""Takes the manual's pictures of the app and of the getting-started page's runs, and prints what each command printed.
 
 Give a folder in which that page has been followed, or nothing to follow it afresh.
 """
@@ -34,6 +34,22 @@ def take(runs: Path) -> None:
             page.screenshot(path=ROOT / "docs/pictures" / f"{name}.png")
 
 
+def take_app() -> None:
+    """A country's surveys, as the app shows them before a fit."""
+    users = runpy.run_path(str(ROOT / "tests/app_users.py"))
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        users["serving"](folder) as (_, address),
+        users["browsing"](address, 1180) as page,
+    ):
+        page.get_by_label("Country").select_option(label="Kenya")
+        page.get_by_role("button", name="Start with this country").click()
+        page.locator("svg.plot").first.wait_for()
+        page.set_viewport_size({"width": 1180, "height": 600})
+        page.screenshot(path=ROOT / "docs/pictures/app.png")
+
+
+take_app()
 if sys.argv[1:]:
     take(Path(sys.argv[1], "runs"))
 else:

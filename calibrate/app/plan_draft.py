@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +10,13 @@ from typing import Any
 
 from ..runtime.folders import replace_file
 from ..tables.cells import cell_text, looks_numeric
-from ..tables.headers import header_key
 from ..tables.sheets import open_sheets
 from .projects import Project, read_json, version_of, write_json
 
 type Row = dict[str, str]
 
 TABLES = ("programmes", "services")
+_SHARES = ("coverage", "change")
 _VALUES = "values.json"
 
 
@@ -68,15 +69,20 @@ class PlanDraft:
 
 
 def _rows_in(file: Path) -> list[Row]:
-    """The cells that hold anything, with 2027.0 as 2027."""
+    """The cells that hold anything, as people write them."""
     if not file.is_file():
         return []
     header, *rows = open_sheets(file)[0].rows
-    columns = [cell_text(cell) for cell in header]
-    columns = [column.lower() if header_key(column) == column.lower() else column for column in columns]
-    texts = ([cell_text(cell) for cell in row] for row in rows)
-    tidy = ([text.removesuffix(".0") if looks_numeric(text) else text for text in row] for row in texts)
-    return [{column: text for column, text in zip(columns, row, strict=False) if text} for row in tidy if any(row)]
+    columns = [cell_text(cell).lower() for cell in header]
+    cells = (zip(columns, map(cell_text, row), strict=False) for row in rows if any(row))
+    return [{column: _as_written(column, text) for column, text in row if text} for row in cells]
+
+
+def _as_written(column: str, text: str) -> str:
+    """2027.0 as 2027, and a coverage of 0.4 as 40%."""
+    if not re.fullmatch(r"-?\d+\.\d+", text):
+        return text
+    return f"{100 * float(text):.12g}%" if column in _SHARES else text.removesuffix(".0")
 
 
 def _as_csv(columns: Sequence[str], rows: Sequence[Row]) -> bytes:

@@ -21,7 +21,7 @@ from starlette.types import ASGIApp
 from ...core.errors import InputError
 from ...core.notices import fault
 from ...diagnostics import render
-from .answers.study import warm_up
+from .answers.study import WITHOUT_FIGURES, warm_up
 from .guard import Guard
 from .jobs import resume_interrupted
 from .projects import Shelf
@@ -59,7 +59,10 @@ def serve(folder: str | Path, port: int | None = None, browser: bool = True, sch
         print(say("app.serving", address=address), flush=True)
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        threading.Timer(1, site.reader.ahead, ["", warm_up]).start()
+        # After a pause, so that the first page has the processor to itself.
+        warming = threading.Timer(1, site.reader.ahead, ["", warm_up])
+        warming.daemon = True
+        warming.start()
         with suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
 
@@ -162,6 +165,8 @@ def _tab(visit: Visit) -> str:
 
 def _trouble(visit: Visit, refused: Refused) -> Response:
     """A page that says what stands in the way. A study's own faults are what its screens have to show, and no error."""
+    if visit.request.method == "GET" and all(fault.code in WITHOUT_FIGURES for fault in refused.faults):
+        return visit.go(visit.address("data"))
     earlier = visit.refused.faults if visit.refused else []
     is_of_study = visit.request.method == "GET" and refused.status == 422
     visit.refused = Refused(*dict.fromkeys([*earlier, *refused.faults]), status=200 if is_of_study else refused.status)

@@ -1,6 +1,7 @@
 """One request, as a screen sees it: its project, what was typed, and the ways to answer."""
 
 import secrets
+import time
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -26,6 +27,9 @@ from .workers import Worker
 
 type Screen = Callable[["Visit"], Response]
 
+# A page that has no answer by then says so, and asks again.
+_SECONDS_OF_PATIENCE = 0.3
+
 
 @dataclass(frozen=True)
 class Site:
@@ -45,7 +49,7 @@ def address_of(project: Project, *parts: str, **query: Any) -> str:
     """The address of one of a project's screens."""
     path = "/".join(quote(part, safe="") for part in (project.key, *parts))
     given = {name: value for name, value in query.items() if value}
-    return f"/projects/{path}?{urlencode(given)}" if given else f"/projects/{path}"
+    return f"/projects/{path}?{urlencode(given, doseq=True)}" if given else f"/projects/{path}"
 
 
 @dataclass
@@ -56,6 +60,7 @@ class Visit:
     request: Request
     form: FormData = field(default_factory=FormData)
     refused: Refused | None = None
+    began: float = field(default_factory=time.monotonic)
 
     # What was asked.
 
@@ -106,14 +111,18 @@ class Visit:
         if self.project.awaits_agreement:
             raise NeedsAgreement
 
-    def study(self) -> StudyFacts:
-        """Raises NotYet while the study is being read, and Refused if it has faults."""
-        return self.site.reader.soon(self.version, study_facts, self.folder)
+    @property
+    def patience(self) -> float | None:
+        """The seconds for which a page may yet wait for a worker. A form waits on, or what was typed would be lost."""
+        return None if self.request.method == "POST" else max(self.began + _SECONDS_OF_PATIENCE - time.monotonic(), 0)
 
-    def study_now(self) -> StudyFacts:
-        """The same for a form, which waits, so that what was typed is not lost."""
-        self.site.reader.ahead(self.version, study_facts, self.folder).exception()
-        return self.study()
+    def ask[Answer](self, version: str, question: Callable[..., Answer], *arguments: Any) -> Answer:
+        """The reader's answer for this version of the files. Raises NotYet if it is slow."""
+        return self.site.reader.within(self.patience, version, question, *arguments)
+
+    def study(self) -> StudyFacts:
+        """Raises Refused if it has faults."""
+        return self.ask(self.version, study_facts, self.folder)
 
     def relative(self, path: Path) -> str:
         """A path from the app's folder, where jobs run and where the commands that are shown would."""

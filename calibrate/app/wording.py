@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
-from ...core.names import capital
+from ...core.names import capital, plain_name
 from ...core.notices import TEXT, Location, Notice, Severity
 from ...core.wording import Spelling, remedies_spelt, sentence
 
@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 WORDS = Path(__file__).with_name("words.toml")
 
 # The figures of notices that hold the names by which files know a model's measures, groups and targets.
-_NAMING = ("measure", "measures", "group", "groups", "given", "counted", "further", "target", "first")
+_NAMING = ("measure", "measures", "group", "groups", "given", "counted", "further", "target", "first", "bands")
 _LISTING = (
     *("general.did_you_mean", "general.choices", "targets.not_in_model", "targets.dependent_series"),
     *("surveillance.no_such_measure", "surveillance.no_such_group"),
 )
+_MENUS_OF_WORDS = {"series": "series", "timing": "timings", "unit": "units", "method": "methods"}
 _NAME = re.compile(r"([a-z][a-z0-9_]*)(?: ([a-z][a-z0-9_]*)(?: (\d[\d./-]*))?)?")
 
 
@@ -56,7 +57,8 @@ class ScreenSpelling(Spelling):
         menu = term("menus", name)
         if value is None or isinstance(value, bool | Mapping) or "=" in str(value):
             return say("remedies.menu", menu=menu)
-        return say("remedies.choice", menu=menu, value=str(value).replace("_", " "))
+        words = term(_MENUS_OF_WORDS[name], value) if name in _MENUS_OF_WORDS else plain_name(value, {})
+        return say("remedies.choice", menu=menu, value=words)
 
     def command(self, verb: str, *arguments: Any, **options: Any) -> str:
         if verb == "manual" and arguments:
@@ -83,6 +85,7 @@ class Said:
     file: str = ""
     rows: tuple[int, ...] = ()
     column: str = ""
+    code: str = ""
 
 
 class Refused(Exception):
@@ -112,7 +115,7 @@ def said(
             shown = notice if placed else replace(notice, file=None, sheet=None, rows=())
             text = sentence(_reworded(shown if placed and named else replace(shown, subject=None)), glossary)
             text = text if shown.file else capital(text)
-            found[text] = Said(text, notice.severity, notice.file or "", notice.rows, notice.column or "")
+            found[text] = Said(text, notice.severity, notice.file or "", notice.rows, notice.column or "", notice.code)
     return list(found.values())
 
 

@@ -19,8 +19,6 @@ from ...core.errors import InputError
 from .jobs import end_tree
 from .wording import Refused, refusal, refusal_of
 
-# A page that has no answer by then says so, and asks again.
-SECONDS_OF_PATIENCE = 0.3
 _SECONDS_UNTIL_STUCK = 300
 _MOST_ANSWERS = 64
 
@@ -44,11 +42,13 @@ class Worker:
             future = self._submit(question, arguments)
         return _result(future, None)
 
-    def soon[Answer](self, version: str, question: Callable[..., Answer], *arguments: Any) -> Answer:
-        """The answer for this version of the files, if it is known or comes at once. Otherwise raises NotYet."""
+    def within[Answer](
+        self, seconds: float | None, version: str, question: Callable[..., Answer], *arguments: Any
+    ) -> Answer:
+        """The answer for this version of the files, if it is known or comes in time. Otherwise raises NotYet."""
         key = (version, question, repr(arguments))
         try:
-            return _result(self.ahead(version, question, *arguments), SECONDS_OF_PATIENCE)
+            return _result(self.ahead(version, question, *arguments), seconds)
         except Refused as refused:
             if refused.status >= 500:  # That was no fault of the files, so asking again may do better.
                 self._answers.pop(key, None)

@@ -7,7 +7,7 @@ written afresh as a run would store it, and the user's file is kept.
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from .... import calibrate
 from ....core.errors import InputError
 from ..wording import refusal, refusal_of
-from .study import labelled_targets
+from .study import labelled_targets, study_so_far
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,14 +45,14 @@ def add_rows(folder: Path, file: Path, selection: Mapping[str, Any]) -> Edit:
     from ...studies.loading import study_tables
     from ...studies.target_table import targets_as_table
 
-    old = _own_rows(calibrate.load_study(folder))
+    old = _own_rows(study_so_far(folder))
     study = calibrate.load_study(folder, data=file, select=calibrate.Selection(**selection))
     new = _own_rows(study)
     added = targets_as_table(list((Counter(new) - Counter(old)).elements()), study.model.time_unit)
 
     def change(table: "EditedTable") -> None:
-        for revised in (target for target in old if target not in new and target.where):
-            table.remove(revised.where.rows[0])
+        for revised in filter(None, (target.where for target in old if target not in new)):
+            table.remove(revised.rows[0])
         for row in added.to_dict("records"):
             table.append({str(column): cell for column, cell in row.items() if cell != _DEFAULTS.get(str(column))})
 
@@ -62,27 +62,31 @@ def add_rows(folder: Path, file: Path, selection: Mapping[str, Any]) -> Edit:
     return _in_place(folder, "targets", change, has_them) or _afresh(folder, "targets", study_tables(study)["targets"])
 
 
-def _own_rows(study: "Study") -> "list[Target]":
+def _own_rows(study: "Study | None") -> "list[Target]":
     """The targets that stand in its table. Official estimates have another."""
     return [target for target in labelled_targets(study).values() if not target.is_official]
 
 
-def leave_out(folder: Path, label: str, reason: str) -> Edit:
-    """The targets with one left out for this reason, or with no reason, fitted again."""
-    target = labelled_targets(calibrate.load_study(folder)).get(label)
-    if not target or not target.where or target.is_official:
+def leave_out(folder: Path, labels: Sequence[str], reason: str) -> Edit:
+    """The targets with some left out for this reason, or with no reason, fitted again."""
+    targets = labelled_targets(calibrate.load_study(folder))
+    numbers = {each.where.rows[0] for label in labels if (each := targets.get(label)) and each.where}
+    if len(numbers) < len(set(labels)) or any(targets[label].is_official for label in labels):
         raise refusal("review.no_such_row", status=404)
-    number = target.where.rows[0]
 
     def change(table: "EditedTable") -> None:
-        table.change(number, {"left_out_because": reason})
-        if not reason and re.fullmatch(r"0(?:[.,]0*)?", table.text(number, "weight")):
-            table.change(number, {"weight": ""})
+        for number in numbers:
+            table.change(number, {"left_out_because": reason})
+            if not reason and re.fullmatch(r"0(?:[.,]0*)?", table.text(number, "weight")):
+                table.change(number, {"weight": ""})
 
-    edit, tried = _tried(folder, "targets", change)
-    after = next((each for each in _own_rows(tried) if each.where and number in each.where.rows), None)
-    if after and after.is_fitted == bool(reason):
-        raise refusal("review.reason_needed" if reason else "review.counted_twice", field="reason")
+    try:
+        edit, tried = _tried(folder, "targets", change)
+    except InputError as error:
+        raise refusal_of(error, placed=False) from None
+    # A reason such as "n/a" is read as a blank.
+    if reason and any(each.is_fitted and each.where and each.where.rows[0] in numbers for each in _own_rows(tried)):
+        raise refusal("review.reason_needed", field="reason")
     return edit
 
 

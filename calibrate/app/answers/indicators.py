@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 
+from ....core.groups import Group
 from ....core.names import capital, plain_name
 from ..wording import say
 from .runs import opened
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _ENDS = ("median", "low", "high")
 _OFFICIAL_ENDS = ("official", "official_low", "official_high")
 _GROUPS_DRAWN = 3
+_YEARS_AHEAD = 6
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,11 @@ def indicator_view(folder: Path, digest: str, measure: str, group: str, year: st
     measure = measure if measure in measures else next(iter(measures))
     ours = everything[everything["measure"] == measure]
     theirs: Any = run.official_in_full
-    theirs = None if theirs is None else theirs[theirs["measure"] == measure]
+    if theirs is not None:
+        # One group may have two names.
+        spelt = {Group.parse(name).name: name for name in ours["group"].unique()}
+        theirs = theirs[theirs["measure"] == measure]
+        theirs = theirs.assign(group=[spelt.get(Group.parse(name).name, name) for name in theirs["group"]])
     compared = [] if theirs is None else list(theirs["group"].unique())
     groups = _menu(run, [*compared, *ours["group"]])
     group = group if group in groups else next(iter(groups))
@@ -64,7 +70,8 @@ def indicator_view(folder: Path, digest: str, measure: str, group: str, year: st
     factor, unit = shown_unit(run.draws["indicators"][measure].attrs["unit"])
 
     def rows_of(name: str) -> "tuple[pd.DataFrame, pd.DataFrame | None]":
-        return ours[ours["group"] == name], theirs[theirs["group"] == name] if name in compared else None
+        shown = ours[(ours["group"] == name) & (ours["year"] <= max(int(year), float(latest) + _YEARS_AHEAD))]
+        return shown, theirs[theirs["group"] == name] if theirs is not None and name in compared else None
 
     def plot(title: str, along: str, draw: Any) -> Markup:
         alt = say("indicators.plot", what=measures[measure], title=title)

@@ -1,8 +1,9 @@
 """The effect of a plan, from some of a run's draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import batched
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 
 _NOT_DIMENSIONS = {"outcome", "median", "low", "high", "unit", "undefined", "label", "trusted", "mean_error"}
 _MOMENTS = {"mean", "sd", "outcome_mean", "outcome_sd"}
-_MOST_ROWS = 40
+_MOST_ROWS = 100
+_MOST_COLUMNS = 7
+_OUTCOMES_ACROSS = 4
 DRAWS = 200
 
 
@@ -34,11 +37,11 @@ class Figure:
 
 @dataclass(frozen=True)
 class Effects:
-    """Outcomes that share their rows, such as those of each programme."""
+    """A table of outcomes that share their cells, such as those of each programme. It has `more` rows than these."""
 
     headings: list[str]
-    rows: dict[str, list[Figure | None]]
-    more: int
+    rows: dict[str, list[Figure]]
+    more: int = 0
 
 
 @dataclass(frozen=True)
@@ -95,20 +98,23 @@ def plan_effect(folder: Path, digest: str, changes: Mapping[str, Any]) -> PlanEf
     by_outcome: dict[str, dict[str, Figure]] = {}
     for (outcome, cell), row in rows.items():
         unit = unit_in_words(row["unit"])
-        heading = f"{row['label']} ({unit})" if unit else row["label"]
+        heading = row["label"] if unit.casefold() in row["label"].casefold() else f"{row['label']} ({unit})"
         by_outcome.setdefault(heading, {})[cell] = _figure(row, before.get((outcome, cell)))
+    return PlanEffect(list(_tables(by_outcome)), all(row["trusted"] for row in rows.values()))
+
+
+def _tables(by_outcome: Mapping[str, Mapping[str, Figure]]) -> Iterator[Effects]:
+    """Outcomes' names are long, so they run down the side wherever their cells are few enough to run across."""
     alike: dict[tuple[str, ...], list[str]] = {}
-    for heading, figures in by_outcome.items():
-        alike.setdefault(tuple(figures), []).append(heading)
-    tables = [
-        Effects(
-            headings,
-            {cell: [by_outcome[heading][cell] for heading in headings] for cell in cells[:_MOST_ROWS]},
-            len(cells[_MOST_ROWS:]),
-        )
-        for cells, headings in alike.items()
-    ]
-    return PlanEffect(tables, all(row["trusted"] for row in rows.values()))
+    for outcome, figures in by_outcome.items():
+        alike.setdefault(tuple(figures), []).append(outcome)
+    for cells, outcomes in sorted(alike.items(), key=lambda item: len(item[0]) > _MOST_COLUMNS):
+        if len(cells) <= _MOST_COLUMNS:
+            yield Effects(list(cells), {outcome: list(by_outcome[outcome].values()) for outcome in outcomes})
+            continue
+        for some in batched(outcomes, _OUTCOMES_ACROSS):
+            rows = {cell: [by_outcome[outcome][cell] for outcome in some] for cell in cells[:_MOST_ROWS]}
+            yield Effects(list(some), rows, len(cells[_MOST_ROWS:]))
 
 
 def _by_cell(run: "Run", rows: list[dict[Any, Any]]) -> dict[tuple[str, str], dict[Any, Any]]:

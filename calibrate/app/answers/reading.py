@@ -4,7 +4,6 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,11 +12,12 @@ from .... import calibrate
 from ....core.errors import InputError
 from ....core.notices import Notice
 from .. import typed
-from ..wording import Refused, Said, refusal_of, said
+from ..wording import Refused, Said, refusal_of, said, say
 from .plots import Plot, plots_of
-from .study import Menu, TargetRow, labelled_targets, menu_of, target_row
+from .study import Menu, TargetRow, groups_of, labelled_targets, study_so_far, target_row
 
 if TYPE_CHECKING:
+    from ....diagnostics.stored.names import Names
     from ...studies.study import Study
     from ...surveillance.preview import Preview, ReadColumn
 
@@ -25,16 +25,23 @@ type Choices = dict[str, str]
 """What was chosen in the menus: fields of a Selection, `role.3` and `codes.3` for a column, and `as.GROUP`."""
 
 FIELDS = ("sheet", "place", "years", "unit", "measure", "group", "indicator", "source", "where", "timing", "series")
-NUMBERS = ("sample_size", "relative_error")
+NUMBERS = ("sample_size", "relative_error", "every")
 LEFT_OUT = "-"
 # These describe one file's figures. Carried to the next file, they would give it the wrong date or error.
 NEVER_REMEMBERED = ("years", "source", "sample_size")
 
+_SHOWN_BY_THE_SCREEN = (
+    "targets.mend_by_selection",
+    "surveillance.columns_not_understood",
+    "surveillance.columns_unused",
+)
+# Notes that should be read before the rows are added.
+_WEIGHTY = ("targets.modelled", "targets.several_countries", "targets.country_unlike_place", "targets.overlap")
 _MENDED_BY_FIRST_MENUS = {
     *("surveillance.needs_measure", "surveillance.needs_group", "surveillance.needs_unit", "surveillance.needs_years"),
-    *("surveillance.several_places", "surveillance.several_sheets", "surveillance.columns_not_understood"),
-    "targets.unknown_name",
+    *("surveillance.several_places", "surveillance.several_sheets", "targets.unknown_name"),
 }
+_OF_HIV = re.compile(r"HIV.*(?:prevalence|incidence)|(?:prevalence|incidence).*HIV", re.IGNORECASE)
 _ROWS_SHOWN = 8
 _MOST_ROWS_MARKED = 12
 _MOST_COLUMNS = 60
@@ -64,6 +71,7 @@ class FileReading:
     rows_in_file: int = 0
     menus: dict[str, list[str]] = field(default_factory=dict)
     file_groups: Menu = field(default_factory=dict)
+    unknown_groups: list[str] = field(default_factory=list)
     faults: list[Said] = field(default_factory=list)
     needs_more: bool = False
     suggested: Choices = field(default_factory=dict)
@@ -76,10 +84,11 @@ class FileReading:
 def selection_of(choices: Mapping[str, str]) -> dict[str, Any]:
     """The arguments of a Selection."""
     selection: dict[str, Any] = {name: choices[name] for name in FIELDS if choices.get(name)}
-    for name in NUMBERS:
-        if text := choices.get(name):
-            figure = typed.figure(text, name) if name == "relative_error" else str(typed.amount(text, name))
-            selection[name] = float(figure.removesuffix("%")) / (100 if figure.endswith("%") else 1)
+    if text := choices.get("relative_error"):
+        selection["relative_error"] = float(typed.as_share(typed.figure(text, "relative_error")))
+    selection |= {
+        name: round(typed.amount(text, name)) for name in ("sample_size", "every") if (text := choices.get(name))
+    }
     roles = {key.removeprefix("role."): role for key, role in choices.items() if key.startswith("role.") and role}
     if roles:
         details = {number: f":{codes}" if (codes := choices.get(f"codes.{number}")) else "" for number in roles}
@@ -93,7 +102,10 @@ def selection_of(choices: Mapping[str, str]) -> dict[str, Any]:
 
 def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Mapping[str, Choices]) -> FileReading:
     """With no `choices` yet, those that are remembered for the file's layout serve, and the study's own place."""
-    study = calibrate.load_study(folder)
+    from ....diagnostics.stored.names import Names
+
+    study = study_so_far(folder)
+    glossary = study.glossary if study else Names({})
     try:
         plain = _preview(file, {})
     except InputError as error:
@@ -101,21 +113,24 @@ def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Map
     layout = _layout_key(plain)
     reading = FileReading(layout, dict(remembered.get(layout, {}) if choices is None else choices))
     reading.is_remembered = choices is None and any(reading.choices.values())
-    if choices is None and plain and not reading.choices.get("place"):
+    if choices is None and study and plain and not reading.choices.get("place"):
         reading.choices["place"] = _own_place(study, _places_in(plain))
     notices: Sequence[Notice] = ()
     try:
+        _match_groups(glossary, file, reading)
         reading.selection = selection_of(reading.choices)
         _try_on(study, folder, file, reading)
     except Refused as refused:
         reading.faults = refused.faults
     except InputError as error:
-        notices = [_in_the_file(each, file) for each in error.notices if each.code != "targets.mend_by_selection"]
-        reading.faults = said(_gathered(notices), study.glossary)
+        causes = [each for each in error.notices if each.code not in _SHOWN_BY_THE_SCREEN] or error.notices
+        notices = [_in_the_file(each, file) for each in causes]
+        reading.faults = said(_gathered(notices), glossary)
     if shown := _preview(file, reading.selection):
-        _show(shown, said(notices, study.glossary), reading)
+        _show(shown, said(notices, glossary), reading)
         reading.suggested = dict(_suggestions(notices, shown.columns))
-        reading.file_groups = _file_groups(study, file, reading)
+    if study:
+        _offer_without_unknown_groups(study, reading)
     reading.needs_more = any(not each.rows and each.code not in _MENDED_BY_FIRST_MENUS for each in notices)
     reading.needs_more |= any(each.code == "surveillance.needs_uncertainty" for each in notices)
     for notice in notices:
@@ -124,17 +139,35 @@ def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Map
     return reading
 
 
-def _try_on(old: "Study", folder: Path, file: Path, reading: FileReading) -> None:
+def _try_on(old: "Study | None", folder: Path, file: Path, reading: FileReading) -> None:
     """Fill in what the file would add to the study."""
     new = calibrate.load_study(folder, data=file, select=calibrate.Selection(**reading.selection))
     before, after = labelled_targets(old), labelled_targets(new)
     added = Counter(after.values()) - Counter(before.values())
     reading.added = [target_row(new, label, target) for label, target in after.items() if target in added]
     kept = set(after.values())
-    reading.replaced = [target_row(old, label, target) for label, target in before.items() if target not in kept]
+    if old:
+        reading.replaced = [target_row(old, label, target) for label, target in before.items() if target not in kept]
     reading.plots = plots_of(new, added)
-    notices = (_in_the_file(each, file) for each in new.notices if each not in old.notices)
-    reading.notes = said((replace(each, file=None) if not each.rows else each for each in notices), new.glossary)
+    notices = []
+    for notice in new.notices:
+        if notice not in (old.notices if old else ()) and notice.code not in _SHOWN_BY_THE_SCREEN:
+            notice = _in_the_file(notice, file) if notice.rows else replace(notice, file=None, sheet=None)
+            notices.append(replace(notice, severity="warning") if notice.code in _WEIGHTY else notice)
+    reading.notes = said(notices, new.glossary)
+
+
+def _offer_without_unknown_groups(study: "Study", reading: FileReading) -> None:
+    """One sentence and one button, in place of a fault for each group that the model lacks."""
+    known = set(groups_of(study))
+    reading.unknown_groups = [name for name in reading.file_groups if name not in known]
+    unsettled = [name for name in reading.unknown_groups if not reading.choices[f"as.{name}"]]
+    others = [each for each in reading.faults if each.code != "targets.unknown_name"]
+    if unsettled and others != reading.faults:
+        names = ", ".join(reading.file_groups[name] for name in unsettled)
+        reading.faults = [Said(say("reading.unknown_groups", names=names)), *others]
+        if len(unsettled) < len(reading.file_groups):
+            reading.suggested |= {f"as.{name}": LEFT_OUT for name in unsettled}
 
 
 def _gathered(notices: Sequence[Notice]) -> list[Notice]:
@@ -179,9 +212,12 @@ def _years_in(shown: "Preview") -> list[str]:
 
 def _own_place(study: "Study", offered: Sequence[str]) -> str:
     """The study's place, if the file has it among others."""
+    from ...surveillance.places import country_name
+
     usual = Counter(target.place for target in study.targets if target.place).most_common(1)
     own = (study.settings.place or (usual[0][0] if usual else "")).casefold()
-    return next((place for place in offered if place.casefold() == own), "") if len(offered) > 1 else ""
+    alike = (place for place in offered if own in (place.casefold(), (country_name(place) or place).casefold()))
+    return next(alike, "") if len(offered) > 1 else ""
 
 
 def _show(shown: "Preview", faults: Sequence[Said], reading: FileReading) -> None:
@@ -190,7 +226,10 @@ def _show(shown: "Preview", faults: Sequence[Said], reading: FileReading) -> Non
     columns = shown.columns[:_MOST_COLUMNS]
     marked = [row for each in faults for row in each.rows if row in shown.rows][:_MOST_ROWS_MARKED]
     place = reading.choices.get("place")
-    of_place = [number for number, row in shown.rows.items() if place and place in row]
+    # In a compendium, the first rows are seldom among those that are read.
+    rows = [number for number, row in shown.rows.items() if place and place in row] or list(shown.rows)
+    of_hiv = {text for text in shown.labels.get("indicator", []) if _OF_HIV.search(text)}
+    rows = [number for number in rows if of_hiv.intersection(shown.rows[number])] or rows
 
     def cell(number: int, column: "ReadColumn") -> GridCell:
         row: Sequence[Any] = shown.rows[number]
@@ -199,7 +238,7 @@ def _show(shown: "Preview", faults: Sequence[Said], reading: FileReading) -> Non
         names = ("", column.header.casefold(), column.role)
         return GridCell(text[:_LONGEST_CELL], next((each.text for each in here if each.column.casefold() in names), ""))
 
-    numbers = sorted({*(of_place or list(shown.rows))[:_ROWS_SHOWN], *marked})
+    numbers = sorted({*rows[:_ROWS_SHOWN], *marked})
     reading.columns = columns
     reading.grid = {number: [cell(number, column) for column in columns] for number in numbers}
     reading.rows_in_file = len(shown.rows)
@@ -219,13 +258,16 @@ def _suggestions(notices: Sequence[Notice], columns: "Sequence[ReadColumn]") -> 
             yield f"codes.{numbers[header]}", codes
 
 
-def _file_groups(study: "Study", file: Path, reading: FileReading) -> Menu:
-    """The groups that the file itself names, which may be fitted as others or left out."""
-    selection = {name: value for name, value in reading.selection.items() if name != "group"}
-    with suppress(InputError):
-        table = calibrate.data(file, calibrate.Selection(**selection)).table
-        return menu_of(study, list(dict.fromkeys(table["group"])))
-    return {}
+def _match_groups(glossary: "Names", file: Path, reading: FileReading) -> None:
+    """Find the groups that the file names, and give each a choice, so that none is dropped for want of one."""
+    others = {name: value for name, value in reading.choices.items() if not name.startswith("as.")}
+    if not others.get("group"):
+        try:
+            table = calibrate.data(file, calibrate.Selection(**selection_of(others))).table
+        except InputError:
+            return
+        reading.file_groups = {name: glossary.plain(name) for name in table["group"]}
+    reading.choices = others | {f"as.{name}": reading.choices.get(f"as.{name}", "") for name in reading.file_groups}
 
 
 def check_typed(folder: Path, cells: Mapping[str, str]) -> bytes:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from .... import calibrate
 from ....core.assumptions import says_assumed
+from ....core.errors import InputError
 from ....core.names import capital, plain_name, plain_unit, time_in_words
 from ...runtime.nesting import parse_toml
 from ...runtime.progress import Event, Observer
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 type Menu = dict[str, str]
 """Each choice's words, by its name."""
+
+WITHOUT_FIGURES = ("study.nothing_to_fit",)
+"""The faults of a study that has no targets yet."""
 
 _OF_MONEY = re.compile(r"USD|[$\u20ac\u00a3]|(?<![a-z])(?:costs?|prices?|discount)(?![a-z])", re.IGNORECASE)
 _SETTINGS_THAT_COUNT = {"model": "", "options": {}, "likelihood": "interval", "official": "shown"}
@@ -77,7 +81,7 @@ class StudyFacts:
     targets: list[TargetRow]
     assumptions: list[Assumption]
     measures: Menu
-    groups: dict[str, Menu]
+    groups: Menu
     is_dated: bool
     warnings: list[Said]
     fingerprint: dict[str, str]
@@ -93,6 +97,8 @@ def warm_up() -> None:
 
 def new_study(source: str, folder: Path) -> list[Said]:
     """Make a study, and give what was said of its source."""
+    from ....diagnostics.stored.names import Names
+
     notices = []
 
     class Listener(Observer):
@@ -100,7 +106,7 @@ def new_study(source: str, folder: Path) -> list[Said]:
             notices.append(event.notice if event.kind == "notice" else None)
 
     calibrate.init(source, folder, progress=Listener())
-    return said(filter(None, notices), placed=False)
+    return said(filter(None, notices), Names({}), placed=False)
 
 
 def study_facts(folder: Path) -> StudyFacts:
@@ -115,7 +121,7 @@ def study_facts(folder: Path) -> StudyFacts:
         targets=[target_row(study, label, target) for label, target in labelled_targets(study).items()],
         assumptions=[*_priors(study), *_options(study)],
         measures=menu_of(study, list(measures)),
-        groups={name: menu_of(study, measure.groups) for name, measure in measures.items()},
+        groups=_each_once(menu_of(study, groups_of(study))),
         is_dated=model.period is not None,
         warnings=said((each for each in study.notices if each.severity != "note"), study.glossary),
         fingerprint=fingerprint(study_files(study)),
@@ -137,14 +143,36 @@ def fingerprint(files: Mapping[str, bytes]) -> dict[str, str]:
 
 
 def menu_of(study: "Study", names: Sequence[str]) -> Menu:
-    return {name: capital(plain_name(name, study.model.labels)) for name in names}
+    return {name: capital(plain_name(name, study.model.labels)) for name in dict.fromkeys(names)}
 
 
-def labelled_targets(study: "Study") -> "dict[str, Target]":
+def groups_of(study: "Study") -> list[str]:
+    from ...studies.target_table import measures_of
+
+    return [group for measure in measures_of(study.model).values() for group in measure.groups]
+
+
+def _each_once(menu: Menu) -> Menu:
+    """Of a group's two names, the first."""
+    by_words = {words: name for name, words in reversed(menu.items())}
+    return {name: words for name, words in menu.items() if by_words[words] == name}
+
+
+def study_so_far(folder: Path) -> "Study | None":
+    """The study, or None if all that it lacks is its first figures."""
+    try:
+        return calibrate.load_study(folder)
+    except InputError as error:
+        if all(each.code in WITHOUT_FIGURES for each in error.notices):
+            return None
+        raise
+
+
+def labelled_targets(study: "Study | None") -> "dict[str, Target]":
     """The study's targets, and its surveys of inputs, each under a name that no other has."""
     from ...studies.target import labels
 
-    targets = [*study.targets, *study.surveyed]
+    targets = [*study.targets, *study.surveyed] if study else []
     return dict(zip(labels(targets), targets, strict=True))
 
 
@@ -199,7 +227,7 @@ def _priors(study: "Study") -> list[Assumption]:
                 title=f"{family}: {labels}" if labels else family,
                 in_words=_prior_in_words(prior, *ends),
                 unit="" if prior.unit == "number" else plain_unit(prior.unit),
-                source="" if prior.source.lower().rstrip(".") == "assumed" else prior.source,
+                source=_beyond_assumed(prior.source) if prior.is_assumed else prior.source,
                 is_assumed=prior.is_assumed,
                 is_cost=bool(_OF_MONEY.search(f"{prior.unit} {vector}")),
                 fields=_prior_fields(prior),
@@ -208,6 +236,11 @@ def _priors(study: "Study") -> list[Assumption]:
             )
         )
     return found
+
+
+def _beyond_assumed(source: str) -> str:
+    """What a source says after the word "Assumed", which the screen shows as a mark."""
+    return capital(re.sub(r"^assumed(?:[:,.] *|$)", "", source, flags=re.IGNORECASE))
 
 
 def _prior_in_words(prior: "Prior", low: str, high: str) -> str:
@@ -258,7 +291,7 @@ def _options(study: "Study") -> list[Assumption]:
                 title=capital(option.description or plain_name(name, study.model.labels)),
                 in_words=(choices or {}).get(value, value),
                 unit="",
-                source=source,
+                source=_beyond_assumed(source),
                 is_assumed=says_assumed(source),
                 is_cost=bool(_OF_MONEY.search(f"{option.description} {name}")),
                 fields={"kind": "text" if isinstance(option.default, bool | str) else "number", "value": value},

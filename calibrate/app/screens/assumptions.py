@@ -37,8 +37,7 @@ def all_assumptions(visit: Visit) -> Response:
 
 
 def _asked_for(visit: Visit) -> Assumption:
-    facts = visit.study_now() if visit.request.method == "POST" else visit.study()
-    for assumption in facts.assumptions:
+    for assumption in visit.study().assumptions:
         if assumption.name == visit.asked("name"):
             return assumption
     raise refusal("assumptions.no_such", status=404)

@@ -72,7 +72,7 @@ def comparison(visit: Visit) -> Response:
     lhs = None
     if failed:
         record = read_json(failed.path / "run.json")
-        reasons = visit.site.reader.soon(failed.digest, failures_of, failed.path)
+        reasons = visit.ask(failed.digest, failures_of, failed.path)
         lhs = {"accepted": record.get("accepted") or 0, "samples": record.get("samples") or 0, "reasons": reasons}
     commands = [command("compare", *(visit.relative(run.path) for run in (first, second)), out=visit.relative(folder))]
     return visit.show("comparison.html", "compare", commands, first=first, second=second, lhs=lhs)

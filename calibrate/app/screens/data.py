@@ -1,6 +1,7 @@
 """Data: drop a file or type a figure, check how it is read, and confirm its rows."""
 
 import io
+import re
 from urllib.parse import urlencode
 
 from starlette.responses import Response
@@ -10,19 +11,31 @@ from ...surveillance.column_roles import FIGURE_ROLES, LABEL_ROLES
 from .. import jobs, typed, uploads
 from ..answers.edits import add_rows
 from ..answers.reading import FIELDS, NEVER_REMEMBERED, NUMBERS, Choices, check_typed, read_file, selection_of
+from ..answers.study import WITHOUT_FIGURES, StudyFacts, study_facts
 from ..projects import read_json, unused, write_json
 from ..stored_runs import latest_fit, next_run
 from ..visit import Visit, command
-from ..wording import refusal, say
+from ..wording import Refused, refusal, say
 
 _ROLES = (*FIGURE_ROLES, *LABEL_ROLES, "ignore")
 _UNITS = ("percent", "proportion", "per 100", "per 1000", "per 100000", "number")
 _TYPED_UNITS = ("percent", "proportion", "per 100 person-years", "per 1000 person-years", "number")
+_NEEDED = {"measure": "data.measure_needed", "group": "data.group_needed", "unit": "data.unit_needed"}
 _TYPED_FIGURES = ("estimate", "low", "high")
 
 
+def _so_far(visit: Visit) -> StudyFacts | None:
+    """The study, or None while it waits for its first figures."""
+    try:
+        return visit.study()
+    except Refused as refused:
+        if all(fault.code in WITHOUT_FIGURES for fault in refused.faults):
+            return None
+        raise
+
+
 def start(visit: Visit) -> Response:
-    facts = visit.study_now() if visit.refused else visit.study()
+    facts = _so_far(visit)
     return visit.show(
         "data.html",
         "data",
@@ -40,16 +53,16 @@ def drop(visit: Visit) -> Response:
 
 
 def type_figure(visit: Visit) -> Response:
-    measure, _, group = visit.typed("quantity").partition(" ")
-    if not group:
-        raise refusal("data.quantity_needed", field="quantity")
-    cells = {"measure": measure, "group": group, "year": visit.typed("year").replace(",", ".")}
+    for field, words in _NEEDED.items():
+        if not visit.typed(field):
+            raise refusal(words, field=field)
+    cells = {name: visit.typed(name) for name in _NEEDED} | {
+        "year": re.sub(r"(?<=\d{4}),(?=\d)", ".", visit.typed("year"))
+    }
     cells |= {name: typed.figure(visit.typed(name), name) for name in _TYPED_FIGURES}
     if tested := visit.typed("tested"):
         cells["tested"] = f"{typed.amount(tested, 'tested'):.15g}"
-    if not visit.typed("unit"):
-        raise refusal("data.unit_needed", field="unit")
-    cells |= {name: visit.typed(name) for name in ("unit", "source")}
+    cells["source"] = visit.typed("source")
     content = visit.site.reader.now(check_typed, visit.folder, cells)
     upload = uploads.receive(visit.project, io.BytesIO(content), say("data.typed_name"))
     return visit.go(visit.address("data", upload.key, then=visit.asked("then")))
@@ -84,10 +97,9 @@ def _remember(visit: Visit, layout: str, choices: Choices) -> None:
 def reading(visit: Visit) -> Response:
     upload = uploads.upload_named(visit.project, visit.part("upload"))
     question = (read_file, visit.folder, upload.file, _choices(visit), _remembered(visit))
-    if visit.refused:
-        visit.site.reader.ahead(visit.version, *question).exception()
-    read = visit.site.reader.soon(visit.version, *question)
-    facts = visit.study_now()
+    visit.site.reader.ahead(visit.version, study_facts, visit.folder)
+    read = visit.ask(visit.version, *question)
+    facts = _so_far(visit)
 
     def address(choices: Choices) -> str:
         query = {"chosen": "yes", "then": visit.asked("then"), **choices}
@@ -100,7 +112,6 @@ def reading(visit: Visit) -> Response:
         upload=upload,
         read=read,
         facts=facts,
-        model_groups={name: words for groups in facts.groups.values() for name, words in groups.items()},
         roles=_ROLES,
         units=_UNITS,
         confirm=address(read.choices),

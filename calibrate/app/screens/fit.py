@@ -14,6 +14,7 @@ from ..workers import NotYet
 from .results import changed_inputs
 
 _METHODS = ("auto", "nuts", "importance", "smc")
+_OF_A_MODELS_CODE = ("user_model", "models", "simulator", "ode", "general")
 # The tab under which each kind of job shows its progress.
 _TABS = {"update": "results", "report": "results", "export": "share", "compare": "compare", "lhs": "compare"}
 _TABS |= {"fit": "fit", "scenario": "plan", "allocation": "plan"}
@@ -40,7 +41,7 @@ def ready(visit: Visit) -> Response:
     fit = latest_fit(visit.runs)
     try:
         facts = visit.study()
-        failures = visit.site.reader.soon(fit.digest, failures_of, fit.path) if fit and not fit.trusted else []
+        failures = visit.ask(fit.digest, failures_of, fit.path) if fit and not fit.trusted else []
     except NotYet:
         facts, failures = None, []
     return visit.show(
@@ -86,7 +87,9 @@ def progress(visit: Visit) -> Response:
 
 
 def _where_to_mend(job: jobs.Job) -> tuple[str, ...]:
-    """The screen on which the first fault of a job's input can be put right."""
+    """The screen on which the first fault of a job's input can be put right. None mends a model's own code."""
+    if job.faults and job.faults[0].code.partition(".")[0] in _OF_A_MODELS_CODE:
+        return ()
     if job.kind == "allocation":
         return "plan", "budget"
     if job.kind not in ("fit", "update"):

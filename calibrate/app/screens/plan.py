@@ -18,7 +18,7 @@ from ..wording import Refused, refusal
 from ..workers import NotYet
 from .results import changed_inputs
 
-# Of each set of columns that say the same, the editor offers the first, and the others only where a row uses them.
+# The editor offers these only where a row uses them, or the model lacks the column that replaced them.
 _OLDER_COLUMNS = {"start": "years", "end": "years"}
 _WHOLE_NUMBERS = ("people",)
 
@@ -26,10 +26,7 @@ _WHOLE_NUMBERS = ("people",)
 def _of_the_fit(visit: Visit, fit: RunEntry) -> StudyFacts:
     """The study as it was fitted, which is what a plan changes."""
     visit.need_agreement()
-    question = (fit.digest, plan_facts, fit.path / "inputs")
-    if visit.request.method == "POST":
-        visit.site.reader.ahead(*question).exception()
-    return visit.site.reader.soon(*question)
+    return visit.ask(fit.digest, plan_facts, fit.path / "inputs")
 
 
 def _typed_rows(visit: Visit, table: str) -> list[Row]:
@@ -60,7 +57,7 @@ def plan(visit: Visit) -> Response:
     facts = _of_the_fit(visit, fit)
     effect, objections = None, []
     try:
-        effect = visit.site.planner.soon(*question)
+        effect = visit.site.planner.within(visit.patience or 0, *question)
     except NotYet:
         pass
     except Refused as refused:

@@ -12,7 +12,7 @@ from .. import archives, jobs, uploads
 from ..answers.study import Menu, new_study
 from ..pace import pace_of
 from ..projects import AWAITS_AGREEMENT, Project
-from ..stored_runs import latest_fit, runs_of
+from ..stored_runs import exports_of, latest_fit, runs_of
 from ..visit import Visit, address_of, command
 from ..wording import refusal, say
 
@@ -70,6 +70,10 @@ def create(visit: Visit) -> Response:
         else:
             raise refusal("projects.choose_one", field=start)
         project = shelf.adopt(draft, name)
+    if fit := latest_fit(runs_of(project)):
+        step = jobs.Step("report", visit.relative(fit.path), visit.relative(exports_of(project, fit)))
+        with shelf.locked():
+            jobs.start(shelf, project, "report", [step], address_of(project, "results"))
     return visit.go(address_of(project))
 
 

@@ -5,8 +5,10 @@ from pathlib import Path
 from starlette.responses import Response
 
 from ..answers.indicators import indicator_view
+from ..answers.plans import plan_effect
 from ..answers.study import fingerprint
 from ..jobs import Step
+from ..plan_draft import PlanDraft
 from ..stored_runs import RunEntry, exports_of, latest_fit, report_of, run_named
 from ..visit import Visit, command
 from ..wording import Refused, refusal, term
@@ -45,7 +47,7 @@ def _input_in_words(name: str) -> str:
 
 def chosen_run(visit: Visit) -> RunEntry | None:
     """The run in the address, or else the latest fit."""
-    if key := visit.asked("run") or visit.request.path_params.get("run"):
+    if key := visit.request.path_params.get("run") or visit.asked("run"):
         return run_named(visit.runs, key)
     return latest_fit(visit.runs) or next(iter(visit.runs), None)
 
@@ -58,14 +60,24 @@ def report(visit: Visit) -> Response:
     run = chosen_run(visit)
     if run is None:
         return visit.show("no_run.html", "results", [command("fit", visit.project.key, out="RUN")])
+    changed = changed_inputs(visit, run)
+    if run == latest_fit(visit.runs) and not visit.project.awaits_agreement:
+        _ready_the_plan(visit, run)
     return visit.show(
         "results.html",
         "results",
         [command("report", visit.relative(run.path))],
         run=run,
-        changed=changed_inputs(visit, run),
+        changed=changed,
         has_report=bool(report_of(visit.project, run)),
     )
+
+
+def _ready_the_plan(visit: Visit, fit: RunEntry) -> None:
+    """A plan's first answer compiles its model, which can be done while the report is being read."""
+    if (fit.path / "inputs" / "programmes.csv").is_file():
+        draft = PlanDraft(visit.project, fit.path / "inputs")
+        visit.site.planner.ahead(draft.version, plan_effect, fit.path, fit.digest, draft.changes)
 
 
 def report_alone(visit: Visit) -> Response:
@@ -84,7 +96,7 @@ def indicators(visit: Visit) -> Response:
     if not run.has_indicators:
         return visit.go(visit.address("results", run.key))
     asked = (visit.asked("measure"), visit.asked("group"), visit.asked("year"))
-    view = visit.site.reader.soon(run.digest, indicator_view, run.path, run.digest, *asked)
+    view = visit.ask(run.digest, indicator_view, run.path, run.digest, *asked)
     official = "shown" if run.fits_official else "fitted"
     commands = [command("fit", visit.project.key, official=official, out="NEW_RUN")]
     return visit.show("indicators.html", "results", commands, run=run, changed=changed_inputs(visit, run), view=view)

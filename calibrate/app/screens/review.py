@@ -1,4 +1,4 @@
-"""Review: every target in a small plot, and leaving one out for a reason."""
+"""Review: every target in a small plot, and leaving some out for a reason."""
 
 from starlette.responses import Response
 
@@ -11,18 +11,22 @@ from ..wording import Said, refusal
 def all_targets(visit: Visit) -> Response:
     visit.site.reader.ahead(visit.version, review_plots, visit.folder)
     facts = visit.study()
-    plots = visit.site.reader.soon(visit.version, review_plots, visit.folder)
+    plots = visit.ask(visit.version, review_plots, visit.folder)
     commands = [command("check", visit.project.key)]
     of_source = [Said(str(text), severity) for severity, text in visit.project.notes.get("of_source", [])]
     return visit.show("review.html", "review", commands, facts=facts, plots=plots, of_source=of_source)
 
 
-def one_target(visit: Visit) -> Response:
-    facts = visit.study_now() if visit.refused else visit.study()
-    row = next((row for row in facts.targets if row.label == visit.asked("target")), None)
-    if row is None:
+def chosen_targets(visit: Visit) -> Response:
+    facts = visit.study()
+    rows = [row for row in facts.targets if row.label in _labels(visit)]
+    if not rows:
         raise refusal("review.no_such_row", status=404)
-    return visit.show("target.html", "review", [command("check", visit.project.key)], row=row)
+    return visit.show("target.html", "review", [command("check", visit.project.key)], rows=rows)
+
+
+def _labels(visit: Visit) -> list[str]:
+    return visit.request.query_params.getlist("target")
 
 
 def leave_out_or_fit(visit: Visit) -> Response:
@@ -31,7 +35,7 @@ def leave_out_or_fit(visit: Visit) -> Response:
     if not (reason or is_put_back):
         raise refusal("review.reason_needed", field="reason")
     visit.refuse_if_stale()
-    edit = visit.site.reader.now(leave_out, visit.folder, visit.asked("target"), reason)
+    edit = visit.site.reader.now(leave_out, visit.folder, _labels(visit), reason)
     with visit.editing():
         visit.write(edit.name, edit.content, edit.replaces)
     return visit.go(visit.address("review", done="put_back" if is_put_back else "left_out", kept=edit.replaces))

@@ -35,7 +35,7 @@ def study_files(folder):
 
 
 def open_zip(user, content):
-    return user.press(user.open("/new"), "Open this project", files={"zip": ("sent.zip", content)})
+    return user.press(user.open("/new"), "Open this project", files={"zip": ("sent.zip", content)}, wait=False)
 
 
 def test_nothing_answers_without_the_token_or_its_cookie(stranger, fitted):
@@ -149,7 +149,13 @@ def test_imported_code_is_not_run_until_the_user_agrees(user, shelf, tmp_path, m
             user.open(address.replace("kenya", project))
         for address in ("fit", "data/figure", "fit/official"):
             version = shelf.project(project).version
-            typed = {"quantity": "incidence women", "unit": "percent", "official": "fitted", "version": version}
+            typed = {
+                "measure": "incidence",
+                "group": "women",
+                "unit": "percent",
+                "official": "fitted",
+                "version": version,
+            }
             answer = user.client.post(f"/projects/{project}/{address}", data=typed)
             assert answer.url.path.endswith("/agree")
     assert not mark.exists() and not jobs.queue(shelf)
@@ -159,9 +165,17 @@ def test_imported_code_is_not_run_until_the_user_agrees(user, shelf, tmp_path, m
 
 
 def test_a_zips_pages_and_hidden_files_are_not_unpacked(user, fitted, shelf):
-    planted = {"top/runs/first/report.html": SCRIPT, "top/.app/job/job.json": "{}", "top/runs/first/exports/a.xlsx": ""}
+    planted = {
+        "top/runs/first/report.html": SCRIPT,
+        "top/.app/exports/x/report.html": SCRIPT,
+        "top/.app/a.json": "{}",
+        "top/runs/first/exports/a.xlsx": "",
+    }
     screen = open_zip(user, zipped(study_files(fitted) | planted))
-    assert screen.url.path == "/projects/sent/results" and screen.form("Build the report")
+    (rebuilding,) = jobs.queue(shelf)
+    assert [step.verb for step in rebuilding.steps] == ["report"]
+    user.press(screen, "Cancel")
+    assert user.open("/projects/sent/results").form("Build the report")
     assert user.client.get("/projects/sent/results/first/report").status_code == 404
     assert [name for name in planted if (shelf.path / name.replace("top", "sent")).exists()] == []
     assert calibrate.open_run(shelf.path / "sent/runs/first").converged

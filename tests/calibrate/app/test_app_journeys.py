@@ -114,7 +114,7 @@ def test_an_analyst_follows_the_guide_from_a_country_to_a_budget(tmp_path):
         page.get_by_text(re.compile(r"Its \d+ figures")).first.click()
         analyst.looks("review")
         analyst.press("Leave out")
-        analyst.fill("Why is it left out?", "Too few were tested")
+        analyst.fill("What is the reason?", "Too few were tested")
         analyst.looks("leave-out")
         analyst.press("Leave out")
         analyst.sees("Too few were tested")
@@ -261,7 +261,6 @@ def test_a_modeller_recalibrates_compares_with_lhs_and_hands_the_project_on(tmp_
         colleague.press("Open this project")
         colleague.press("Only look at its results")
         colleague.sees("Fit 2")
-        colleague.press("Build the report")
         expect(colleague.report()).to_contain_text("passed every check")
     assert modeller.faults == []
 

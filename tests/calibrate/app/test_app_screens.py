@@ -77,6 +77,16 @@ def test_menus_correct_a_reading_and_serve_for_the_next_file_but_for_its_years(u
     assert found == [(2022, "Kenya", 0.031, 0.045), (2024, "Kenya", 0.031, 0.045)]
 
 
+def test_a_study_with_no_figures_takes_its_first_file_without_the_groups_that_its_model_lacks(user, study):
+    (study / "targets.csv").write_text("measure,group,year,estimate,low,high\n")
+    assert "no figures yet" in user.open(f"{IN}/review").text
+    user.press(drop(user, SURVEY), "Add this row")
+    screen = drop(user, SURVEY.replace("2022", "2023") + "2023;Men 15-49;1;0,5;2\n")
+    assert "no such group as: Men aged 15-49" in screen.text
+    user.press(user.open(next(link for link in screen.links if "chosen" in link)), "Add this row")
+    assert [target.query.group for target in targets(study).values()] == ["fsw", "fsw"]
+
+
 def test_a_fault_is_marked_at_its_cell(user, study):
     rows = "measure,group,year,estimate,low,high,unit\n" + "incidence,fsw,2020,3,2,4,percent\n" * 20
     screen = drop(user, rows + "incidence,fsw,2021,3,two,4,percent\n")
@@ -85,7 +95,7 @@ def test_a_fault_is_marked_at_its_cell(user, study):
 
 
 def test_a_typed_figure_takes_decimal_commas_and_its_faults_are_at_its_fields(user, study):
-    figure = {"quantity": "incidence agyw", "year": "2023,5", "estimate": "0,4", "low": "0,2", "high": "0,7"}
+    figure = {"measure": "incidence", "group": "agyw", "year": "2023,5", "estimate": "0,4", "low": "0,2", "high": "0,7"}
     figure |= {"unit": "per 100 person-years", "source": "=HYPERLINK(1)"}
     refused = user.press(user.open(f"{IN}/data"), "Check this figure", figure | {"low": "few"})
     assert refused.invalid == ["low"] and refused.form("Check this figure")["fields"]["source"] == "=HYPERLINK(1)"
@@ -97,10 +107,14 @@ def test_a_typed_figure_takes_decimal_commas_and_its_faults_are_at_its_fields(us
 
 def test_a_row_is_left_out_only_for_a_reason_and_can_be_put_back(user, study):
     before = targets(study)
-    screen = user.open(f"{IN}/review/row", target="incidence fsw 2011")
-    assert user.press(screen, "Leave out", {"reason": " "}).invalid == ["reason"]
+    screen = user.open(f"{IN}/review/row", target=["incidence fsw 2011", "incidence agyw 2018"])
+    for blank in (" ", "n/a"):
+        assert user.press(screen, "Leave out", {"reason": blank}).invalid == ["reason"]
     screen = user.press(screen, "Leave out", {"reason": "Too old, and <local>"})
-    assert [name for name, target in targets(study).items() if not target.is_fitted] == ["incidence fsw 2011"]
+    assert [name for name, target in targets(study).items() if not target.is_fitted] == [
+        "incidence fsw 2011",
+        "incidence agyw 2018",
+    ]
     assert any("Too old, and <local>" in note for note in calibrate.load_study(study).notes)
     user.press(screen, "Put back")
     assert targets(study) == before
