@@ -27,7 +27,7 @@ from ..studies.target import Target
 from ..tables.units import model_unit
 from .recording import parameters_node
 from .reopening import at_step_of_outcomes, has_same_code, values_of
-from .results import result_nodes
+from .results import hand_back_workings, result_nodes
 from .run import Run
 
 # These put the Monte Carlo error of an interval's end at about a fortieth of its width.
@@ -67,7 +67,9 @@ def carried_over(parent: Run, change: Change, run: StoredRun) -> StoredRun:
     nodes = {path: node for path, node in _nodes_of(parent).items() if path.partition("/")[0] in (INDICATORS, OFFICIAL)}
     if parent.if_official:
         values = change.carried(values_of(parent.if_official, change.old), _random_source(run))
-        nodes |= _if_official_nodes(at_step_of_outcomes(run, change.new), values)
+        solved = at_step_of_outcomes(run, change.new)
+        hand_back_workings(solved.model, parent.if_official.draws)
+        nodes |= _if_official_nodes(solved, values)
     return _with_nodes(run, nodes)
 
 
@@ -125,7 +127,7 @@ def _as_indicator(estimate: OfficialEstimate, indicators: Nodes) -> list[float]:
     if node is not None and (query.start, query.end) == (end - estimate.is_flow, end):
         with suppress(KeyError):
             cell = node.indexes["group"].get_loc(Group.parse(query.group).name), node.indexes["year"].get_loc(end - 1)
-            return [node.variables[name].values[cell] for name in ENDS]
+            return [float(node.variables[name].values[cell]) for name in ENDS]
     return [np.nan] * len(ENDS)
 
 
@@ -171,6 +173,6 @@ def _if_right(run: StoredRun, study: Study, official: Official, values: np.ndarr
 
 def _if_official_nodes(study: Study, values: np.ndarray) -> dict[str, xr.Dataset]:
     results = result_nodes(study, values, only_what_ifs=True)
-    kept = {path: node for path, node in results.items() if path.startswith(("outcomes/", "decisions/"))}
+    kept = {path: node for path, node in results.items() if path.startswith(("outcomes/", "decisions/", "workings/"))}
     nodes = {"posterior": parameters_node(study.priors, values), **kept}
     return {f"{IF_OFFICIAL}/{path}": node for path, node in nodes.items()}

@@ -45,8 +45,8 @@ def _is_best_value_clear(decision: Decision, effective: float) -> bool:
     first_two = np.argsort(prices)[:2]
     if len(first_two) < 2 or not (np.isfinite(prices[first_two]) & (prices[first_two] > 0)).all():
         return True
-    errors = [cost_per_effect(decision, at, effective)[1] for at in first_two.tolist()]
-    return bool(np.ptp(prices[first_two]) >= _CLEAR * np.hypot(*errors))
+    one, other = [cost_per_effect(decision, at, effective)[1] for at in first_two.tolist()]
+    return bool(np.ptp(prices[first_two]) >= _CLEAR * np.hypot(one, other))
 
 
 def cost_per_effect(decision: Decision, at: int, effective: float) -> tuple[float, float]:

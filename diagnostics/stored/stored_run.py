@@ -47,8 +47,9 @@ class StoredRun:
             return None
         tables = []
         for node in sorted(self.draws[INDICATORS].children.values(), key=lambda node: node.attrs["order"]):
-            groups, years = np.meshgrid(node["group"].values, node["year"].values, indexing="ij")
-            figures = {end: node[end].values.ravel() for end in ENDS}
+            arrays = node.variables
+            groups, years = np.meshgrid(arrays["group"].values, arrays["year"].values, indexing="ij")
+            figures = {end: arrays[end].values.ravel() for end in ENDS}
             tables.append(
                 pd.DataFrame({"year": years.ravel(), "measure": node.name, "group": groups.ravel()} | figures)
             )
@@ -65,7 +66,7 @@ class StoredRun:
         if OFFICIAL not in self.draws.children:
             return None
         table = pd.DataFrame({name: column.values for name, column in self.draws[OFFICIAL].data_vars.items()})
-        return table if (table["year"] % 1).any() else table.astype({"year": int})
+        return table if (table["year"].to_numpy() % 1).any() else table.astype({"year": int})
 
     @cached_property
     def if_official(self) -> Self | None:

@@ -48,7 +48,7 @@ def _row(view: RunView, row: Row, source: str) -> dict[str, Any]:
     factor, unit = shown_unit(row["unit"])
     ours = factor * summary_in(row)
     theirs = factor * np.array([row["official"], row["official_low"], row["official_high"]])
-    middle, interval = brief_estimate(*ours, "number", view.effective)
+    middle, interval = brief_estimate(ours[0], ours[1], ours[2], "number", view.effective)
     printed = as_printed(row, factor)
     who = joined(", ", within_sentence(view.plain(row["group"])), _when(row), "" if unit == "number" else unit)
     span = span_of([*ours, *theirs], from_zero=True)
