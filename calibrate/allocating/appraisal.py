@@ -234,7 +234,7 @@ class Appraisal:
 
     def if_official(self, other: Optimiser) -> OtherView:
         """The best plan on the draws of `other`, beside this one on the same draws."""
-        best = other.best(self.budget, tolerance=_ROUGH_TOLERANCE).people
+        best = np.round(other.best(self.budget, tolerance=_ROUGH_TOLERANCE).people)
         ours = other.market.effects(self.people, other.rows)
         cash = other.market.ledger(best).cash.sum(axis=1)
         by_group: dict[tuple[str, str], float] = defaultdict(float)

@@ -79,7 +79,8 @@ class Optimiser:
             if not whole.any():
                 raise InputError(fault("allocate.nothing_to_buy", budget=budget))
             ledger = self.market.ledger(whole)
-            cash_over = ledger.cash.sum(axis=0).max() - budget
+            # A run's tables give the median, so that is held to the budget too.
+            cash_over = max(*ledger.cash.sum(axis=0), *np.median(ledger.yearly_cash, axis=0)) - budget
             doses_over = ledger.doses.sum(axis=0).max() - limits.supply
             if cash_over <= 0 and doses_over <= 0:
                 return whole, ledger

@@ -82,7 +82,7 @@ def who_gets_what(view: RunView, plan: Allocation, most: int | None = None) -> T
         who = Cell(view.plain(share.group), view.plain(share.product))
         needs = _needs(plan, [share])
         people = {_PEOPLE: Cell(needs[_PEOPLE], f"{percent(round(share.coverage, 3))} of them")}
-        rows.append({"Who": who, "Where": listed(places, 3), **needs, **people, **_averts(view, share)})
+        rows.append({"Who": who, "Where": listed(places, 3 if most else 5), **needs, **people, **_averts(view, share)})
     if rest := plan.groups[len(shares) :]:
         unsummed = dict.fromkeys(_averts(view, plan.whole), "")
         rows.append({"Who": f"{len(rest)} smaller lines", "Where": "", **_needs(plan, rest), **unsummed})

@@ -25,7 +25,7 @@ from .changes import changed_inputs, headlines_before, news_in_words
 from .contents import blocks_of
 from .meanings import meanings_in_words
 from .official import advice_if_right_in_words, preface
-from .opening import STRUCTURE
+from .opening import STRUCTURE, basis_of_advice
 from .results import trajectories
 from .view import RunView, joined, summary_in
 
@@ -69,7 +69,7 @@ def _contents(view: RunView) -> dict[str, Any]:
         return heading | {"verdict": verdict, "sections": []}
     parts = {"The answer": answer, "What changed": changes, "": figure}
     if record.allocation:
-        parts = {"The allocation": plan, "Year by year": plan_by_year, "": plan_figure}
+        parts = {"The allocation": plan, "Year by year": plan_by_year}
     heading["preface"] = [
         replace(each, text=_cut(each.text, 2)) for each in blocks_of(view, preface) if isinstance(each, Text)
     ]
@@ -92,12 +92,6 @@ def plan_by_year(view: RunView) -> Iterator[Block]:
         left = len(table.rows) - _PLAN_YEARS
         caption = f"The full report has {counted(left, 'more year')}." if left > 0 else ""
         yield replace(table, title="", rows=table.rows[:_PLAN_YEARS], caption=caption, unfolded=_PLAN_YEARS)
-
-
-def plan_figure(view: RunView) -> Iterator[Block]:
-    """What other budgets would buy."""
-    if found := view.run.record.allocation:
-        yield allocation.budget_curve(found)
 
 
 def answer(view: RunView) -> Iterator[Block]:
@@ -222,9 +216,13 @@ def caveats(view: RunView) -> Iterator[Block]:
     if record.update:
         warnings += record.update.conflicts[:1]
     # Each list has its gravest first, and neither may crowd the other out.
-    notices = [*record.caveats[:1], *warnings[:1], *record.caveats[1:], *warnings[1:], *assumptions(view.run)]
-    notices += [each for each in result_notes(view.run) if each.severity == "note"]
-    yield Bullets("", _within([*map(view.say, notices), STRUCTURE], _CAVEAT_LINES, "caveat"))
+    gravest = [*record.caveats[:1], *warnings[:1]]
+    others = [*warnings[1:2], *record.caveats[1:], *warnings[2:], *assumptions(view.run)]
+    others += [each for each in result_notes(view.run) if each.severity == "note"]
+    basis = [each.text for each in basis_of_advice(view) if isinstance(each, Text)] if view.has_enough_draws else []
+    # The last of the advice's basis names the assumptions that drive it.
+    sentences = [*map(view.say, gravest), *basis[-1:], *map(view.say, others), *basis[:-1], STRUCTURE]
+    yield Bullets("", _within(sentences, _CAVEAT_LINES, "caveat"))
 
 
 def _within(sentences: Iterable[str], lines: int, noun: str) -> list[str]:
