@@ -13,6 +13,7 @@ from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
 from ...render.panels import BLUE, INK, LegendEntry, Panel, draw_band
 from ...render.strips import bar_strip
 from ...stored.allocation import Allocation, Averted, Estimate, OtherBudget, Row, Share
+from ...stored.meanings import result_notes
 from .advice import chance_in_words
 from .changes import changed_inputs, scenario_in_words
 from .view import ENDS, RunView
@@ -48,6 +49,7 @@ def opening(view: RunView) -> Iterator[Block]:
     if not (plan := view.run.record.allocation):
         return
     yield who_gets_what(view, plan)
+    yield from (view.paragraph(each) for each in result_notes(view.run) if each.severity != "note")
     yield by_year(plan)
     yield Bullets("What follows", findings(view, plan))
     yield from (Text(text, "warning") for text, is_warning in scenario_in_words(view) if is_warning)
@@ -155,7 +157,7 @@ def _averts(view: RunView, averted: Averted) -> dict[str, str | Cell]:
 
 def findings(view: RunView, plan: Allocation) -> list[str]:
     """A sentence or two on each thing that a minister would ask next."""
-    changed = [f"{name} is {now}, and not {before}" for name, before, now in changed_inputs(view, tables=False)]
+    changed = [f"{name}: {now}, in place of {before}." for name, before, now in changed_inputs(view, tables=False)]
     return [
         *_money_left(plan),
         *_everyone(view, plan),
@@ -164,7 +166,7 @@ def findings(view: RunView, plan: Allocation) -> list[str]:
         _least_sure(view, plan),
         *_against_rivals(view, plan),
         *_official(view, plan),
-        *([f"Here {'; '.join(changed)}."] if changed else []),
+        *changed,
     ]
 
 
@@ -323,7 +325,7 @@ def _certainty(view: RunView, plan: Allocation) -> Table:
     caption = (
         "The chance is the share of draws in which the line averts more for each dollar than the best use of a further "
         "tenth of the budget. A line near 50% is a close call, and little rests on it. One far below is there for "
-        "a floor."
+        "a floor. Where further money would buy nothing, any line that does good passes."
     )
     return Table(
         "allocation_lines", "How sure is each line?", rows, _shares_data(plan, plan.lines), caption, unfolded=8
@@ -333,6 +335,7 @@ def _certainty(view: RunView, plan: Allocation) -> Table:
 def _by_place(view: RunView, plan: Allocation) -> Table:
     rows = [{"Place": each.place or _NATIONWIDE, **_needs(plan, [each]), **_averts(view, each)} for each in plan.places]
     caption = "What is averted includes infections that would have been passed on, wherever they would have been."
+    caption += " The notes on what these results assume say how risk is shared among places."
     return Table("allocation_places", "By place", rows, _shares_data(plan, plan.places), caption, unfolded=8)
 
 

@@ -216,13 +216,13 @@ def caveats(view: RunView) -> Iterator[Block]:
     if record.update:
         warnings += record.update.conflicts[:1]
     # Each list has its gravest first, and neither may crowd the other out.
-    gravest = [*record.caveats[:1], *warnings[:1]]
-    others = [*warnings[1:2], *record.caveats[1:], *warnings[2:], *assumptions(view.run)]
-    others += [each for each in result_notes(view.run) if each.severity == "note"]
+    of_results = result_notes(view.run)
+    gravest = [*record.caveats[:1], *warnings[:1], *(each for each in of_results if each.severity != "note")]
+    others = [*warnings[1:2], *record.caveats[1:], *warnings[2:], *assumptions(view.run), *of_results]
     basis = [each.text for each in basis_of_advice(view) if isinstance(each, Text)] if view.has_enough_draws else []
     # The last of the advice's basis names the assumptions that drive it.
     sentences = [*map(view.say, gravest), *basis[-1:], *map(view.say, others), *basis[:-1], STRUCTURE]
-    yield Bullets("", _within(sentences, _CAVEAT_LINES, "caveat"))
+    yield Bullets("", _within(dict.fromkeys(sentences), _CAVEAT_LINES, "caveat"))
 
 
 def _within(sentences: Iterable[str], lines: int, noun: str) -> list[str]:
