@@ -325,7 +325,7 @@ def _certainty(view: RunView, plan: Allocation) -> Table:
     caption = (
         "The chance is the share of draws in which the line averts more for each dollar than the best use of a further "
         "tenth of the budget. A line near 50% is a close call, and little rests on it. One far below is there for "
-        "a floor. Where further money would buy nothing, any line that does good passes."
+        "a floor. Where further money would buy nothing, any line that does good is better value."
     )
     return Table(
         "allocation_lines", "How sure is each line?", rows, _shares_data(plan, plan.lines), caption, unfolded=8
