@@ -1,12 +1,20 @@
-"""Studies with more informed directions than rough draws follow, and more parameters than `check` tries singly."""
+"""Studies of one long vector: their rough draws, their sampler, and what `check` finds in them."""
+
+import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from prepcal.calibrate import check, load_study
-from prepcal.calibrate.inference import nuts
+from prepcal.calibrate.cluster.workers import on_this_machine
+from prepcal.calibrate.inference import nuts, search
+from prepcal.calibrate.inference.job import Job
+from prepcal.calibrate.inference.prior_draws import draw_prior
+from prepcal.calibrate.inference.sampling import sample_posterior
 from prepcal.calibrate.inference.transport import randomise_then_optimise
-from prepcal.calibrate.studies.settings import SamplerSettings
+from prepcal.calibrate.studies.settings import SamplerSettings, changed
 from prepcal.core.errors import InputError
 
 MODEL = """
@@ -49,6 +57,29 @@ def test_check_finds_one_entry_without_a_gradient_among_many(tmp_path):
     (notice,) = raised.value.notices
     assert notice.code == "check.gradient_zero"
     assert "level[d77]" in str(notice) and "level[d76]" not in str(notice)
+
+
+def test_a_large_study_gets_its_exact_posterior_by_walnuts_with_no_pilot_here_or_on_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "_SLOW_RUN", 0)
+    study = study_in(tmp_path, 30)
+    sampler = SamplerSettings(draws=400, tune=40, target_accept=0.8)
+    study = replace(study, settings=changed(study.settings, sampler=sampler))
+
+    def elsewhere(work, study, orders):
+        for order in reversed(orders):
+            work, sent = pickle.loads(pickle.dumps((work, order)))
+            yield order, work(study, sent)
+
+    def sampled(workers):
+        job = Job(np.random.default_rng(1), workers=workers)
+        return sample_posterior(study, draw_prior(study, job.rng), "auto", job)[1]
+
+    result = sampled(on_this_machine)
+    (attempt,) = result.details["attempts"]
+    assert attempt["summary"].figures["summary"].code == "sampling.walnuts_summary" and not attempt["failures"]
+    assert result.normals.shape == (4, 400, 30) and result.verdict.ess_min >= 800
+    assert stats.kstest(result.normals[:, ::10].ravel() * 101**0.5, "norm").pvalue > 0.003
+    np.testing.assert_array_equal(sampled(elsewhere).normals, result.normals)
 
 
 def test_a_panic_of_nutpies_is_a_fault(tmp_path):
