@@ -70,7 +70,7 @@ class JointChains:
             self._leg = replace(self._leg, step=float(np.exp(np.log(steps).mean())))
             if begins and end < settings.tune:
                 settled.append(leg)
-                points, gradients = (np.vstack(_joined(settled)[name]) for name in ("point", "gradient"))
+                points, gradients = (np.concatenate(_joined(settled)[name]) for name in ("point", "gradient"))
                 self._leg = replace(self._leg, metric=rough.refitted(points, gradients, weight=len(rough.centre)))
 
     def lengthen(self, length: int, advance: Advance) -> None:

@@ -267,7 +267,7 @@ def _gradient_faults(study: Study, prior: PriorDraws) -> Iterator[Notice]:
         return bool((errors < _SLACK * (1 + np.abs(exact[np.isfinite(exact)]).max(initial=0))).mean() > 0.5)
 
     groups = np.array_split(np.arange(density.dimension), min(density.dimension, _FEW))
-    doubted = [axis for axes in groups if len(axes) == 1 or not is_cleared(axes) for axis in axes]
+    doubted = [axis for axes in groups if len(axes) == 1 or not is_cleared(axes) for axis in axes.tolist()]
     numeric = exact.copy()
     for axis in doubted:
         numeric[:, axis] = slopes(axis, 1)
