@@ -136,8 +136,9 @@ def _programme_results(model: "National", draws: Draws, solved: Solved) -> Itera
     each = [assess(name, *parts) for name, parts in zip(model.offers, solved.programmes(), strict=True)]
     found = {name: np.stack([one.totals[name] for one in each], axis=1) for name in each[0].totals}
     dims = {"programme": list(model.offers)}
+    funded = [offer for offer in offers if offer.coverage or offer.people]
     leading = {"infections_averted", "highest_price"}
-    if any(offer.group in MOTHERS for offer in offers):
+    if any(offer.group in MOTHERS for offer in funded):
         leading.add("infant_infections_averted")
     for name, (label, unit) in _labels(chosen, solved.first).items():
         if name != "infant_infections_averted" or model.strata.has_births:
@@ -156,7 +157,7 @@ def _programme_results(model: "National", draws: Draws, solved: Solved) -> Itera
         found["dalys_averted"],
         {"option": list(model.offers)},
         meanings={name: describe(own) for name, own in model.offers.items()},
-        notes=[*(notice for one in each for notice in one.warnings), *model.strata.limits(offers)],
+        notes=[*(notice for one in each for notice in one.warnings), *model.strata.limits(funded)],
         cost=found["net_cost"],
         cost_unit="USD",
         cash=found["total_cash"],

@@ -237,7 +237,7 @@ def test_more_people_than_there_are_cost_more_and_protect_no_more_and_far_more_a
 
 def test_each_simple_form_says_what_it_ignores(outcomes):
     notes = outcomes["programmes"].notes
-    forms = ["partners", "mothers", "places", "places"]
+    forms = ["msm", "partners", "mothers", "places", "places"]
     assert all(map(str, notes))
     assert [each.code.removeprefix("programmes.").removesuffix("_are_simple") for each in notes] == forms
 
