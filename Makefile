@@ -25,8 +25,9 @@ docs: .venv/.installed-docs
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir scripts/site docs build/site
 	@echo "Open build/site/index.html"
 
-pictures: .venv/.installed-test
+pictures: .venv/.installed-test .venv/.installed-slow
 	$(BIN)/python scripts/pictures.py
+	$(BIN)/python scripts/notebooks.py
 
 # One benchmark alone: make bench BENCH=fit. `aims` covers `compiling` and `peers`. `countries` runs only by name.
 bench: .venv/.installed-bench

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
-IN_ORDER = ("recalibrate", "compare-with-lhs", "read-a-posterior")
+IN_ORDER = ("recalibrate", "compare-with-lhs", "read-a-posterior", "own-likelihood")
 
 
 @pytest.mark.slow
