@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+import dask.config
 from distributed import Client, LocalCluster, as_completed, get_worker
 from distributed.client import FutureCancelledError
 from distributed.comm import CommClosedError
@@ -24,6 +25,8 @@ from .packed_study import PackedStudy
 SECONDS_TO_CONNECT = 15
 _SECONDS_BETWEEN_LOOKS = 0.01
 _SECONDS_BETWEEN_COUNTS = 1
+# Dask has glibc hand freed memory back at once, so a large model would map its buffers afresh for every gradient.
+_KEEP_FREED_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 
 @contextmanager
@@ -32,6 +35,7 @@ def connected(scheduler: str | None, local_workers: int = 1) -> Generator[Client
     with ExitStack() as stack:
         if scheduler is None:
             quiet: dict[str, Any] = {"dashboard_address": None, "silence_logs": logging.CRITICAL, "memory_limit": 0}
+            stack.enter_context(dask.config.set(_KEEP_FREED_MEMORY))
             cluster = LocalCluster(n_workers=local_workers, threads_per_worker=1, host="127.0.0.1", **quiet)
             yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
             return
