@@ -6,7 +6,6 @@ import pytest
 
 from prepcal.calibrate import InputError, Selection, init, load_study
 from prepcal.calibrate.studies.loading import study_files
-from prepcal.models.national.programmes import cover_at
 
 HEADER = "programme,product,group,start,coverage,end\n"
 
@@ -126,7 +125,7 @@ def test_older_bands_are_summed_into_the_last(folder):
     oldest = table.query("age == '70+'").assign(thousands=lambda rows: rows["thousands"] / 2)
     split = pd.concat([table.query("age != '70+'"), oldest.assign(age="70-74"), oldest.assign(age="75+")])
     whole, parts = load_study(folder), with_file(folder, "series/population.csv", split.to_csv(index=False))
-    one, other = (study.model.people.adults(2012.0).eval(mode="FAST_COMPILE") for study in (whole, parts))
+    one, other = (study.model.inputs.population.adults(2012.0) for study in (whole, parts))
     np.testing.assert_allclose(one, other)
 
 
@@ -155,8 +154,8 @@ def test_programmes_from_a_flag_are_read_as_typed_and_kept_with_the_run(folder, 
     file.write_text("Programme;Product;Group;Start;Coverage\nA;LEN;Women 15-24;2027;10%\na;Oral;FSW;2028;0,4\n")
     study = load_study(folder, programmes=file)
     [offers] = study.model.offers.values()
-    assert cover_at(offers, 2027).sum(axis=0)[:, 0, 0].tolist() == [0.1, 0.1]
-    assert cover_at(offers, 2028).sum(axis=0)[:, 0, 0].tolist() == [0.1, 0.4]
+    read = [(offer.product, offer.group, offer.start, offer.coverage) for offer in offers]
+    assert read == [("lenacapavir", "women_15_24", 2027, 0.1), ("oral", "fsw", 2028, 0.4)]
     stored = with_file(folder, "programmes.csv", study_files(study)["programmes.csv"].decode())
     assert [*stored.model.programmes.rows.values()] == [*study.model.programmes.rows.values()]
     with pytest.raises(InputError, match="no table of programmes"):
