@@ -17,7 +17,8 @@ from prepcal.core.wording import CATALOGUE
 COMMANDS = get_command(app).commands
 FLAGS = {name: {flag for each in command.params for flag in each.opts} for name, command in COMMANDS.items()}
 # Python has no use for these.
-TERMINAL_ONLY = {"explain"}
+TERMINAL_ONLY = {"explain", "port"}
+VERBS = {name: name.replace("-", "_").replace("list", "list_studies") for name in COMMANDS if name != "app"}
 
 
 def calls_of(function):
@@ -39,8 +40,7 @@ def flag_of(name):
 
 
 def test_every_option_in_the_catalogue_is_a_flag_and_an_argument():
-    verbs = [name.replace("-", "_").replace("list", "list_studies") for name in COMMANDS]
-    real = {name for verb in verbs for name in arguments_of(verb)} | TERMINAL_ONLY
+    real = {name for verb in VERBS.values() for name in arguments_of(verb)} | TERMINAL_ONLY
     flags = set().union(*FLAGS.values())
     calls = list(calls_of("option"))
     assert calls
@@ -52,7 +52,7 @@ def test_every_command_in_the_catalogue_is_a_verb_that_takes_those_arguments():
     assert calls
     for code, verb, call in calls:
         _, name = Flags().command(verb).split()
-        assert name in COMMANDS and verb in calibrate.__all__, code
+        assert name in COMMANDS and verb in (*calibrate.__all__, "app"), code
         positional = [each for each in COMMANDS[name].params if each.param_type_name == "argument"]
         assert len(call.args) - 1 <= len(positional), code
         for keyword in call.kwargs:
@@ -60,9 +60,9 @@ def test_every_command_in_the_catalogue_is_a_verb_that_takes_those_arguments():
 
 
 def test_every_keyword_of_every_verb_is_spelt_as_a_flag_of_its_command():
-    for name, command in COMMANDS.items():
-        positional = {each.name for each in command.params if each.param_type_name == "argument"}
-        keywords = arguments_of("list_studies" if name == "list" else name.replace("-", "_")) - positional
+    for name, verb in VERBS.items():
+        positional = {each.name for each in COMMANDS[name].params if each.param_type_name == "argument"}
+        keywords = arguments_of(verb) - positional
         assert {flag_of(keyword) for keyword in keywords} <= FLAGS[name], name
 
 
