@@ -71,9 +71,10 @@ def list_studies(all: Annotated[bool, typer.Option("--all", help="List every cou
 def init(
     study: Annotated[str, typer.Argument(help="A name from `prepcal list`, a folder or a .PJNZ.", metavar="STUDY")],
     folder: Annotated[Path, typer.Argument(help="The new folder.", metavar="DIR")],
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print no notes on a Spectrum file.")] = False,
 ) -> None:
     """Copy a study or a template into a folder, or make a study from a Spectrum file."""
-    path = calibrate.init(study, folder, progress=NoticePrinter())
+    path = calibrate.init(study, folder, progress=not quiet and NoticePrinter())
     print(f"Wrote {path}. Edit its files, then run: prepcal check {path}")
 
 
