@@ -18,8 +18,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pytensor.tensor as pt
 
-from .. import Draws, Parameters, Tensor
-from ..model import Reused
+from .. import Draws, Parameters, Reused, Tensor
 from ..ode import Cumulative, Named, solve
 from .epidemic import BALANCING_TERMS, COMPARTMENTS, Inputs, Year, one_year
 from .groups import SHAPE
