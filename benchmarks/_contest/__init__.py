@@ -1,74 +1,84 @@
-"""The processor time to 1,000 effective draws of a study's window posterior. Each method is a process on one core."""
+"""The processor time to 1,000 effective draws, by prepcal and by its peers. Each method is a process of its own.
+
+This process imports no library that it times, since a child's peak memory would count its parent's.
+"""
 
 import pickle
 import shutil
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
-from _side_by_side import once
-from _timing import ONE_CORE, caches_in, whole_process
+from _as_user import hide_jax
+from _commands import COUNTRY, cold_and_warm
+from _timing import Bench, whole_process
 
-from .contest import Contest, Result
-from .gradient_peers import numpyro_nuts, plain_pymc
-from .simulation_peers import emcee_ensemble, numpy_lhs, pyabc_smc
+from .result import Result
 
-STUDIES = ("scaleup-zimbabwe", "hillbrow", "population-botswana", "bangalore")
-AUTO, LHS = "prepcal auto", "prepcal LHS"
-SAMPLERS = {"prepcal NUTS": "nuts", "prepcal importance": "importance", "prepcal SMC": "smc"}
-PEERS = {
-    "plain PyMC": plain_pymc,
-    "NumPyro": numpyro_nuts,
-    "NumPy LHS": numpy_lhs,
-    "emcee": emcee_ensemble,
-    "pyABC": pyabc_smc,
+STUDIES = (COUNTRY, "scaleup-zimbabwe", "hillbrow")
+AUTO, NUTS = "prepcal auto", "prepcal NUTS"
+# Each is a module and its function. Ours go first, since some peers are scaled by our counts.
+_ON_WINDOWS = {
+    AUTO: "ours.prepcal_auto",
+    NUTS: "ours.prepcal_nuts",
+    "prepcal LHS": "ours.prepcal_lhs",
+    "NumPy LHS": "simulation_peers.numpy_lhs",
+    "plain PyMC": "gradient_peers.plain_pymc",
+    "NumPyro": "gradient_peers.numpyro_nuts",
+    "emcee": "simulation_peers.emcee_ensemble",
+    "pyABC": "simulation_peers.pyabc_smc",
 }
-# Plain `scan` takes up to a quarter of an hour to compile the last two, and the others give no draws within minutes.
-LEFT_OUT_IF_QUICK = dict.fromkeys(STUDIES, ("pyABC",)) | dict.fromkeys(STUDIES[2:], ("plain PyMC", "emcee", "pyABC"))
-LEFT_OUT_IF_QUICK["bangalore"] += ("NumPyro",)  # Compiling its gradient takes most of a minute.
-DRAWS_IF_QUICK = {"population-botswana": 400}
+_ON_NATIONAL = {AUTO: "national.prepcal_auto", "NumPyro": "national.numpyro_nuts"}
 
-# In seconds: what a method with no gradient may sample for, and when one of our samplers is stopped.
-_CAP, _QUICK_CAP = 20, 8
-_LIMIT, _QUICK_LIMIT = 1800, 15
+
+class Entry(NamedTuple):
+    study: str
+    method: str
+    result: Result
+
+    @property
+    def remark(self) -> str:
+        result = self.result
+        effective = f"{result.effective:,.0f} effective draws" if result.effective > 0 else ""
+        per_call = f"{1e6 * result.per_call:,.0f} us a call" if result.per_call else ""
+        return "; ".join(filter(None, [effective, per_call, result.scaled_by, result.remark, result.agreement]))
+
+
+def contest(bench: Bench, study: str) -> Iterator[Entry]:
+    if study == COUNTRY:
+        cold_and_warm(bench)
+    for method, function in (_ON_NATIONAL if study == COUNTRY else _ON_WINDOWS).items():
+        yield Entry(study, method, _measured(bench, study, method, function))
+
+
+def _measured(bench: Bench, study: str, method: str, function: str) -> Result:
+    """Auto and plain PyMC start with empty caches. The others use auto's, and so are charged what it compiled."""
+    name, answer = f"{study} {method}", bench.folder / "answer"
+    cache = bench.folder / ("cache" if study == COUNTRY else f"cache-{study}{'-plain' * (method == 'plain PyMC')}")
+
+    def measure() -> Result:
+        if study != COUNTRY and method in (AUTO, "plain PyMC"):
+            shutil.rmtree(cache, ignore_errors=True)
+        whole_process("-c", "import _contest; _contest.attempt()", function, study, bench.folder, answer, cache=cache)
+        return pickle.loads(answer.read_bytes())
+
+    bench.time_import(name)
+    return bench.once(name, measure)
 
 
 def attempt() -> None:
-    """In a process of its own."""
-    from .ours import prepcal_fit, prepcal_lhs
+    """One method, in its own process. Its draws are held against auto's."""
+    function, study, folder, answer = sys.argv[1:]
+    module, name = function.split(".")
+    if "numpyro" not in name:
+        hide_jax()
+    from .contest import Contest, agreement
 
-    study, method, folder, cap, limit, draws, answer = sys.argv[1:]
-    fits = {name: partial(prepcal_fit, method=each) for name, each in (SAMPLERS | {AUTO: "auto"}).items()}
-    contest = Contest(study, Path(folder), float(cap), float(limit), int(draws))
-    result = (fits | {LHS: prepcal_lhs} | PEERS)[method](contest)
+    contest = Contest(study, Path(folder))
+    result = getattr(import_module(f".{module}", __name__), name)(contest)
+    if name != "prepcal_auto":
+        result = replace(result, agreement=agreement(result, contest.ours(AUTO)))
     Path(answer).write_bytes(pickle.dumps(result))
-
-
-def run_contest(study: str, folder: Path, quick: bool = False) -> dict[str, Result]:
-    """Auto goes first, with empty caches. The peers go last, since some are scaled by our counts."""
-    found: dict[str, Result] = {}
-
-    def run(method: str, cap: float, limit: float) -> Result:
-        cache, answer = folder / f"cache-{study}{'-plain' * (method == 'plain PyMC')}", folder / f"{study}.answer"
-        if method in (AUTO, "plain PyMC"):
-            shutil.rmtree(cache, ignore_errors=True)
-        environment = caches_in(cache) | ONE_CORE | {"PYTHONPATH": str(Path(__file__).parents[1])}
-        code = "from _contest import attempt; attempt()"
-        draws = DRAWS_IF_QUICK.get(study, 0) if quick and method != "prepcal importance" else 0
-        process = whole_process("-c", code, study, method, folder, cap, limit, draws, answer, environment=environment)
-        return replace(pickle.loads(answer.read_bytes()), megabytes=process.megabytes)
-
-    def later(method: str) -> Result:
-        auto = found[AUTO]
-        if quick and SAMPLERS.get(method) == auto.picked:
-            return replace(auto, tuning=auto.tuning - auto.unused_pilot, values=None, remark="from auto's run")
-        if quick:
-            return run(method, _QUICK_CAP, _LIMIT if study in DRAWS_IF_QUICK else _QUICK_LIMIT)
-        return run(method, max(_CAP, auto.warm), _LIMIT)
-
-    found[AUTO] = once(folder / f"{study} {AUTO}", lambda: run(AUTO, _CAP, _LIMIT))
-    for method in (*SAMPLERS, LHS, *PEERS):
-        if not (quick and method in LEFT_OUT_IF_QUICK.get(study, ())):
-            found[method] = once(folder / f"{study} {method}", partial(later, method))
-    return found

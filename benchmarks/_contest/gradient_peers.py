@@ -7,7 +7,8 @@ import numpy as np
 from _timing import seconds_per_call
 from scipy import special
 
-from .contest import CHAINS, Contest, Result
+from .contest import CHAINS, Contest
+from .result import Result
 
 
 def _priors(contest: Contest) -> dict[str, tuple[np.ndarray, ...]]:
@@ -33,7 +34,7 @@ def _by_family(contest: Contest, values: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(priors, np.split(contest.study.priors.free_of(values), ends), strict=True))
 
 
-def plain_model(contest: Contest) -> tuple[Any, Any]:
+def _plain_model(contest: Contest) -> tuple[Any, Any]:
     """The PyMC model, and the same as nutpie compiles it."""
     import nutpie
     import pymc as pm
@@ -48,9 +49,8 @@ def plain_model(contest: Contest) -> tuple[Any, Any]:
     with pm.Model() as model:
         values = _all_values(contest, pt, [getattr(pm, name)(name, *numbers) for name, numbers in priors.items()])
         # Built on a placeholder, or `scan` would take the priors' random generators into its loop.
-        equations = contest.equations()
-        x = equations.x if equations else pt.tensor("x", shape=(len(contest.names),))
-        predicted = equations.by_scan() if equations else contest.twin(pt, x, scan)
+        x = pt.tensor("x", shape=(len(contest.names),))
+        predicted = contest.twin(pt, x, scan)
         pm.Potential("windows", contest.shoulders(pt, graph_replace(predicted, {x: values})))
     return model, nutpie.compile_pymc_model(model)
 
@@ -59,7 +59,7 @@ def plain_pymc(contest: Contest) -> Result:
     import nutpie
 
     started, priors = time.process_time(), _priors(contest)
-    model, compiled = plain_model(contest)
+    model, compiled = _plain_model(contest)
     compiling, call = time.process_time() - started, compiled.compiled_logp_func.ctypes
     log_prior = model.compile_logp(model.free_RVs, mode="FAST_COMPILE")
 
@@ -110,9 +110,11 @@ def numpyro_nuts(contest: Contest) -> Result:
     def scan(step: Any, state: list[Any], sequences: list[Any]) -> Any:
         return jax.lax.scan(lambda state, given: (step(state, given),) * 2, state, sequences)[1]
 
+    def predict(values: Any) -> Any:
+        return contest.twin(jnp, values, scan)
+
     numpyro.enable_x64()
-    started, priors, equations = time.process_time(), _priors(contest), contest.equations()
-    predict = equations.by_diffrax() if equations else lambda values: contest.twin(jnp, values, scan)
+    priors, start = _priors(contest), contest.study.priors.from_normals(contest.starts[0])
 
     def sample(name: str, *numbers: np.ndarray) -> Any:
         if name != "Triangular":
@@ -126,7 +128,7 @@ def numpyro_nuts(contest: Contest) -> Result:
         free = [sample(name, *numbers) for name, numbers in priors.items()]
         numpyro.factor("windows", contest.shoulders(jnp, predict(_all_values(contest, jnp, free))))
 
-    start = contest.study.priors.from_normals(contest.starts[0])
+    started = time.process_time()
     gradient = jax.jit(jax.value_and_grad(lambda values: contest.shoulders(jnp, predict(values))))
     jax.block_until_ready(gradient(start))
     figures = {"compiling": time.process_time() - started}

@@ -8,27 +8,24 @@ from scipy.stats import qmc
 
 from prepcal.calibrate.likelihood.surveys import penalised_log_likelihood
 
-from .contest import Contest, Result
+from .contest import CAP, Contest
+from .result import Result
+
+_BATCH = 5000  # Its arrays stay in the processor's cache.
 
 
 def numpy_lhs(contest: Contest) -> Result:
-    started, equations = time.process_time(), contest.equations()
-    predict = equations.by_numpy() if equations else lambda values: contest.twin(np, values.T.copy()).T
-    # Batches whose arrays stay in the processor's cache.
-    compiling, size = time.process_time() - started, 2000 if equations else 5000
+    def predict(values: np.ndarray) -> np.ndarray:
+        return contest.twin(np, values.T.copy()).T
 
     def batch(number: int) -> np.ndarray:
-        shares = qmc.LatinHypercube(len(contest.study.priors.free), rng=number).random(size)
+        shares = qmc.LatinHypercube(len(contest.study.priors.free), rng=number).random(_BATCH)
         predicted = predict(values := contest.study.priors.from_shares(shares))
         return values[((predicted >= contest.windows.low) & (predicted <= contest.windows.high)).all(axis=1)]
 
     with np.errstate(all="ignore"):
         gap = contest.gap(lambda values: contest.shoulders(np, predict(values)))
-        result, ours = contest.filtered(batch, size, compiling=compiling, gap=gap), contest.ours("prepcal LHS")
-    if result.effective < 30 and result.counts["samples"] < ours.counts["samples"]:
-        result.effective = ours.effective * result.counts["samples"] / ours.counts["samples"]
-        result.values, result.remark = None, "at our LHS's rate of fits"
-    return result
+        return contest.filtered(batch, _BATCH, gap=gap)
 
 
 def emcee_ensemble(contest: Contest) -> Result:
@@ -48,25 +45,25 @@ def emcee_ensemble(contest: Contest) -> Result:
     for step, state in enumerate(sampler.sample(contest.prior.normals[best], iterations=None, store=False)):
         if step % 10 == 0:
             kept.append(state.coords.copy())
-        if (seconds := time.process_time() - started) > contest.cap:
+        if (seconds := time.process_time() - started) > CAP:
             break
     chain = np.array(kept[len(kept) // 4 :])
     with np.errstate(invalid="ignore"):  # A walker that never moved has no autocorrelation time.
         memory = emcee.autocorr.integrated_time(chain, tol=0).max()
     if not len(chain) > 10 * memory > 0 or len(chain) < 100:
-        return Result(contest.setting_up, seconds=seconds, remark="did not mix")
+        return Result(contest.compiling_predictions, seconds=seconds, remark="did not mix")
     values = study.priors.from_normals(chain[:: int(memory) + 1].reshape(-1, dimension))
     inside = contest.windows.inside(study.predictor(values)).all(axis=1)
     effective = len(chain) * walkers / memory * inside.mean()
-    return Result(contest.setting_up, seconds / 4, 3 * seconds / 4, effective, values=values[inside][None])
+    return Result(contest.compiling_predictions, seconds / 4, 3 * seconds / 4, effective, values=values[inside][None])
 
 
 def pyabc_smc(contest: Contest) -> Result:
     """On our compiled model too, with the distance outside the windows brought down to 0."""
     import pyabc
 
-    study, windows, started = contest.study, contest.windows, time.process_time()
     keys = [f"z{at:03}" for at in range(contest.starts.shape[1])]
+    study, windows, started = contest.study, contest.windows, time.process_time()
 
     class Normals(pyabc.DistributionBase):
         def rvs(self, *_: Any, **__: Any) -> Any:
@@ -76,7 +73,7 @@ def pyabc_smc(contest: Contest) -> Result:
             return float(np.exp(-sum(x[key] ** 2 for key in keys) / 2))
 
     def model(x: Any) -> dict[str, float]:
-        if time.process_time() - started > contest.cap:
+        if time.process_time() - started > CAP:
             raise TimeoutError
         predicted = study.predictor(study.priors.from_normals(np.array([[x[key] for key in keys]])))[0, windows.rows]
         return {"distance": float(np.nan_to_num(np.sqrt(-contest.shoulders(np, predicted)), nan=1e9))}
@@ -87,9 +84,11 @@ def pyabc_smc(contest: Contest) -> Result:
     try:
         table, weights = smc.run(minimum_epsilon=0).get_distribution()
     except TimeoutError:
-        return Result(contest.setting_up, seconds=contest.cap, remark="did not reach the windows")
+        return Result(contest.compiling_predictions, seconds=CAP, remark="did not reach the windows")
     except AssertionError:
-        return Result(contest.setting_up, seconds=time.process_time() - started, remark="its weights collapsed")
+        return Result(
+            contest.compiling_predictions, seconds=time.process_time() - started, remark="its weights collapsed"
+        )
     seconds, effective = time.process_time() - started, 1 / np.sum(weights**2)
     values = study.priors.from_normals(table[keys].to_numpy()[contest.rng.choice(len(weights), 2000, p=weights)])
-    return Result(contest.setting_up, seconds=seconds, effective=effective, values=values[None])
+    return Result(contest.compiling_predictions, seconds=seconds, effective=effective, values=values[None])

@@ -1,0 +1,75 @@
+"""Every figure of docs/reference/speed.md, in one run. Each process has one core, and only one runs at a time."""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+from statistics import median
+
+import _commands
+from _contest import STUDIES, Entry, contest
+from _timing import Bench
+
+COMMANDS = {
+    "fit": _commands.country,
+    "what-ifs": _commands.what_ifs,
+    "few-surveys": _commands.few_surveys,
+    "vectors": _commands.vectors,
+    "allocate": _commands.allocate,
+}
+PARTS = (*COMMANDS, "peers")
+QUICK_PARTS = ("fit", "what-ifs", "vectors")
+_KEPT = Path(__file__).resolve().parents[1] / "runs" / "bench"
+
+
+def measure(bench: Bench, parts: list[str]) -> tuple[list[_commands.Row], list[Entry]]:
+    """Each figure is also printed as it comes, in seconds."""
+    rows, entries = [], []
+    for part in parts:
+        for row in COMMANDS[part](bench) if part in COMMANDS else ():
+            print(f"{row.work}: {row.seconds:.1f} s, {row.megabytes:,.0f} MB. {row.remark}", flush=True)
+            rows.append(row)
+    for study in STUDIES if "peers" in parts else ():
+        for entry in contest(bench, study):
+            print(f"{study}, {entry.method}: {entry.result.warm:,.1f} s. {entry.remark}", flush=True)
+            entries.append(entry)
+    return rows, entries
+
+
+def print_tables(bench: Bench, rows: list[_commands.Row], entries: list[Entry]) -> None:
+    imports = bench.imports()
+    spread = f"the median of {len(imports)}, from {min(imports):.2f} to {max(imports):.2f}"
+    print(f"\nTimes are multiples of `import pymc`, which took {median(imports):.2f} s: {spread}.")
+    if rows:
+        print("\n| Work | Imports | MB | |\n| --- | --- | --- | --- |")
+    for row in rows:
+        print(f"| {row.work} | {bench.in_imports(row.seconds):.1f} | {row.megabytes:,.0f} | {row.remark} |")
+    if entries:
+        print("\nTo 1,000 effective draws. `~` is scaled, and `over` is a bound.")
+        print("\n| Study | Method | Warm | Cold | |\n| --- | --- | --- | --- | --- |")
+    for entry in entries:
+        result = entry.result
+        mark = "over " if result.is_bound else "~" if result.is_scaled else ""
+        warm, cold = (f"{mark}{bench.in_imports(seconds):,.1f}" for seconds in (result.warm, result.cold))
+        print(f"| {entry.study} | {entry.method} | {warm} | {cold} | {entry.remark} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--quick", action="store_true", help=f"only {', '.join(QUICK_PARTS)}")
+    parser.add_argument("--resume", action="store_true", help="keep what the last run had measured")
+    given = parser.parse_args()
+    if unknown := [part for part in given.parts if part not in PARTS]:
+        parser.error(f"there is no part {unknown[0]}. Choose from {', '.join(PARTS)}.")
+    if not given.resume:
+        shutil.rmtree(_KEPT, ignore_errors=True)
+    _KEPT.mkdir(parents=True, exist_ok=True)
+    if hasattr(os, "sched_setaffinity"):  # Processes inherit it, and JAX heeds nothing else.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    bench = Bench(_KEPT)
+    print_tables(bench, *measure(bench, given.parts or (QUICK_PARTS if given.quick else PARTS)))
+
+
+if __name__ == "__main__":
+    main()
