@@ -197,4 +197,6 @@ def test_the_built_in_models_use_only_public_names():
     # A built-in model words its faults in the catalogue, and parses groups' names, where a user's writes its own.
     # These check `national`'s population, and are no part of its equations.
     public |= {("models.bands", "Band"), ("models.bands", "age_bands"), ("models.series", "Headcount")}
-    assert {module for module, _ in used - public} <= {"core.errors", "core.groups", "core.notices"}
+    # `national` alone offers what-ifs, allocation and a start from Spectrum, so those interfaces are not yet promised.
+    unpromised = {"models.what_ifs", "models.allocation", "models.gradient", "models.spectrum"}
+    assert {module for module, _ in used - public} <= {"core.errors", "core.groups", "core.notices", *unpromised}
