@@ -40,7 +40,7 @@ class ProgressFile(Observer):
         self._depth += (event.kind == "start") - (event.kind == "end")
         if event.kind == "start" and self._depth == 1:
             self._state |= {"phase": event.phase, "since": time.time(), "share": None}
-        elif event.kind == "advance":
+        elif event.kind == "advance" and event.share is not None:
             self._state |= {"share": event.share, "at": time.time()}
         elif event.kind == "notice" and event.text not in self._state["notices"]:
             self._state["notices"] = [*self._state["notices"], event.text][-_MOST_NOTICES:]

@@ -1,6 +1,6 @@
 """The effect of a plan, from some of a run's draws."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import batched
@@ -56,6 +56,17 @@ def plan_facts(inputs: Path) -> StudyFacts:
     allowed = _unfitted(calibrate.load_study(inputs))
     found = (each for each in facts.assumptions if allowed & {each.name, each.name.partition("[")[0]})
     return replace(facts, assumptions=sorted(found, key=lambda each: not each.is_cost))
+
+
+def offers_of(inputs: Path, products: Sequence[str]) -> bytes:
+    """What `allocate` would choose among, for only these products, as a table of offers."""
+    import pandas as pd
+
+    from ....diagnostics.text.files import as_csv
+    from ...allocating.offers import read_offers
+
+    lines = read_offers(None, calibrate.load_study(inputs), []).lines
+    return as_csv(pd.DataFrame([line for line in lines if line.product in products]))
 
 
 def _unfitted(study: "Study") -> set[str]:

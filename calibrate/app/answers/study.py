@@ -76,7 +76,7 @@ class TableForm:
 
 @dataclass(frozen=True)
 class StudyFacts:
-    """`fingerprint` tells whether a run was fitted to the study as it now is."""
+    """`fingerprint` tells whether a run was fitted to the study as it now is. `products` are what a budget buys."""
 
     targets: list[TargetRow]
     assumptions: list[Assumption]
@@ -86,7 +86,7 @@ class StudyFacts:
     warnings: list[Said]
     fingerprint: dict[str, str]
     tables: dict[str, TableForm]
-    allocates: bool
+    products: Menu
 
 
 def warm_up() -> None:
@@ -117,6 +117,7 @@ def study_facts(folder: Path) -> StudyFacts:
     study = calibrate.load_study(folder)
     model = study.model
     measures = measures_of(model)
+    offers = model.usual_offers() if isinstance(model, Allocates) else ()
     return StudyFacts(
         targets=[target_row(study, label, target) for label, target in labelled_targets(study).items()],
         assumptions=[*_priors(study), *_options(study)],
@@ -126,7 +127,7 @@ def study_facts(folder: Path) -> StudyFacts:
         warnings=said((each for each in study.notices if each.severity != "note"), study.glossary),
         fingerprint=fingerprint(study_files(study)),
         tables=_tables(study),
-        allocates=isinstance(model, Allocates),
+        products=menu_of(study, [offer.product for offer in offers]),
     )
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 from starlette.responses import Response
 
+from ...runtime.folders import replace_file
 from .. import jobs, typed
-from ..answers.plans import DRAWS, plan_effect, plan_facts
+from ..answers.plans import DRAWS, offers_of, plan_effect, plan_facts
 from ..answers.study import StudyFacts, TableForm
 from ..plan_draft import TABLES, PlanDraft, Row
 from ..stored_runs import RunEntry, latest_fit, next_run, report_of
@@ -175,8 +176,19 @@ def allocate(visit: Visit) -> Response:
         options["doses"] = round(typed.amount(doses, "doses"))
     if values := PlanDraft(visit.project, fit.path / "inputs").values:
         options["set"] = values
+    on_offer = _of_the_fit(visit, fit).products
+    products = [name for name in on_offer if name in visit.form.getlist("products")]
+    if not products:
+        raise refusal("plan.product_needed")
+    if len(products) < len(on_offer):
+        file = (
+            visit.project.path / "plan" / "kept" / f"{typed.slug(' '.join([fit.digest[:6], *products]), 'offers')}.csv"
+        )
+        replace_file(file, visit.site.reader.now(offers_of, fit.path / "inputs", products))
+        options["offers"] = visit.relative(file)
     with visit.site.shelf.locked():
-        visit.project.note(budget={name: visit.typed(name) for name in ("budget", "first", "last", "doses", "goal")})
+        asked = {name: visit.typed(name) for name in ("budget", "first", "last", "doses", "goal")}
+        visit.project.note(budget=asked | {"products": products})
     out = next_run(visit.project, "allocation")
     step = jobs.Step("allocate", visit.relative(fit.path), visit.relative(out), options)
     return visit.start("allocation", [step], visit.address("plan", "budget") + "#allocation")

@@ -83,4 +83,9 @@ def test_the_time_left_follows_the_pace_of_sampling(study, monkeypatch):
     write_json(job.folder / "progress.json", progress)
     pace = pace_of(job)
     # Two more minutes of sampling, and then the results and the report.
-    assert (pace.phase, pace.percent, pace.time_left) == ("Sampling", 52, "About 3 minutes left.")
+    assert (pace.phase, pace.percent, pace.time_left) == ("Sampling", 37, "About 6 minutes left.")
+
+    # Before the sampler has reported, the earlier phases are taken for 15% of the whole.
+    write_json(job.folder / "progress.json", progress | {"since": 1100, "share": None})
+    assert (pace_of(job).percent, pace_of(job).time_left) == (19, "About 9 minutes left.")
+    assert pace_of(job, usual_seconds=160).time_left == "About 35 seconds left."

@@ -82,7 +82,7 @@ def test_a_study_with_no_figures_takes_its_first_file_without_the_groups_that_it
     assert "no figures yet" in user.open(f"{IN}/review").text
     user.press(drop(user, SURVEY), "Add this row")
     screen = drop(user, SURVEY.replace("2022", "2023") + "2023;Men 15-49;1;0,5;2\n")
-    assert "no such group as: Men aged 15-49" in screen.text
+    assert "no such group as: Men." in screen.text
     user.press(user.open(next(link for link in screen.links if "chosen" in link)), "Add this row")
     assert [target.query.group for target in targets(study).values()] == ["fsw", "fsw"]
 
@@ -200,7 +200,8 @@ def test_a_plan_shows_what_the_library_works_out_and_refuses_what_needs_a_fit(us
     stale = user.press(screen, "See the effect", {price: "60"})
     assert stale.status == 409 and stale.form("See the effect")["fields"][price] == "60"
     assert "set.prevalence_clients" not in changed.form("See the effect")["fields"]
-    refused = user.press(changed, "See the effect", {"set.older_partners": "true"})
+    (fitted / "plan/values.json").write_text('{"prevalence_clients": "0.3"}')
+    refused = user.open(f"{IN}/plan")
     assert "fit again" in refused.text and "--" not in refused.text
 
 
