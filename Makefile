@@ -1,6 +1,5 @@
 # Each target finds Python, makes its own environment in .venv and installs into it.
 BIN := .venv/bin
-BENCH ?= $(filter-out _% compiling countries peers,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 .PHONY: app demo test test-slow docs pictures bench bench-quick
 
@@ -29,12 +28,12 @@ pictures: .venv/.installed-test .venv/.installed-slow
 	$(BIN)/python scripts/pictures.py
 	$(BIN)/python scripts/notebooks.py
 
-# One benchmark alone: make bench BENCH=fit. `aims` covers `compiling` and `peers`. `countries` runs only by name.
+# One part alone: make bench BENCH=fit. `countries` takes hours, and runs only by name.
 bench: .venv/.installed-bench
-	@set -e; for name in $(BENCH); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
+	$(BIN)/python benchmarks/$(if $(filter countries,$(BENCH)),countries.py,speed.py $(BENCH))
 
 bench-quick: .venv/.installed-bench
-	$(BIN)/python benchmarks/aims.py --quick
+	$(BIN)/python benchmarks/speed.py --quick
 
 .venv/.created:
 	@python=$$(sh scripts/find-python.sh) && echo "Making .venv with $$python" && "$$python" -m venv --clear .venv
