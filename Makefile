@@ -28,9 +28,9 @@ pictures: .venv/.installed-test .venv/.installed-slow
 	$(BIN)/python scripts/pictures.py
 	$(BIN)/python scripts/notebooks.py
 
-# One part alone: make bench BENCH=fit. `countries` takes hours, and runs only by name.
+# One part alone: make bench BENCH=fit. `countries` and `published` judge results, and run only by name.
 bench: .venv/.installed-bench
-	$(BIN)/python benchmarks/$(if $(filter countries,$(BENCH)),countries.py,speed.py $(BENCH))
+	$(BIN)/python benchmarks/$(if $(filter countries published,$(BENCH)),$(BENCH).py,speed.py $(BENCH))
 
 bench-quick: .venv/.installed-bench
 	$(BIN)/python benchmarks/speed.py --quick

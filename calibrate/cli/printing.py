@@ -234,7 +234,8 @@ def _results(view: RunView, most: int) -> _Parts:
         _, shared = view.own_and_shared(first)
         yield Text(". ".join(filter(None, [mark + title, shared])))
         yield _table(["", ""], (_result_row(view, each, before.get(each.key)) for each in headlines))
-    yield from (Text(f"{name}: {meaning}.") for name, meaning in meanings_in_words(view, named).items())
+    if most > _RESULTS_BEFORE_TARGETS:  # On a full screen the results themselves come first.
+        yield from (Text(f"{name}: {meaning}.") for name, meaning in meanings_in_words(view, named).items())
     if left := len(view.headlines) - shown:
         yield Text(f"The report has {counted(left, 'more main result')}.")
     yield Text()
