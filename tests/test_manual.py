@@ -23,7 +23,7 @@ def test_the_readme_and_the_guides_run_as_written_from_a_wheel_in_an_empty_folde
     reader = Reader(installed(tmp_path), folder)
     for page in dict.fromkeys([FIRST, ROOT / "README.md", *sorted(FIRST.parent.glob("*.md"))]):
         reader.follow(page)
-    assert (folder / "runs/south-africa-2018/exports/brief.html").exists()
+    assert (folder / "runs/after/exports/brief.html").exists()
 
 
 def test_following_a_page_notices_a_failing_command_and_output_that_is_not_printed(tmp_path):

@@ -82,7 +82,7 @@ def _tables(projection: Projection, inputs: dict[str, Rows]) -> SpectrumTables:
         fertility=fertility.assign(source=pd.Series([source])),
         natural_history=natural_history.assign(source=pd.Series([source])),
         treated_mortality_trend=trend.item(),
-        official=official.assign(source=source),
+        official=official.assign(source=f"Spectrum, {projection.name}"),  # Pages call it by its first word.
     )
 
 
