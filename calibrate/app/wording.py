@@ -65,7 +65,7 @@ class ScreenSpelling(Spelling):
             return say("remedies.manual", page=arguments[0])
         if verb == "fit" and options.get("likelihood") == "window":
             return say("remedies.fit_to_windows")
-        return term("commands", verb)
+        return term("commands", "scenario" if verb == "report" and options else verb)
 
 
 def _column_setting(setting: str) -> str:

@@ -26,6 +26,8 @@ def _fit_step(visit: Visit) -> jobs.Step:
         options["method"] = method
     if draws := visit.typed("draws"):
         options["draws"] = round(typed.amount(draws, "draws"))
+    if visit.typed("refits"):
+        options["refits"] = True
     if visit.typed("harder"):
         options |= {"draws": 2000, "tune": 1500, "target_accept": 0.98}
     if visit.site.scheduler:

@@ -11,7 +11,10 @@ from app_users import files_in
 
 from prepcal import calibrate
 from prepcal.calibrate import app
+from prepcal.calibrate.allocating.offers import read_offers
 from prepcal.calibrate.app import typed
+from prepcal.calibrate.app.answers.edits import set_official
+from prepcal.calibrate.app.answers.plans import offers_of
 from prepcal.calibrate.app.wording import WORDS, Refused
 
 IN = "/projects/kenya"
@@ -48,6 +51,12 @@ def test_a_project_is_made_renamed_copied_deleted_and_put_back(user, shelf):
     assert len(shelf.projects()) == 1
     user.press(screen, "Undo")
     assert files_in(project.path) == before
+
+
+def test_a_damaged_spectrum_file_is_refused_in_words_and_leaves_no_project(user, shelf):
+    screen = user.press(user.open("/new"), "Start from this file", files={"spectrum": ("Ours.PJNZ", b"no zip")})
+    assert screen.status == 422 and "ours.pjnz" in screen.text and str(shelf.path) not in screen.text
+    assert files_in(shelf.path) == {}
 
 
 def test_a_file_is_added_only_when_confirmed_and_as_a_fit_would_read_it(user, study, tmp_path):
@@ -203,6 +212,20 @@ def test_a_plan_shows_what_the_library_works_out_and_refuses_what_needs_a_fit(us
     (fitted / "plan/values.json").write_text('{"prevalence_clients": "0.3"}')
     refused = user.open(f"{IN}/plan")
     assert "fit again" in refused.text and "--" not in refused.text
+
+
+@pytest.mark.slow
+def test_a_country_offers_chosen_products_and_can_be_switched_to_fit_its_official_estimates(tmp_path):
+    folder = calibrate.init("national-kenya", tmp_path / "kenya")
+    study = calibrate.load_study(folder)
+    (file := tmp_path / "offers.csv").write_bytes(offers_of(folder, ["lenacapavir"]))
+    usual = read_offers(None, study, []).lines
+    assert read_offers(file, study, []).lines == [line for line in usual if line.product == "lenacapavir"] != []
+
+    edit = set_official(folder, "fitted")
+    (folder / edit.name).write_bytes(edit.content)
+    assert not edit.replaces
+    assert calibrate.load_study(folder).targets == calibrate.load_study(study, official="fitted").targets
 
 
 def test_no_screen_shows_a_flag_or_a_code_name_and_each_gives_its_command(user, fitted):
