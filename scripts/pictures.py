@@ -16,10 +16,10 @@ ROOT = Path(__file__).parents[1]
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 # A page, the element that begins the picture, and its width and height.
 PICTURES = {
-    "report": ("south-africa/report.html", "main", 1180, 690),
-    "update": ("south-africa-2018/report.html", "#update", 1180, 640),
+    "report": ("before/report.html", "main", 1180, 690),
+    "update": ("after/report.html", "#update", 1180, 640),
     "comparison": ("compared/comparison.html", "#targets", 1180, 420),
-    "brief": ("south-africa-2018/exports/brief.html", "main", 860, 1360),
+    "brief": ("after/exports/brief.html", "main", 860, 1360),
 }
 
 
