@@ -42,7 +42,8 @@ def test_a_very_short_fit_is_stored_and_its_report_has_every_section(study, tmp_
     assert np.isfinite(run.outcomes[["median", "low", "high"]]).all(axis=None)
 
     page = (run.path / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'<section id="(\w+)"', page) == ["fit", "decisions", "results", "learnt", "reviewer"]
+    sections = re.findall(r'<section id="(\w+)"', page)
+    assert sections == ["official", "fit", "decisions", "results", "learnt", "reviewer"]
     headings = " | ".join(re.findall(r"<h3[^>]*>([^<]*)", page))
     for heading in ("Infections averted", "HIV prevalence by age", "Cost-effectiveness plane", "(women_risk)"):
         assert heading in headings
