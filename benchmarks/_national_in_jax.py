@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy import special, stats
+from scipy.special import betainc, expit, ndtri
 
 from prepcal.calibrate.likelihood.surveys import surveys_of
 from prepcal.calibrate.studies.study import Study
@@ -92,13 +93,12 @@ class Priors:
         point[self._beta] = np.log(self._first[self._beta] / self._last[self._beta])
         return point
 
-    def normals(self, point: Array) -> Array:
-        """The same place in prepcal's coordinates."""
-        a, b, logit = self._first[self._beta], self._last[self._beta], point[self._beta]
-        # From the nearer tail, which keeps its digits.
-        below, above = special.betainc(a, b, special.expit(logit)), special.betainc(b, a, special.expit(-logit))
-        normals = jnp.where(below < above, 1, -1) * special.ndtri(jnp.minimum(below, above))
-        return point.at[self._beta].set(normals)
+    def normals(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same place in prepcal's coordinates, and the slope of each in its own. This is not part of the peer."""
+        a, b, nudge = self._first[self._beta], self._last[self._beta], 1e-5
+        rows = point + np.array([[0], [-nudge], [nudge]])
+        rows[:, self._beta] = ndtri(betainc(a, b, expit(rows[:, self._beta])))
+        return rows[0], (rows[2] - rows[1]) / (2 * nudge)
 
 
 class Posterior:

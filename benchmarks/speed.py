@@ -7,17 +7,18 @@ from pathlib import Path
 from statistics import median
 
 import _commands
-from _contest import STUDIES, Entry, contest
+from _contest import Entry, contest
 from _timing import Bench
 
 COMMANDS = {
     "fit": _commands.country,
     "what-ifs": _commands.what_ifs,
     "few-surveys": _commands.few_surveys,
-    "vectors": _commands.vectors,
     "allocate": _commands.allocate,
+    "vectors": _commands.vectors,
 }
-PARTS = (*COMMANDS, "peers")
+CONTESTS = {"national": (_commands.COUNTRY,), "peers": ("scaleup-zimbabwe", "hillbrow")}
+PARTS = ("fit", "what-ifs", "few-surveys", "national", "allocate", "vectors", "peers")
 QUICK_PARTS = ("fit", "what-ifs", "vectors")
 _KEPT = Path(__file__).resolve().parents[1] / "runs" / "bench"
 
@@ -29,10 +30,11 @@ def measure(bench: Bench, parts: list[str]) -> tuple[list[_commands.Row], list[E
         for row in COMMANDS[part](bench) if part in COMMANDS else ():
             print(f"{row.work}: {row.seconds:.1f} s, {row.megabytes:,.0f} MB. {row.remark}", flush=True)
             rows.append(row)
-    for study in STUDIES if "peers" in parts else ():
-        for entry in contest(bench, study):
-            print(f"{study}, {entry.method}: {entry.result.warm:,.1f} s. {entry.remark}", flush=True)
-            entries.append(entry)
+        for study in CONTESTS.get(part, ()):
+            for entry in contest(bench, study):
+                seconds = f"{entry.result.warm:,.1f} s warm, {entry.result.cold:,.1f} s cold"
+                print(f"{study}, {entry.method}: {seconds}. {entry.remark}", flush=True)
+                entries.append(entry)
     return rows, entries
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from prepcal.calibrate import load_study
 from prepcal.calibrate.inference.nuts import Coordinates
@@ -17,19 +18,15 @@ def test_the_density_in_jax_and_its_gradient_are_ours(monkeypatch):
     study = load_study("national-zimbabwe")
     peer = import_module("_national_in_jax").Posterior(study)
     ours = Coordinates().density(study)
+    log_likelihood = jax.jit(jax.value_and_grad(lambda x: peer.log_density(x) - peer.priors.log_density(x)))
+    prior = jax.jit(lambda x: (peer.priors.values(x), peer.priors.log_density(x)))
 
-    def log_jacobian(point):
-        """Each of our coordinates depends on one of the peer's."""
-        return jax.numpy.log(jax.grad(lambda x: peer.priors.normals(x).sum())(point)).sum()
-
-    def in_our_coordinates(point):
-        density, gradient = jax.value_and_grad(lambda x: peer.log_density(x) - log_jacobian(x))(point)
-        normals, slopes = jax.jvp(peer.priors.normals, [point], [np.ones(len(point))])
-        return normals, peer.priors.values(point), density, gradient / slopes
-
-    theirs = jax.jit(in_our_coordinates)
     for point in peer.priors.centre() + 0.6 * np.random.default_rng(1).standard_normal((10, ours.dimension)):
-        normals, values, density, gradient = map(np.array, theirs(point))
+        normals, slopes = peer.priors.normals(point)
+        density, gradient = ours(normals)
+        values, log_prior = map(np.array, prior(point))
+        likelihood, its_gradient = map(np.array, log_likelihood(point))
         assert values == pytest.approx(study.priors.from_normals(normals), rel=1e-8)
-        assert density == pytest.approx(ours(normals)[0], rel=1e-8)
-        assert gradient == pytest.approx(ours(normals)[1], rel=1e-6, abs=1e-6)
+        assert log_prior == pytest.approx((stats.norm.logpdf(normals) + np.log(slopes)).sum(), rel=1e-8)
+        assert log_prior + likelihood == pytest.approx(density + np.log(slopes).sum(), rel=1e-8)
+        assert its_gradient == pytest.approx((gradient + normals) * slopes, rel=1e-6, abs=1e-6)

@@ -18,7 +18,6 @@ from _timing import Bench, whole_process
 
 from .result import Result
 
-STUDIES = (COUNTRY, "scaleup-zimbabwe", "hillbrow")
 AUTO, NUTS = "prepcal auto", "prepcal NUTS"
 # Each is a module and its function. Ours go first, since some peers are scaled by our counts.
 _ON_WINDOWS = {

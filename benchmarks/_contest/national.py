@@ -107,17 +107,17 @@ def _on_our_gradient(contest: Contest, priors: Any) -> Callable[[Any], Any]:
     density = Coordinates().density(contest.study)
     shapes = jax.ShapeDtypeStruct((), float), jax.ShapeDtypeStruct((density.dimension,), float)
 
-    def by_prepcal(normals: Any) -> tuple[np.ndarray, np.ndarray]:
-        normals = np.asarray(normals)
-        value, slopes = density(normals)
-        return np.asarray(value + normals @ normals / 2), slopes + normals
+    def by_prepcal(point: Any) -> tuple[np.ndarray, np.ndarray]:
+        normals, slopes = priors.normals(np.asarray(point))
+        value, gradient = density(normals)
+        return np.asarray(value + normals @ normals / 2), (gradient + normals) * slopes
 
     @jax.custom_vjp
-    def log_likelihood(normals: Any) -> Any:
-        return jax.pure_callback(by_prepcal, shapes, normals)[0]
+    def log_likelihood(point: Any) -> Any:
+        return jax.pure_callback(by_prepcal, shapes, point)[0]
 
-    log_likelihood.defvjp(lambda z: jax.pure_callback(by_prepcal, shapes, z), lambda slopes, bar: (bar * slopes,))
-    return jax.jit(lambda point: -priors.log_density(point) - log_likelihood(priors.normals(point)))
+    log_likelihood.defvjp(lambda x: jax.pure_callback(by_prepcal, shapes, x), lambda gradient, bar: (bar * gradient,))
+    return jax.jit(lambda point: -priors.log_density(point) - log_likelihood(point))
 
 
 def _chains(kernel: Any, start: np.ndarray) -> list[np.ndarray]:
