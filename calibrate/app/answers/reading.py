@@ -14,7 +14,7 @@ from ....core.notices import Notice
 from .. import typed
 from ..wording import Refused, Said, refusal_of, said, say
 from .plots import Plot, plots_of
-from .study import Menu, TargetRow, groups_of, labelled_targets, study_so_far, target_row
+from .study import Menu, TargetRow, labelled_targets, study_so_far, target_row
 
 if TYPE_CHECKING:
     from ....diagnostics.stored.names import Names
@@ -117,7 +117,7 @@ def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Map
         reading.choices["place"] = _own_place(study, _places_in(plain))
     notices: Sequence[Notice] = ()
     try:
-        _match_groups(glossary, file, reading)
+        _match_groups(study, glossary, file, reading)
         reading.selection = selection_of(reading.choices)
         _try_on(study, folder, file, reading)
     except Refused as refused:
@@ -129,8 +129,7 @@ def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Map
     if shown := _preview(file, reading.selection):
         _show(shown, said(notices, glossary), reading)
         reading.suggested = dict(_suggestions(notices, shown.columns))
-    if study:
-        _offer_without_unknown_groups(study, reading)
+    _offer_without_unknown_groups(reading)
     reading.needs_more = any(not each.rows and each.code not in _MENDED_BY_FIRST_MENUS for each in notices)
     reading.needs_more |= any(each.code == "surveillance.needs_uncertainty" for each in notices)
     for notice in notices:
@@ -157,10 +156,8 @@ def _try_on(old: "Study | None", folder: Path, file: Path, reading: FileReading)
     reading.notes = said(notices, new.glossary)
 
 
-def _offer_without_unknown_groups(study: "Study", reading: FileReading) -> None:
+def _offer_without_unknown_groups(reading: FileReading) -> None:
     """One sentence and one button, in place of a fault for each group that the model lacks."""
-    known = set(groups_of(study))
-    reading.unknown_groups = [name for name in reading.file_groups if name not in known]
     unsettled = [name for name in reading.unknown_groups if not reading.choices[f"as.{name}"]]
     others = [each for each in reading.faults if each.code != "targets.unknown_name"]
     if unsettled and others != reading.faults:
@@ -258,8 +255,10 @@ def _suggestions(notices: Sequence[Notice], columns: "Sequence[ReadColumn]") -> 
             yield f"codes.{numbers[header]}", codes
 
 
-def _match_groups(glossary: "Names", file: Path, reading: FileReading) -> None:
+def _match_groups(study: "Study | None", glossary: "Names", file: Path, reading: FileReading) -> None:
     """Find the groups that the file names, and give each a choice, so that none is dropped for want of one."""
+    from ...studies.target_table import measures_of
+
     others = {name: value for name, value in reading.choices.items() if not name.startswith("as.")}
     if not others.get("group"):
         try:
@@ -267,6 +266,11 @@ def _match_groups(glossary: "Names", file: Path, reading: FileReading) -> None:
         except InputError:
             return
         reading.file_groups = {name: glossary.plain(name) for name in table["group"]}
+        if study:
+            measures = measures_of(study.model)
+            pairs = zip(table["measure"], table["group"], strict=True)
+            known = {group for measure, group in pairs if measure not in measures or group in measures[measure].groups}
+            reading.unknown_groups = [name for name in reading.file_groups if name not in known]
     reading.choices = others | {f"as.{name}": reading.choices.get(f"as.{name}", "") for name in reading.file_groups}
 
 

@@ -122,7 +122,7 @@ def study_facts(folder: Path) -> StudyFacts:
         targets=[target_row(study, label, target) for label, target in labelled_targets(study).items()],
         assumptions=[*_priors(study), *_options(study)],
         measures=menu_of(study, list(measures)),
-        groups=_each_once(menu_of(study, groups_of(study))),
+        groups=_each_once(menu_of(study, [group for measure in measures.values() for group in measure.groups])),
         is_dated=model.period is not None,
         warnings=said((each for each in study.notices if each.severity != "note"), study.glossary),
         fingerprint=fingerprint(study_files(study)),
@@ -145,12 +145,6 @@ def fingerprint(files: Mapping[str, bytes]) -> dict[str, str]:
 
 def menu_of(study: "Study", names: Sequence[str]) -> Menu:
     return {name: capital(plain_name(name, study.model.labels)) for name in dict.fromkeys(names)}
-
-
-def groups_of(study: "Study") -> list[str]:
-    from ...studies.target_table import measures_of
-
-    return [group for measure in measures_of(study.model).values() for group in measure.groups]
 
 
 def _each_once(menu: Menu) -> Menu:

@@ -91,7 +91,7 @@ def test_a_study_with_no_figures_takes_its_first_file_without_the_groups_that_it
     assert "no figures yet" in user.open(f"{IN}/review").text
     user.press(drop(user, SURVEY), "Add this row")
     screen = drop(user, SURVEY.replace("2022", "2023") + "2023;Men 15-49;1;0,5;2\n")
-    assert "no such group as: Men." in screen.text
+    assert "no such group as: Men" in screen.text
     user.press(user.open(next(link for link in screen.links if "chosen" in link)), "Add this row")
     assert [target.query.group for target in targets(study).values()] == ["fsw", "fsw"]
 
