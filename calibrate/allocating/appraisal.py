@@ -265,7 +265,7 @@ def own_programmes(parent: Run, priced: Change, values: np.ndarray, goal: Goal) 
         results = xr.DataTree.from_dict(nodes)
     if "/outcomes/total_cash" not in results.groups:
         return
-    for at, name in enumerate(results["outcomes/total_cash"]["programme"].values.tolist()):
+    for at, name in enumerate(np.asarray(results["outcomes/total_cash"]["programme"]).tolist()):
         cash = _outcome(results, "total_cash")[:, at].mean()
         averted: ByGoal = {each: _outcome(results, f"{each}_averted")[:, at] for each in GOALS}
         yield Rival(name=name, cash=cash, **_estimates(averted), cash_per_effect=_cash_per(cash, averted[goal]))

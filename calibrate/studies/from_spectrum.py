@@ -70,7 +70,7 @@ def _tables(projection: Projection, inputs: dict[str, Rows]) -> SpectrumTables:
     names = ("population", "fertility", "natural_history", "official")
     population, fertility, natural_history, official = (pd.DataFrame(inputs[name].rows) for name in names)
     last = last_projected_year(projection)
-    extent = f", carried on after {last}" if population["year"].max() > last else ""
+    extent = f", carried on after {last}" if max(population["year"]) > last else ""
     trend = projection.treated_mortality_trend[projection.years == projection.last_data_year]
     return SpectrumTables(
         source=source,

@@ -135,7 +135,7 @@ def allocate(
 
 
 def _check_amount(name: str, amount: Any) -> None:
-    if isinstance(amount, bool) or not (isinstance(amount, Real) and isfinite(amount) and amount > 0):
+    if isinstance(amount, bool) or not (isinstance(amount, Real) and isfinite(amount) and float(amount) > 0):
         raise InputError(fault("allocate.not_an_amount", name=name, given=repr(amount)))
 
 

@@ -98,4 +98,4 @@ def _table(results: xr.DataTree, effective_draws: float) -> pd.DataFrame:
     table = outcomes_table(results)
     labels = {outcome.name: outcome.attrs["label"] for outcome in results_in(results, "outcomes")}
     sd = table.iloc[:, -1]  # Its name depends on those of the model's dimensions.
-    return table.assign(label=table["outcome"].map(labels), mean_error=sd / np.sqrt(effective_draws))
+    return table.assign(label=[labels[name] for name in table["outcome"]], mean_error=sd / np.sqrt(effective_draws))

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from markupsafe import Markup, escape
@@ -112,7 +112,7 @@ class Sheet:
         _ = plot.svg
         self._add(plot)
 
-    def place(self, other: Self, left: float, top: float) -> None:
+    def place(self, other: "Sheet", left: float, top: float) -> None:
         """Add all of another sheet, with its corner at this place."""
         self.items += [(item, x + left, y + top) for item, x, y in other.items]
 
@@ -202,7 +202,7 @@ def _with_palette(image: "Image.Image") -> "Image.Image":
 
     few = image.quantize(256, Image.Quantize.FASTOCTREE)
     palette = np.reshape(few.getpalette() or [], (-1, 3))
-    palette[few.getpixel((0, 0))] = 255  # The paper, which was averaged with the palest ink.
+    palette[np.asarray(few.getpixel((0, 0)))] = 255  # The paper, which was averaged with the palest ink.
     few.putpalette(palette.ravel().tolist())
     return few
 

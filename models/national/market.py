@@ -137,7 +137,8 @@ class NationalMarket:
 
         # A district may share its name with a region, and would be read as that if no other row told the level.
         regions = self._model.strata.regions
-        placed = {line: place for line in np.flatnonzero(is_needed.any(axis=1)) if (place := self._place_of(line))}
+        needed = np.flatnonzero(is_needed.any(axis=1)).tolist()
+        placed = {line: place for line in needed if (place := self._place_of(line))}
         if placed and set(regions.of_one_level({each.name for each in placed.values()}).values()) - {*placed.values()}:
             is_needed[first_lines, 0] |= ~is_funded[:, 0]
         return is_needed

@@ -267,7 +267,7 @@ def one_step(p: Parameters, inputs: Inputs, given: Mapping[str, Tensor]) -> dict
 
     @cache
     def year_at(part: Tensor, y: Named) -> Year:
-        on_prep = pt.minimum(given["protection"] + given["protected"] / (y.uninfected + _TINY), 1.0)
+        on_prep: Tensor = pt.minimum(given["protection"] + given["protected"] / (y.uninfected + _TINY), 1.0)
         protection = 1 - given["transmission"] * (1 - on_prep)
         return one_year(p, given["time"] + part * given["years"], y, inputs, protection, held, starts)
 

@@ -114,14 +114,14 @@ class Solved:
         arrays = {}
         if model.cuts:
             arrays["events"] = np.moveaxis(
-                [(each.infections, each.deaths, each.treated) for each in (uncut, baseline)], 2, 0
+                np.array([(each.infections, each.deaths, each.treated) for each in (uncut, baseline)]), 2, 0
             )
         if courses:
             gained = [
                 gains(baseline, course, self.worth, during(offers, self.dates))
                 for offers, course in zip(self._programmes, courses, strict=True)
             ]
-            arrays["gains"] = np.moveaxis(gained, 2, 0)
+            arrays["gains"] = np.moveaxis(np.array(gained), 2, 0)
             served = [(course.people, course.outreach, course.room) for course in courses]
             arrays["served"] = np.concatenate(served, axis=2).transpose(1, 0, 2)
         # In the layout in which they would be read back, so that sums over them round alike.

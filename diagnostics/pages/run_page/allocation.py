@@ -99,10 +99,14 @@ def who_gets_what(view: RunView, plan: Allocation, most: int | None = None) -> T
     return Table("allocation_summary", "", rows, _shares_data(plan, plan.groups), caption, unfolded=len(rows))
 
 
+def _totals_by_year(plan: Allocation) -> pd.DataFrame:
+    return pd.DataFrame(plan.table().groupby("year")[["people", "starts", "doses", "cash"]].sum())
+
+
 def by_year(plan: Allocation, with_intervals: bool = True) -> Table:
     """Each year's people, starts, doses and cash."""
     years = range(plan.years[0], plan.years[1] + 1)
-    totals = plan.table().groupby("year")[["people", "starts", "doses", "cash"]].sum().reindex(years, fill_value=0)
+    totals = _totals_by_year(plan).reindex(years, fill_value=0)
     rows = [
         {
             "Year": str(year),
@@ -171,7 +175,7 @@ def findings(view: RunView, plan: Allocation) -> list[str]:
 
 
 def _money_left(plan: Allocation) -> Iterator[str]:
-    totals = plan.table().groupby("year")[["doses", "cash"]].sum()
+    totals = _totals_by_year(plan)
     spent = sum(row.cash for row in plan.rows) / _length(plan)
     if spent < _USED_UP * plan.budget:
         is_short = plan.supply and max(totals["doses"]) > _USED_UP * plan.supply
@@ -362,7 +366,9 @@ def _rivals(view: RunView, plan: Allocation) -> Table:
 def _if_official(view: RunView, plan: Allocation) -> Table:
     assert plan.official
     ours = {(share.product, share.group): share.cash / _length(plan) for share in plan.groups}
-    theirs = {(product, group): cash / _length(plan) for product, group, cash in plan.official.cash}
+    theirs: dict[tuple[str | None, str | None], float] = {
+        (product, group): cash / _length(plan) for product, group, cash in plan.official.cash
+    }
     data = [
         {"product": key[0], "group": key[1], "cash": ours.get(key, 0), "cash_if_official": theirs.get(key, 0)}
         for key in ours | theirs
