@@ -52,6 +52,7 @@ def _rows_of(study: Study, run: Run) -> pd.DataFrame:
 def _causes(table: pd.DataFrame) -> pd.DataFrame:
     """If a cause is at work, the ratios differ between the years or the countries that it tells apart."""
     latest = table[table["year"] == YEAR]
+    with_hiv = latest["country"].map(latest[latest["measure"] == "plhiv"].set_index("country")["ratio"])
     parts = {
         f"In {YEAR}": latest,
         "In the year of the last survey": table[table["year"] == table["last_survey"]],
@@ -59,6 +60,9 @@ def _causes(table: pd.DataFrame) -> pd.DataFrame:
         f"In {YEAR}, with none since 2018": latest[latest["last_survey"] < 2018],
         f"In {YEAR}, with a survey of incidence": latest[latest["has_incidence"]],
         f"In {YEAR}, with none of incidence": latest[~latest["has_incidence"]],
+        f"In {YEAR}, with a tenth more people with HIV than UNAIDS has": latest[with_hiv > 1.1],
+        f"In {YEAR}, with about as many": latest[with_hiv.between(1 / 1.1, 1.1)],
+        f"In {YEAR}, with fewer": latest[with_hiv < 1 / 1.1],
     }
     rows = {name: part.groupby("measure")["ratio"].median() for name, part in parts.items()}
     is_inside = (latest["low"] <= latest["most"]) & (latest["high"] >= latest["least"])

@@ -18,6 +18,7 @@ from prepcal.calibrate import Run, batch, load_study, open_run
 from prepcal.calibrate.studies.generated import generated_studies
 from prepcal.calibrate.studies.loading import study_files
 from prepcal.calibrate.studies.study import Study
+from prepcal.diagnostics.criticism.goodness_of_fit import POOR_FIT
 
 DESIGN = ("Eswatini", "Malawi", "South Africa", "Zimbabwe", "Zambia", "Kenya", "Ghana", "Senegal", "Ethiopia")
 # A fit that only forecasts needs no outcomes, and so none of the tables that they rest on.
@@ -66,11 +67,12 @@ class Batches:
 def gate_table(studies: Mapping[str, Study], runs: Mapping[str, Run]) -> pd.DataFrame:
     rows = []
     for name, study in studies.items():
-        row = {"country": study.settings.place, "passed": False, "at_first_attempt": False}
+        row = {"country": study.settings.place, "passed": False, "at_first_attempt": False, "is_rejected": False}
         if run := runs.get(name):
             record = run.record
             row |= {"passed": run.converged, "at_first_attempt": run.converged and len(record.attempts) == 1}
             row |= {"ess_min": record.ess_min, "seconds": round(sum(record.seconds.values()))}
+            row |= {"is_rejected": (record.fit_p_value or 0) < POOR_FIT, "fit_p_value": record.fit_p_value}
             row |= {"if_official_is_right": record.official and record.official.how}
         rows.append(row)
     return pd.DataFrame(rows)
@@ -103,6 +105,7 @@ def aims(gate: pd.DataFrame, bands: pd.DataFrame, incidence: pd.DataFrame) -> di
     found = {
         ("Fits that pass the gate", "36 of 38"): _count(gate["passed"]),
         ("At the first attempt", "32 of 38"): _count(gate["at_first_attempt"]),
+        (f"Whose targets reject the model, at p < {POOR_FIT}", ""): _count(gate["is_rejected"]),
     }
     if len(bands):
         countries = bands.groupby("country").agg({"crps": "mean", "plain_crps": "mean", "trusted": "all"})

@@ -71,7 +71,7 @@ def test_reweighting_takes_a_survey_out_again_or_says_that_it_cannot(benchmark_m
 
 
 def test_bands_are_counted_together_and_scores_by_country(benchmark_module):
-    gate = pd.DataFrame({"passed": [True, True, False], "at_first_attempt": [True, False, False]})
+    gate = pd.DataFrame({"passed": [True, True, False], "at_first_attempt": [True, False, False], "is_rejected": False})
     bands = pd.DataFrame(
         {"country": list("AABB"), "inside": [True, True, True, False], "crps": [0.01, 0.04, 0.02, 0.02]}
     ).assign(plain_crps=[0.03, 0.03, 0.03, 0.0], trusted=True)
