@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from markupsafe import Markup
 
 from .... import calibrate
+from ....core.groups import Group
 from ....core.names import capital, plain_name
 from ..wording import say
 from .study import TargetRow, labelled_targets, shown_scale, target_row
@@ -64,7 +65,7 @@ def plots_of(study: "Study", new: "Collection[Target] | None" = None) -> list[Pl
     plots = []
     for measure in dict.fromkeys(target.query.measure for target in targets.values()):
         own = {label: target for label, target in targets.items() if target.query.measure == measure}
-        for part in _parts(study, own):
+        for part in _parts(study, own, among_others=new is not None):
             if new is None or any(own[label] in new for label in part.places):
                 rows = [target_row(study, label, own[label]) for label in part.places]
                 svg = _drawn(study, own, part, rows, new) if len(plots) < _MOST_DRAWN else Markup()
@@ -72,7 +73,8 @@ def plots_of(study: "Study", new: "Collection[Target] | None" = None) -> list[Pl
     return plots
 
 
-def _parts(study: "Study", targets: "dict[str, Target]") -> Iterator[_Part]:
+def _parts(study: "Study", targets: "dict[str, Target]", among_others: bool) -> Iterator[_Part]:
+    """With `among_others`, each panel has the same people's other surveys by age behind it."""
     from ....diagnostics.stored.age_bands import age_band
 
     surveys: dict[tuple[Any, ...], dict[str, float]] = defaultdict(dict)
@@ -84,19 +86,23 @@ def _parts(study: "Study", targets: "dict[str, Target]") -> Iterator[_Part]:
         label = next(iter(ages))
         when = targets[label].survey if targets[label].survey != targets[label].year else ""
         when = when or target_row(study, label, targets[label]).when
-        others = [each for other, each in surveys.items() if other != key and other[1] == key[1]]
+        others = [each for other, each in surveys.items() if among_others and other != key and other[1] == key[1]]
         behind = {name: age for each in others for name, age in each.items()}
         yield _Part(say("review.by_age", people=capital(plain_name(key[1], {})), when=when), "age", ages, behind)
 
-    by_age = {label for ages in surveys.values() for label in ages}
+    people_of = {label: key[1] for key, ages in surveys.items() for label in ages}
+    middles = {label: ((target.query.start or 0) + (target.query.end or 0)) / 2 for label, target in targets.items()}
     series: dict[str, dict[str, float]] = defaultdict(dict)
-    for label, target in targets.items():
-        if label not in by_age:
-            series[target.query.group][label] = ((target.query.start or 0) + (target.query.end or 0)) / 2
+    for label in sorted(targets.keys() - people_of.keys(), key=lambda label: (middles[label], label)):
+        series[targets[label].query.group][label] = middles[label]
     lone = []
     for group, times in series.items():
-        if len(set(times.values())) > 1 and all(targets[label].query.start is not None for label in times):
-            yield _Part(study.glossary.plain(group), "time", dict(sorted(times.items(), key=lambda item: item[1])), {})
+        people = Group.parse(group).people
+        alike = (label for label in people_of if among_others and people in (people_of[label], "adults"))
+        behind = {label: middles[label] for label in alike}
+        is_dated = all(targets[label].query.start is not None for label in (*times, *behind))
+        if is_dated and len({*times.values(), *behind.values()}) > 1:
+            yield _Part(study.glossary.plain(group), "time", times, behind)
         else:
             lone += times
     for labels in batched(lone, _MOST_SIDE_BY_SIDE):
@@ -118,8 +124,7 @@ def _drawn(
         style = "new" if target in (new or ()) else "fitted" if target.is_fitted else "unfitted"
         return _Point(at, middle, low, high, style)
 
-    shown = part.places if new is None else part.behind | part.places
-    points = tuple(point(label, at) for label, at in shown.items())
+    points = tuple(point(label, at) for label, at in (part.behind | part.places).items())
     along = {"age": say("review.age"), "time": capital(study.model.time_unit), "names": ""}[part.axis]
     names = tuple(row.who for row in rows) if part.axis == "names" else ()
     alt = say("review.plot", what=rows[0].what, title=part.title, count=len(rows))
