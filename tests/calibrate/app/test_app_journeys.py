@@ -226,7 +226,7 @@ def test_a_modeller_recalibrates_compares_with_lhs_and_hands_the_project_on(tmp_
                 page.locator(f'[name="{name}"]').select_option(value)
         expect(page.locator(".faulty").filter(has_text="2O").last).to_be_visible()
         modeller.looks("fault")
-        page.get_by_label("Years").select_option("2024")
+        page.get_by_label("Years", exact=True).select_option("2024")
         modeller.press("Add this row")
         modeller.sees("The rows were added")
         modeller.go("Results")
