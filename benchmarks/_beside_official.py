@@ -37,7 +37,7 @@ def beside_official(fits: Sequence[tuple[Study, Run]], out: Path) -> None:
 def _rows_of(study: Study, run: Run) -> pd.DataFrame:
     assert run.official_in_full is not None
     table = run.official_in_full.query("group in @_GROUPS")
-    fitted = [target for target in study.targets if target.is_fitted]
+    fitted = [target for target in study.targets if target.is_fitted and not target.is_official]
     surveys = [target.query.start or 0 for target in fitted if target.survey and target.query.measure == "prevalence"]
     return table.assign(
         ratio=(table["median"] / table["official"]).mask(table["is_limit"]),

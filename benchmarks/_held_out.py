@@ -28,7 +28,7 @@ def last_survey_by_age(study: Study) -> list[int]:
 
 
 def incidence_surveys(study: Study) -> list[int]:
-    targets = enumerate(study.targets)
+    targets = [(row, target) for row, target in enumerate(study.targets) if not target.is_official]
     return [row for row, target in targets if target.is_fitted and target.query.measure == "incidence"]
 
 
