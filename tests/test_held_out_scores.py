@@ -83,3 +83,9 @@ def test_bands_are_counted_together_and_scores_by_country(benchmark_module):
         *("2 of 3", "1 of 3", "75.0% (3 of 4)", "1 of 2", "66.7% (2 of 3)", "2.00")
     ]
     assert found["Of those with a published interval", ""] == "1 of 2"
+
+
+def test_fitted_official_estimates_are_no_survey_of_incidence(benchmark_module):
+    study = calibrate.load_study("national-eritrea")
+    assert any(target.query.measure == "incidence" for target in study.targets)
+    assert benchmark_module("_held_out").incidence_surveys(study) == []
