@@ -4,11 +4,11 @@ import operator
 from collections.abc import Iterable
 from datetime import datetime
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment
 
+from ...diagnostics.render.templating import templates_beside
 from .wording import say, term
 
 
@@ -18,13 +18,7 @@ def render(template: str, **context: Any) -> str:
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates_beside(__file__)
     words: dict[str, Any] = {"say": say, "term": term}
     environment.globals.update(words)
     environment.filters.update(when=_when, worded=_worded, merged=operator.or_)

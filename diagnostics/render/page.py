@@ -7,10 +7,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment
 from markupsafe import Markup, escape
 
 from ...core.wording import sentences
@@ -18,6 +17,7 @@ from ..stored.names import Names
 from ..stored.record import RunRecord
 from ..stored.stored_run import StoredRun
 from .blocks import MOST_ROWS
+from .templating import templates_beside
 
 
 def render_page(template: str, **context: Any) -> str:
@@ -27,13 +27,7 @@ def render_page(template: str, **context: Any) -> str:
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates_beside(__file__)
     environment.filters["kind"] = lambda item: type(item).__name__
     environment.filters["typeset"] = _typeset
     environment.globals["MOST_ROWS"] = MOST_ROWS
