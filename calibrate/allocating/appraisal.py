@@ -16,10 +16,11 @@ from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import median_and_interval
 from ...models.allocation import Effects, Goal, Ledger, Line, Market
 from ..inference.change import Change
+from ..inference.sample import spread_over
 from ..runs.reopening import at_step_of_outcomes, has_same_code
 from ..runs.results import result_nodes
 from ..runs.run import Run
-from .optimiser import Optimiser, Plan, spread_over
+from .optimiser import Optimiser, Plan
 
 type ByGoal = Mapping[Goal, np.ndarray]
 

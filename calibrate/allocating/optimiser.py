@@ -99,8 +99,3 @@ class Optimiser:
                 nearest = np.argsort(whole[lines, year] - people[lines, year])[: max(short, 0)]
                 whole[lines[nearest], year] += 1
         return whole
-
-
-def spread_over(count: int, most: int) -> np.ndarray:
-    """At most so many positions among `count` draws, evenly spread."""
-    return np.unique(np.linspace(0, count - 1, most).astype(int))

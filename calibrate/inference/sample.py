@@ -98,3 +98,8 @@ def positions_where(kept: np.ndarray) -> np.ndarray:
     """For each chain, the positions of its kept draws, trimmed to one length."""
     length = kept.sum(axis=1).min()
     return np.array([np.flatnonzero(chain)[:length] for chain in kept])
+
+
+def spread_over(count: int, most: int) -> np.ndarray:
+    """At most so many positions among `count` draws, evenly spread."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))

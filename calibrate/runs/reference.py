@@ -18,6 +18,7 @@ from ...diagnostics.stored.stored_run import ENDS, IF_OFFICIAL, INDICATORS, OFFI
 from ...diagnostics.stored.summary import median_and_interval
 from ...models.indicators import HasIndicators
 from ..inference.change import Change
+from ..inference.sample import spread_over
 from ..inference.solver import Nodes
 from ..inference.supposing import Supposed, suppose
 from ..studies.official import Official, OfficialEstimate
@@ -42,7 +43,7 @@ def with_reference(run: StoredRun, study: Study) -> StoredRun:
         return run
     free = parameter_draws(run)
     values = study.priors.with_fixed(np.stack([free[prior.name].ravel() for prior in study.priors.free], axis=-1))
-    values = values[np.unique(np.linspace(0, len(values) - 1, _MOST_DRAWS).astype(int))]
+    values = values[spread_over(len(values), _MOST_DRAWS)]
     solved = at_step_of_outcomes(run, study)
     nodes = _indicator_nodes(solved, values)
     if not (official := study.official):

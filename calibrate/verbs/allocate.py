@@ -20,7 +20,8 @@ from ...models.allocation import Allocates, Goal
 from ..allocating.appraisal import GOALS, Appraisal, averted_in, own_programmes
 from ..allocating.limits import Limits
 from ..allocating.offers import Offers, read_offers
-from ..allocating.optimiser import Optimiser, spread_over
+from ..allocating.optimiser import Optimiser
+from ..inference.sample import spread_over
 from ..runs.reopening import at_step_of_outcomes, check_apart, study_of, values_of
 from ..runs.run import Run, open_run, run_destination
 from ..runs.scenarios import as_asked, carried_sample, changed_study, finish_scenario

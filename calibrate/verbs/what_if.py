@@ -13,6 +13,7 @@ import xarray as xr
 from ...core.errors import InputError
 from ...core.notices import fault
 from ...diagnostics.stored.summary import outcomes_table, results_in
+from ..inference.sample import spread_over
 from ..inference.solver import check_outcomes
 from ..runs.reopening import at_step_of_outcomes, check_still_fits, study_of, values_of
 from ..runs.results import result_nodes
@@ -72,7 +73,7 @@ def what_if(
     change = changed_study(parent, old, set=set, programmes=programmes, services=services)
     carried = change.carried(values, random_source(parent.record.seed).spawn(1)[0])
     flat = carried.reshape(1, -1, carried.shape[-1])
-    some = flat[:, np.unique(np.linspace(0, flat.shape[1] - 1, min(draws, flat.shape[1])).astype(int))]
+    some = flat[:, spread_over(flat.shape[1], draws)]
 
     nodes, sample = check_outcomes(
         at_step_of_outcomes(parent, change.new),
