@@ -53,9 +53,10 @@ class Priors:
         free = priors.free
         names = [prior.name for prior in free]
         family = np.array([prior.distribution for prior in free])
-        if unknown := set(family) - {"normal", "lognormal", "random_walk", "beta", "weibull"}:
+        if unknown := set(family) - {"normal", "lognormal", "random_walk", "beta", "weibull", "uniform"}:
             raise NotImplementedError(f"no prior in JAX for {unknown}")
         self._beta, self._weibull = (np.flatnonzero(family == name) for name in ("beta", "weibull"))
+        self._uniform = np.flatnonzero(family == "uniform")
         self._is_logged = np.isin(family, ("lognormal", "random_walk"))
         self._first, self._last = (np.array([prior.numbers[at] for prior in free]) for at in (0, -1))
 
@@ -79,6 +80,8 @@ class Priors:
         linear = self._centre + self._loadings @ normals
         free = jnp.where(self._is_logged, jnp.exp(self._is_logged * linear), linear)
         free = free.at[beta].set(special.expit(point[beta]))
+        low, high = self._first[self._uniform], self._last[self._uniform]
+        free = free.at[self._uniform].set(low + (high - low) * special.ndtr(point[self._uniform]))
         hazard = -special.log_ndtr(-point[weibull])
         free = free.at[weibull].set(self._last[weibull] * hazard ** (1 / self._first[weibull]))
         return jnp.concatenate([free, self._fixed])[self._order]
@@ -162,6 +165,10 @@ class Posterior:
                 each = stats.norm.logpdf(score) - jnp.log(above * seen * (1 - has_logit * seen))
             elif surveys.family.name == "lognormal_error":
                 each = stats.norm.logpdf(np.log(seen), expected, numbers[0]) - np.log(seen)
+            elif surveys.family.name == "unknown_probit_error":
+                sd = jnp.hypot(numbers[0], cells(surveys.dispersions))
+                probit = special.ndtri(special.expit(expected))
+                each = stats.norm.logpdf(ndtri(seen), probit, sd) - stats.norm.logpdf(ndtri(seen))
             elif surveys.family.name == "events":
                 mean = numbers[0] * jnp.exp(expected)
                 each = seen * jnp.log(mean) - mean - special.gammaln(seen + 1)

@@ -19,7 +19,7 @@ from .likelihood.families import FAMILIES
 from .studies.simulating.simulation import in_order
 from .studies.study import Study
 from .studies.surveyed_inputs import input_of
-from .studies.target import Target, names_in_cell, value_of_cell
+from .studies.target import ERROR_FORMS, Target, names_in_cell, value_of_cell
 from .studies.target_columns import COUNTED, TargetRow, read_rows
 from .studies.target_dates import Dates
 from .studies.target_figures import error_form, unknown_sd
@@ -39,7 +39,7 @@ _MOST_USUAL = 30
 _USUAL_SIZE = 1000
 _IN_A_YEAR = {"day": 365, "week": 52, "month": 12}
 # An se beside a value of next to 0 would otherwise overflow a lognormal error.
-_WIDEST_LOGNORMAL = 10.0
+_WIDEST_ON_A_SCALE = 10.0
 
 
 @dataclass(frozen=True)
@@ -89,14 +89,15 @@ class Candidate:
         if design.kind == "proportion":  # Its bias multiplies the odds.
             seen = seen / (1 + np.clip(known, 0, 1) * (bias - 1))
 
-        if design.form in ("normal", "lognormal"):
-            se = design.se / np.sqrt(multiple)
-            if design.form == "lognormal":
-                sd = np.minimum(np.hypot(se / np.maximum(seen, 1e-300), figure(design.sd)), _WIDEST_LOGNORMAL)
-            else:
-                sd = np.hypot(se, figure(design.sd))
+        if design.form in ERROR_FORMS:
+            se = design.se / np.sqrt(multiple) / np.maximum(design.slope_at(seen), 1e-300)
+            sd = np.hypot(se, figure(design.sd))
+            if design.form != "normal":
+                sd = np.minimum(sd, _WIDEST_ON_A_SCALE)
             results = FAMILIES[design.form, False].simulate(rng, seen, sd)
         else:
+            if design.sd:  # Beside counts, it is the model's usual error on the probit scale.
+                seen = FAMILIES["probit", False].simulate(rng, seen, figure(design.sd))
             size = multiple * (design.size or 1) / design.design_effect
             spread = [figure(design.dispersion)] if design.dispersion else []
             results = FAMILIES[design.form, bool(spread)].simulate(rng, seen, size, *spread)
@@ -211,10 +212,10 @@ def _read_errors(row: TargetRow, kind: str, model: Model) -> dict[str, Any]:
 
     def read(role: str) -> float:
         figure = row.number(role) or 0.0
-        is_of_log = role == "sd" and error_form(row) == "lognormal"
+        is_on_a_scale = role == "sd" and error_form(row) != "normal"
         divisor = unit_divisor("%" if row.is_percent(role) else unit, kind, model.time_unit)
-        error = figure if is_of_log else figure / divisor
-        if figure < 0 or (kind == "proportion" and not is_of_log and error > 0.5):
+        error = figure if is_on_a_scale else figure / divisor
+        if figure < 0 or (kind == "proportion" and not is_on_a_scale and error > 0.5):
             raise InputError(
                 fault("surveys.impossible_error", role=role, given=row.text(role), kind=kind).at(
                     column=row.header(role)
@@ -237,6 +238,8 @@ def _read_sampling(row: TargetRow, fields: Mapping[str, Any]) -> dict[str, Any]:
     has_error = bool(fields["se"] or fields["sd"])
     if kind == "real" and (not has_error or error_form(row) == "lognormal"):
         raise InputError(fault("likelihood.real_needs_error"))
+    if kind != "proportion" and error_form(row) == "probit":
+        raise InputError(fault("targets.probit_needs_share").at(column=row.header("error")))
     counted = "binomial" if kind == "proportion" else "poisson"
     _, wanted = COUNTED[counted]
     other = "person_years" if kind == "proportion" else "tested"
@@ -353,6 +356,9 @@ def _with_errors_of_its_kind(design: Target, study: Study, remarks: list[Notice]
         design = _sampled_like(design, like, study.model)
     if usual:
         errors = {"extra_sd": usual.extra_sd, "shared_sd": usual.shared_sd}
+        if usual.probit_sd and design.kind == "proportion":
+            design = design if design.size else replace(design, form="probit")
+            errors |= {"extra_sd": 0.0, "sd": usual.probit_sd}
     elif like:
         errors = {"extra_sd": like.extra_sd, "shared_sd": like.shared_sd}
         if design.form in ("binomial", "poisson"):
@@ -373,7 +379,7 @@ def _sampled_like(design: Target, like: Target | None, model: Model) -> Target:
     if like is None:
         usual = model.usual_errors(design.query)
         return replace(design, form="lognormal", sd=usual.bare_sd) if usual and usual.bare_sd else design
-    if like.form in ("normal", "lognormal"):
+    if like.form in ERROR_FORMS:
         return replace(design, form=like.form, se=like.se, sd=like.sd)
     if like.form == "interval" and (like.estimate or like.kind == "real"):
         low, high = like.bounds

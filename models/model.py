@@ -249,17 +249,20 @@ class Query:
 class UsualErrors:
     """How far the surveys that a model is built for usually lie from it, beyond their sampling error.
 
-    Each is a standard deviation of the logit or the log. It serves for a target that states none of its own.
+    Each is a standard deviation, of the logit or the log unless it says otherwise. It serves for a target that states
+    none of its own.
 
     Attributes:
         extra_sd: The error that is each target's own, as in `targets.csv`: a number, or a parameter's name.
         shared_sd: The error that the targets of one survey share, as in `targets.csv`: a number, or a parameter's name.
         bare_sd: The error of a number that comes with no uncertainty at all.
+        probit_sd: In place of `extra_sd`, a proportion's own error on the probit scale, as EPP has it.
     """
 
     extra_sd: float | str = 0.0
     shared_sd: float | str = 0.0
     bare_sd: float = 0.0
+    probit_sd: float | str = 0.0
 
 
 class Table:

@@ -220,6 +220,26 @@ class Lognormal(Normal):
         return xp.exp(super().simulate(rng, xp.log(xp.maximum(predicted, TINY)), *numbers, xp=xp))
 
 
+class Probit(Normal):
+    """A proportion with a normal error on the probit scale, as in EPP. The model's value is its median."""
+
+    def log_density(self, observed: Any, predicted: Any, *numbers: Any, xp: Any = pt) -> Any:
+        probit = _probit(xp, observed)
+        log_slope = 0.5 * probit**2 + _LOG_ROOT_TWO_PI
+        return super().log_density(probit, _probit(xp, predicted), *numbers, xp=xp) + log_slope
+
+    def residual(self, observed: np.ndarray, predicted: np.ndarray, *numbers: Any) -> np.ndarray:
+        return super().residual(_probit(np, observed), _probit(np, predicted), *numbers)
+
+    def simulate(self, rng: Any, predicted: Any, *numbers: Any, xp: Any = np) -> Any:
+        probit = super().simulate(rng, _probit(xp, predicted), *numbers, xp=xp)
+        return 0.5 * _special_functions(xp).erfc(probit * -np.sqrt(0.5))
+
+
+def _probit(xp: Any, share: Any) -> Any:
+    return -np.sqrt(2) * _special_functions(xp).erfcinv(2 * xp.minimum(xp.maximum(share, TINY), 1 - 1e-15))
+
+
 # Counts of positives among people tested, and of events
 
 
@@ -363,6 +383,8 @@ FAMILIES: dict[tuple[str, bool], Family] = {
     ("normal", True): Normal("unknown_normal_error"),
     ("lognormal", False): Lognormal("lognormal_error"),
     ("lognormal", True): Lognormal("unknown_lognormal_error"),
+    ("probit", False): Probit("probit_error"),
+    ("probit", True): Probit("unknown_probit_error"),
 }
 
 

@@ -125,7 +125,7 @@ def _bounds_around(target: Target, observed: float, sizes: Mapping[str, float]) 
         family = SignedInterval() if target.kind == "real" else Interval()
         return family.reported_bounds(replace(target, extra_sd=_size(target.extra_sd, sizes)), observed)
     if target.size is None:
-        se = target.se * observed / target.estimate if target.form == "lognormal" and target.estimate else target.se
+        se = target.se * target.slope_at(observed) / target.slope_at(target.estimate)
         return with_spread(replace(target, estimate=observed, se=se), _size(target.sd, sizes)).bounds
     if not target.dispersion:
         return exact_interval(target.form, observed, target.size / target.design_effect)

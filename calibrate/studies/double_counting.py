@@ -222,7 +222,7 @@ def without_repeats(read: Sequence[tuple[TargetRow, Target]], notes: list[Notice
 
 def _is_published(target: Target) -> bool:
     """Whether a row is an estimate with an uncertainty of its own, and so no single measurement."""
-    return target.form == "interval" or bool(target.se and target.source)
+    return target.form in ("interval", "probit") or bool(target.se and target.source)
 
 
 def add_targets(old: Sequence[Target], new: Sequence[Target], notes: list[Notice]) -> list[Target]:

@@ -137,7 +137,7 @@ def error_parameters(model: Model, targets: Sequence[Target]) -> list[str]:
     for name, measure in model.measures.items():
         for group in measure.groups:
             if usual := model.usual_errors(Query(name, group)):
-                names += [size for size in (usual.extra_sd, usual.shared_sd) if isinstance(size, str)]
+                names += [size for size in (usual.extra_sd, usual.shared_sd, usual.probit_sd) if isinstance(size, str)]
     return list(dict.fromkeys(names))
 
 

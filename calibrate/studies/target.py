@@ -19,7 +19,10 @@ from ...priors.maths import ARRAYS
 from ...priors.prior import Prior
 from .implied_counts import ImpliedCounts, implied_counts
 
-type FormName = Literal["interval", "binomial", "poisson", "normal", "lognormal"]
+type FormName = Literal["interval", "binomial", "poisson", "normal", "lognormal", "probit"]
+
+ERROR_FORMS = ("normal", "lognormal", "probit")
+"""The forms of an estimate whose error is normal on some scale."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Target:
     """One survey's figure, with all that its likelihood needs.
 
     `count` and `size` are positive and tested, or events and person-years; the bounds then follow from them. They also
-    follow from the `se` and `sd` of a normal or lognormal error. `bias`, `dispersion`, `sd`, `extra_sd` and `shared_sd`
+    follow from the `se` and `sd` of one of the `ERROR_FORMS`. `bias`, `dispersion`, `sd`, `extra_sd` and `shared_sd`
     are each a number or a parameter's name, and `sd` may also be arithmetic on parameters. `is_limit` marks a window.
     `dates` is the query's time, if it was given as calendar dates, and `where` is the row that it was read from.
     `is_official` marks another model's estimate, which comes from `official.csv` and is no survey.
@@ -119,8 +122,14 @@ class Target:
         return replace(self, form=form, count=found.count, size=found.size)
 
     def total_sd(self, sd: float) -> float:
-        """The sd of a normal error, or of a lognormal one's log, with `sd` beside the standard error."""
-        return hypot(self.se / self.estimate if self.form == "lognormal" and self.estimate else self.se, sd)
+        """The sd of the whole error on its own scale, with `sd` beside the standard error."""
+        return hypot(self.se / self.slope_at(self.estimate) if self.estimate else self.se, sd)
+
+    def slope_at(self, value: Any) -> Any:
+        """How fast a value moves with the scale of this error. By the delta method, it converts a standard error."""
+        if self.form == "probit":
+            return np.exp(-0.5 * special.ndtri(value) ** 2) / np.sqrt(2 * np.pi)
+        return value if self.form == "lognormal" else 1.0
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -183,15 +192,21 @@ def with_spread(target: Target, spread: float) -> Target:
         low, high = exact_interval(target.form, count / inflation, size / inflation)
     elif target.form != "interval" and target.estimate is not None:
         ends = special.ndtri(0.975) * target.total_sd(spread) * np.array([-1, 1])
-        with np.errstate(over="ignore"):  # A heavy-tailed prior on the sd leaves no upper bound.
-            bounds = target.estimate + ends if target.form == "normal" else target.estimate * np.exp(ends)
-        low, high = bounds.tolist()
+        low, high = _moved(target.form, target.estimate, ends).tolist()
         if target.kind == "proportion" and 0 <= target.estimate <= 1:
             low = max(low, 0.0)
             high = min(high, 1.0)
     else:
         return target
     return replace(target, low=low, high=high)
+
+
+def _moved(form: str, estimate: float, errors: np.ndarray) -> np.ndarray:
+    """The estimate with each of these errors, which are on the scale of its form."""
+    if form == "probit":
+        return special.ndtr(special.ndtri(estimate) + errors)
+    with np.errstate(over="ignore"):  # A heavy-tailed prior on the sd leaves no upper bound.
+        return estimate + errors if form == "normal" else estimate * np.exp(errors)
 
 
 def exact_interval(form: str, count: float, size: float) -> tuple[float, float]:

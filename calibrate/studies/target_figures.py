@@ -15,7 +15,7 @@ from ...priors.arithmetic import Formula, PriorError, parse_arithmetic
 from ..tables.cells import ParsedNumber, holds_figure
 from ..tables.units import divided, model_unit, unit_divisor
 from .study_parameters import as_name
-from .target import exact_interval, is_arithmetic
+from .target import ERROR_FORMS, exact_interval, is_arithmetic
 from .target_columns import BOUNDED, COUNTED, ERRORS, FIGURES, TargetRow
 
 # No population has had a higher yearly HIV incidence, so a bare figure above it is in some other unit.
@@ -25,7 +25,7 @@ _MOST_HIDDEN_DESIGN_EFFECT = 1.5
 
 _ROLES = (*FIGURES, "interval")
 _MEASURED = (*BOUNDED, "se")
-_ERROR_FORMS = {"normal": "normal", "gaussian": "normal", "lognormal": "lognormal", "log_normal": "lognormal"}
+_ERROR_FORMS = {form: form for form in ERROR_FORMS} | {"gaussian": "normal", "log_normal": "lognormal"}
 
 
 def read_figures(
@@ -68,7 +68,7 @@ def printed_figures(row: TargetRow, measure: str, kind: str, model: Model) -> Pr
 
 
 def error_form(row: TargetRow) -> str:
-    """Whether the row's error is `normal` or `lognormal`."""
+    """Which of the `ERROR_FORMS` the row's error has."""
     if not row.has("error"):
         return "normal"
     name = as_name(row.text("error"))
@@ -274,6 +274,8 @@ class _FigureReader:
             raise cells.error(fault("targets.error_needs_estimate", form=form), "estimate")
         if form == "lognormal" and values["estimate"] == 0:
             raise cells.error(fault("targets.lognormal_zero"), "estimate")
+        if form == "probit" and not (self.kind == "proportion" and 0 < values["estimate"] < 1):
+            raise cells.error(fault("targets.probit_needs_share"), "error")
         sd = self._sd(form)
         has_plain_se = "se" in cells and not cells.figures["se"].percent
         has_plain_sd = form == "normal" and isinstance(sd, float) and sd > 0 and not self.row.is_percent("sd")
@@ -285,7 +287,7 @@ class _FigureReader:
         return {"form": form, "estimate": values["estimate"], "low": None, "high": None, "se": se, "sd": sd}
 
     def _sd(self, form: str) -> float | str:
-        """A name, arithmetic or a number: in the model's unit, or on the log scale. 0 if the row has none."""
+        """A name, arithmetic or a number: in the model's unit, or on the error's scale. 0 if the row has none."""
         row = self.row
         divisor = self.cells.divisor("estimate")
         if row.has("sd") and (name := unknown_sd(row, self.model)):
@@ -296,7 +298,7 @@ class _FigureReader:
         sd = row.number("sd")
         if not sd:
             return 0.0
-        if sd < 0 or (row.is_percent("sd") and (form == "lognormal" or divisor != 100)):
+        if sd < 0 or (row.is_percent("sd") and (form != "normal" or divisor != 100)):
             raise self.cells.error(fault("targets.bad_sd", text=row.text("sd"), form=form), "sd")
         return divided(sd, divisor) if form == "normal" else sd
 

@@ -51,8 +51,12 @@ def remarks_as_notes(remarks: Iterable[tuple[Target, Notice]], noun: str = "targ
 
 def usual_error_notes(targets: Sequence[Target]) -> list[Notice]:
     """One note for all those, of targets that the model has usual errors for, which were given them."""
-    given = [target for target in targets if not target.has_own_errors and (target.extra_sd or target.shared_sd)]
-    own = dict.fromkeys(target.extra_sd for target in given if target.extra_sd)
+
+    def own_error(target: Target) -> float | str:
+        return target.sd if target.form == "probit" else target.extra_sd
+
+    given = [target for target in targets if not target.has_own_errors and (own_error(target) or target.shared_sd)]
+    own = dict.fromkeys(filter(None, map(own_error, given)))
     shared = dict.fromkeys(target.shared_sd for target in given if target.shared_sd)
     return [note("targets.usual_errors", count=len(given), own=list(own), shared=list(shared))] if given else []
 

@@ -23,7 +23,7 @@ from ..tables.units import model_unit
 from .double_counting import one_partition, without_repeats
 from .implied_counts import FEW
 from .study_parameters import as_name
-from .target import Target, with_spread
+from .target import ERROR_FORMS, Target, with_spread
 from .target_columns import COUNTED, FIRST_COLUMNS, LATER_COLUMNS, NOT_USED, SETTINGS, TargetRow, read_rows
 from .target_dates import Dates
 from .target_figures import parameter_named, read_figures
@@ -125,7 +125,7 @@ def _read_row(
     elif row.has("survey") and not target.survey:
         remarks.append(note("targets.survey_unused"))
 
-    if target.form in ("normal", "lognormal"):
+    if target.form in ERROR_FORMS:
         # An unknown sd gets its interval once the priors are read.
         return target if isinstance(target.sd, str) else with_spread(target, target.sd)
     if target.is_fitted and target.low is None:
@@ -277,13 +277,30 @@ def _with_usual_errors(target: Target, model: Model, survey: str, remarks: list[
         remarks.append(note("targets.usual_bare_error", sd=usual.bare_sd))
         return replace(target, form="lognormal", sd=usual.bare_sd)
 
-    if usual.extra_sd and (as_interval := _as_interval(target)):
+    if usual.probit_sd and (on_probit := _on_probit_scale(target)):
+        target = replace(on_probit, sd=usual.probit_sd)
+    elif usual.extra_sd and (as_interval := _as_interval(target)):
         target = replace(as_interval, extra_sd=usual.extra_sd)
     quantity = (target.query.measure, target.query.group)
     is_modelled = modelled_source(target.source) and quantity in model.modelled_targets
     if usual.shared_sd and not is_modelled:
         target = replace(target, shared_sd=usual.shared_sd, survey=survey or target.year)
     return target
+
+
+def _on_probit_scale(target: Target) -> Target | None:
+    """The proportion as an estimate with a standard error. None if it rests on too few people for that."""
+    estimate = target.estimate or 0.0
+    if target.kind != "proportion" or not 0 < estimate < 1 or not _as_interval(target):
+        return None
+    if target.size is not None:
+        se = np.sqrt(estimate * (1 - estimate) * target.design_effect / target.size)
+    elif target.form == "interval":
+        se = np.diff(target.bounds).item() / (2 * special.ndtri((1 + target.level) / 2))
+    else:
+        se = target.se
+    unused = {"low": None, "high": None, "count": None, "size": None, "design_effect": 1.0, "level": 0.95}
+    return replace(target, form="probit", se=float(se), **unused)
 
 
 def _as_interval(target: Target) -> Target | None:

@@ -102,7 +102,8 @@ def one_year(
         return balance[name]
 
     # Infection.
-    risk = risk_of_infection(p, t, uninfected, infected, infectious(p, t, off_art, treated), balanced)
+    cases = infectious(p, t, off_art, treated)
+    risk = risk_of_infection(p, t, uninfected, infected, cases, balanced, is_what_if=held is not None)
     infections = (1 - protection) * risk * uninfected
 
     # Progression, ART and death from HIV.

@@ -45,11 +45,10 @@ _AGE_GAP_SD = 7.0  # Assumed.
 _SPREAD_BETWEEN_MEN = (1980, 2000)  # Assumed: the years over which its incidence rose.
 # A key group's further risk levels off here, far above any that was measured, so that every draw can be solved.
 _HIGHEST_RISK = 0.8
-_PARTNERS_OF_KEY_GROUPS = np.array([CLIENTS, FSW, MSM])
 
 
 def risk_of_infection(
-    p: Parameters, t: Tensor, uninfected: Tensor, infected: Tensor, infectious: Tensor, held: Held
+    p: Parameters, t: Tensor, uninfected: Tensor, infected: Tensor, infectious: Tensor, held: Held, is_what_if: bool
 ) -> Tensor:
     """Infections for each uninfected person-year, by risk group and age."""
     people = uninfected + infected
@@ -78,10 +77,23 @@ def risk_of_infection(
     further /= pt.sqrt(1 + (further / _HIGHEST_RISK) ** 2)
 
     # A what-if holds the key groups' contacts, and so their further risk follows their partners' infectious share.
-    infectious_share = (infectious.sum(axis=1) / people.sum(axis=1))[_PARTNERS_OF_KEY_GROUPS, None]
-    further = held("contacts", further / infectious_share) * infectious_share
+    if is_what_if:
+        of_partners = _infectious_share_of_partners(p, infectious, people)
+        further = held("contacts", further / of_partners) * of_partners
     risk: Tensor = (held("risk_scale", scale) * usual)[SEX_OF]
     return risk[KEY_ROWS].inc(further)
+
+
+def _infectious_share_of_partners(p: Parameters, infectious: Tensor, people: Tensor) -> Tensor:
+    """By key group. That of men who have sex with men lies between their own share and all men's.
+
+    Surveys count the young men who can be found, and these also have partners who are older or hidden. Were the group
+    closed, each infection averted in it would avert about one more in it, and that one another, until the horizon.
+    """
+    share = infectious.sum(axis=1) / people.sum(axis=1)
+    of_men = by_sex(infectious)[MEN].sum() / by_sex(people)[MEN].sum()
+    between_men = of_men * (share[MSM] / of_men) ** p.msm_risk_within
+    return pt.stack([share[CLIENTS], share[FSW], between_men])[:, None]
 
 
 def first_wave(p: Parameters, t: Tensor) -> Tensor:

@@ -129,7 +129,7 @@ class Solved:
 
     def _all_that_is_solved(self, model: "National", draws: Draws) -> str:
         names = [name for name in model.parameters if name not in model.what_if_inputs]
-        names += [f"{product}_risk" for product in PRODUCTS]
+        names += ["msm_risk_within", *(f"{product}_risk" for product in PRODUCTS)]
 
         def compared(row: Offer | Cut) -> list[Any]:
             return [getattr(row, part.name) for part in fields(row) if part.compare]

@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 from toy import PARAMETERS, assert_follows, toy_study
 
-from prepcal.calibrate import fit, load_study
+from prepcal.calibrate import InputError, fit, load_study
 from prepcal.calibrate.likelihood.pymc_model import pymc_model
 from prepcal.calibrate.likelihood.surveys import log_likelihood, surveys_of
 from prepcal.calibrate.likelihood.windows import Windows, bounds_at, reported_bounds
@@ -40,8 +40,31 @@ def test_errors_are_scipys_distributions(tmp_path, row, reference):
     assert np.ravel(reported_bounds(study, np.array([0.05]))) == pytest.approx(np.ravel(bounds_at(study)))
 
 
+def test_a_probit_error_is_epps_for_a_census(tmp_path):
+    seen, tested = 0.08, 20_000
+    study = study_of(tmp_path, f"prevalence,all,{seen},,,{np.sqrt(seen * (1 - seen) / tested)},probit,noise")
+    (surveys,) = surveys_of(study)
+    values, predicted = np.tile([0.5, 0.04, 0.2], (5000, 1)), np.full((5000, 1), 0.1)
+    probit = stats.norm.ppf(seen)
+    sampling_variance = 2 * np.pi * np.exp(probit**2) * seen * (1 - seen) / tested
+    reference = stats.norm(stats.norm.ppf(0.1), np.sqrt(sampling_variance + 0.2**2))
+    on_its_scale = surveys.log_densities(values, predicted)[0, 0] + stats.norm.logpdf(probit)
+    assert on_its_scale == pytest.approx(reference.logpdf(probit))
+    simulated = surveys.simulate(values, predicted, np.random.default_rng(1))[:, 0]
+    assert stats.kstest(stats.norm.ppf(simulated), reference.cdf).pvalue > 0.01
+    assert np.ravel(reported_bounds(study, np.array([seen]))) == pytest.approx(np.ravel(bounds_at(study)))
+
+
+@pytest.mark.parametrize("row", ["incidence,all,0.05,,,,probit,0.1", "prevalence,all,0,,,,probit,0.1"])
+def test_a_probit_error_needs_a_proportion_that_has_a_probit(tmp_path, row):
+    with pytest.raises(InputError) as caught:
+        study_of(tmp_path, row)
+    assert [notice.code for notice in caught.value.notices] == ["targets.probit_needs_share"]
+
+
 def test_the_graph_and_the_arrays_give_one_likelihood_for_every_form(tmp_path):
     rows = [*ROWS, "prevalence,all,0.02,0.000506,0.1065", "prevalence,all,0.3,0.2,0.4,,,,,noise,A"]
+    rows += ["prevalence,all,0.4,,,0.01,probit,noise", "prevalence,all,0.6,,,,probit,0.2"]
     study = study_of(tmp_path, "\n".join(rows))
     normals = np.random.default_rng(0).standard_normal((1, len(study.priors.free)))
     values, model = study.priors.from_normals(normals), pymc_model(study)

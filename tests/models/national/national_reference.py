@@ -127,6 +127,8 @@ class Reference:
         usual[:2] *= np.interp(t, decades, p["women_risk"])
 
         share = {key: cases[other].sum() / alive[other].sum() for key, other in PARTNERS.items()}
+        within = p["msm_risk_within"]
+        share[MSM] = share[MSM] ** within * (cases[MEN:].sum() / alive[MEN:].sum()) ** (1 - within)
         if "scale" not in held:
             whole = usual.copy()
             whole[FSW] *= p["fsw_risk"] * (1 + p["fsw_place_excess"])

@@ -45,6 +45,7 @@ def test_rows_get_the_usual_errors_unless_they_state_their_own_and_read_back_ali
         "prevalence,men_15_19,2016,0.01,,500,\n"
         "prevalence,men_20_24,2016,0.05,0.01,,0\n"
         "prevalence,fsw,2016,0.5,,300,\n"
+        "prevalence,pregnant_women,2016,0.1,,90000,\n"
         "on_art,women_15_plus,2017,400000,,,\n",
     )
     assert [(t.form, t.extra_sd, t.shared_error, t.sd) for t in study.targets] == [
@@ -53,8 +54,10 @@ def test_rows_get_the_usual_errors_unless_they_state_their_own_and_read_back_ali
         ("binomial", 0, "error_prevalence_2016", 0),
         ("normal", 0, "", 0),
         ("interval", "local_error", "", 0),
+        ("probit", 0, "", "antenatal_error"),
         ("lognormal", 0, "", 0.075),
     ]
+    assert study.targets[5].se == pytest.approx(0.001)
     assert study.targets[0].bounds == pytest.approx((0.082, 0.121), abs=1e-3)
     assert load_study(study).targets == study.targets
 

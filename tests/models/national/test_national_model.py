@@ -112,7 +112,7 @@ def test_people_only_enter_at_15_and_only_leave_by_death_from_hiv_or_by_the_net_
 def test_a_what_if_holds_the_baselines_balancing_terms_as_the_independent_reading_does(study, draws, reading):
     one, other = any_state(1), any_state(2)
     protection, starts = np.random.default_rng(3).uniform(-0.2, 1, (2, *SHAPE[1:]))
-    balance = year_at(study, draws, 2030.0, one).balance
+    balance = year_at(study, draws, 2030.0, one, held=lambda _, own: own).balance
     year = year_at(
         study, draws, 2030.0, other, protection=protection, held=lambda name, _: balance[name], starts=lambda _: starts
     )
