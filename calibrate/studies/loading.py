@@ -22,10 +22,14 @@ from ...priors.prior_set import Correlations, PriorSet
 from ..surveillance import Selection
 from ..tables import Source
 from .added_data import files_read, with_added_targets
+from .correlation_table import correlations_as_table, read_correlations
 from .headcounts import HEADCOUNT_CODES, headcount_notes
+from .model_defaults import reinstate_retired
 from .model_tables import tables_of, with_tables
 from .official import OFFICIAL_CODES, Official, fitting_notices, read_official
-from .parameter_table import correlations_as_table, priors_as_table, read_correlations, read_priors, units_of
+from .parameter_columns import read_parameter_table
+from .parameter_table import priors_as_table, read_priors
+from .parameter_units import units_of
 from .series_files import with_series
 from .settings import (
     Likelihood,
@@ -108,7 +112,7 @@ def load_study(
     with faults.caught():
         rows.current = [*rows.current, *_official_targets(parts, model, settings)]
     with faults.caught():
-        table = _read_priors(parts, model, rows, faults)
+        table = _read_priors(parts, model, rows, changes, faults)
         _fix_parameters(changes, table, rows, model, faults, notes)
         _check_windows(rows.predicted(model), settings.likelihood, faults)
     _check_groups_are_measured(model, rows, faults)
@@ -294,17 +298,22 @@ def _is_blank(table: Source) -> bool:
     return isinstance(table, Path) and table.is_file() and not table.read_bytes().strip(b"\xef\xbb\xbf,; \t\r\n")
 
 
-def _read_priors(parts: _Parts, model: Model, rows: _Rows, faults: Faults) -> _PriorTable:
+def _read_priors(parts: _Parts, model: Model, rows: _Rows, fixed: Collection[str], faults: Faults) -> _PriorTable:
+    stated = None
+    if parts.parameters is not None:
+        with faults.caught():
+            stated = read_parameter_table(parts.parameters, parts.notes)
+    reinstate_retired(stated.rows if stated else [], fixed, model, faults, parts.notes)
     names = names_in(model, rows.own + rows.added)
     table = _PriorTable(names, priors={}, correlations=parts.earlier.correlations if parts.earlier else {})
     # The rows that nothing need name. If a target could not be read, it may be what names any row.
     spare = None
     if rows.is_whole:
         spare = parts.earlier.names if parts.earlier else ()
-    if parts.parameters is not None:
+    if stated is not None:
         with faults.caught():
             units = units_of(model, parts.settings.model)
-            table.priors = read_priors(parts.parameters, model, names, units, spare, faults, parts.notes)
+            table.priors = read_priors(stated, model, names, units, spare, faults, parts.notes)
     if parts.correlations is not None and table.priors:
         with faults.caught():
             table.correlations = read_correlations(parts.correlations, names, faults, parts.notes)

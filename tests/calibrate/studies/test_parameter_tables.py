@@ -6,7 +6,8 @@ import pytest
 from toy import MODEL, toy_study
 
 from prepcal.calibrate import InputError, build_model, fit, load_study
-from prepcal.calibrate.studies.parameter_table import conversion, priors_as_table
+from prepcal.calibrate.studies.parameter_table import priors_as_table
+from prepcal.calibrate.studies.parameter_units import conversion
 from prepcal.core.notices import Location
 from prepcal.diagnostics.stored.posterior import is_assumed
 from prepcal.models import POSITIVE, PROPORTION

@@ -63,7 +63,8 @@ def test_an_old_study_takes_the_defaults_with_one_note_that_names_them_all(folde
     assert default_notes(load_study(old)) == [notice]
 
 
-def test_a_retired_parameter_that_was_edited_or_set_is_refused(folder):
+def test_an_edited_retired_row_is_refused_by_a_model_that_cannot_reinstate_it(folder, monkeypatch):
+    monkeypatch.setattr("prepcal.models.national.National.retired", {}, raising=False)
     assert refusal(folder, set={"art_prevention": 0.9}).code == "parameters.fixing_unused"
     make_old(folder, [RETIRED[0] | {"high": 0.96}])
     assert refusal(folder).code == "parameters.retired_row_edited"
