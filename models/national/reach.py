@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.errors import did_you_mean
 from ...core.groups import NON_REGULAR
-from ...core.notices import Location, Notice, fault, note, warning
+from ...core.notices import Location, Notice, fault, note
 from .. import ModelError, Table
 from .groups import FIRST_AGES, GROUPS, KEY_GROUPS, SEX_OF, SEXES, SHAPE, by_sex
 from .regions import Place, Regions, Shares
@@ -145,7 +145,7 @@ class Strata:
     def limits(self, lines: Sequence[Line]) -> Iterator[Notice]:
         """A notice for each simple form that these lines use, on what it ignores."""
         if any(line.group == "msm" for line in lines):
-            yield warning("programmes.msm_are_simple")
+            yield note("programmes.msm_are_simple")
         if any(line.group.endswith(NON_REGULAR) for line in lines):
             yield note("programmes.partners_are_simple", source=self._behaviour_source)
         if any(line.group in MOTHERS for line in lines):

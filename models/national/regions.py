@@ -27,6 +27,9 @@ CENSUS_YEAR = 2022.5
 """When the table's populations are taken to hold, in checking that its places make up the country."""
 # Naomi's populations are up to a quarter off the UN's.
 _WHOLE_COUNTRY = (0.7, 1.4)
+# Naomi takes a place's incidence to follow its prevalence times 1 - 0.7 x its ART coverage (Eaton et al. 2021). By the
+# untreated alone, a small error in a coverage near 100% would be a large one in risk.
+_EFFECT_OF_ART = 0.7
 
 
 class Place(NamedTuple):
@@ -163,7 +166,7 @@ class Level:
         if _all_give(rows, "incidence"):
             infections = uninfected * column("incidence")
         else:
-            infections = uninfected * column("prevalence") * (1 - column("art_coverage"))
+            infections = uninfected * column("prevalence") * (1 - _EFFECT_OF_ART * column("art_coverage"))
         if not infections.any():
             raise ModelError(fault("programmes.no_risk_by_place", level=self.name, group=group).at(self._file))
         return uninfected / uninfected.sum(), infections / infections.sum()

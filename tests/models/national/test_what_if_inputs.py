@@ -43,10 +43,10 @@ def code_of(work):
     return notice.code.removeprefix("programmes.")
 
 
-def test_places_share_risk_by_untreated_prevalence_or_else_by_incidence():
+def test_places_share_risk_as_naomi_does_or_else_by_incidence():
     reach = strata().reach([line("adults", "North")], 2027)
     assert reach.size[0, 0, 0] == pytest.approx(3200 / 12_800)
-    assert reach.risk[0, 0, 0] == pytest.approx(3200 * 0.1 / (3200 * 0.1 + 9600 * 0.01))
+    assert reach.risk[0, 0, 0] == pytest.approx(3200 * 0.13 / (3200 * 0.13 + 9600 * 0.019))
     by_incidence = strata([NORTH | {"incidence": 0.03}, SOUTH | {"incidence": 0.01}])
     assert by_incidence.reach([line("fsw", "North")], 2027).risk[0, 1, 3] == pytest.approx(0.5)
 

@@ -76,7 +76,7 @@ class WhatIfs:
         for sex in ("women", "men"):
             rows = (level[level["group"] == sex] if sex in set(level["group"]) else level).set_index("place")
             well = rows["population"] * (1 - rows["prevalence"])
-            infections = well * rows["incidence"].fillna(rows["prevalence"] * (1 - rows["art_coverage"]))
+            infections = well * rows["incidence"].fillna(rows["prevalence"] * (1 - 0.7 * rows["art_coverage"]))
             shares.append((well[name] / well.sum(), infections[name] / infections.sum()))
         return np.array(shares)[SEX].T[:, :, None]
 
