@@ -35,7 +35,7 @@ class Parameters:
     """One draw's parameters as tensors: `p.condom_efficacy` or `p["condom_efficacy"]`.
 
     A `Vector` comes whole as `p.contact`, and one entry of it as `p["contact[north]"]`. An unknown name is a
-    `ModelError`.
+    `ModelError`, and `name in p` says whether the study has it.
 
     Args:
         names: The name of each entry of `values`.
@@ -55,6 +55,9 @@ class Parameters:
         if name not in self._tensors:
             self._tensors[name] = self._take(find_parameter(self._positions, name))
         return self._tensors[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._positions
 
     def __getattr__(self, name: str) -> Tensor:
         if name.startswith("_"):
