@@ -247,6 +247,8 @@ def regions(figures: pd.DataFrame) -> pd.DataFrame:
     is_region = named["source"] == "naomi_2023"
     named = named.assign(level=np.where(is_region, "region", "district"), group=named["sex"].where(is_region, "agyw"))
     named["place"] = named["area"].mask(named["area"].str.isupper(), named["area"].str.title()).str.strip()
+    # Of Kenya's counties, only Nairobi is published as "Nairobi (County)".
+    named["place"] = named["place"].str.removesuffix(" (County)")
     is_shared = named.groupby(["iso3", "level", named["place"].str.lower()])["area_id"].transform("nunique") > 1
     named.loc[is_shared, "place"] += " (" + named["area_id"] + ")"
     table = named.pivot(index=["iso3", "level", "place", "group"], columns="measure", values="estimate")
