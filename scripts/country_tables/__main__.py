@@ -43,9 +43,6 @@ _ART_YEARS = range(2006, 2100, 3)
 _FIRST_ANTENATAL_YEAR = 2000
 _UNKNOWN_SITE = 100  # People at a site whose sample size is not given.
 _COST_MARGIN = 1.25
-# Naomi's coverage meets 100% where counts on ART outrun its estimates. Risk shared out by the untreated would then be
-# nil in such a place, so that sex's coverage is left out.
-_MOST_COVERAGE = 0.97
 _UNAIDS_SERIES = {
     "Adults (15-49) prevalence (%)": ("prevalence", "adults"),
     "Adults (15-49) incidence (per 1000 uninfected population)": ("incidence", "adults"),
@@ -252,8 +249,7 @@ def regions(figures: pd.DataFrame) -> pd.DataFrame:
     is_shared = named.groupby(["iso3", "level", named["place"].str.lower()])["area_id"].transform("nunique") > 1
     named.loc[is_shared, "place"] += " (" + named["area_id"] + ")"
     table = named.pivot(index=["iso3", "level", "place", "group"], columns="measure", values="estimate")
-    is_at_ceiling = table.groupby(["iso3", "level", "group"])["art_coverage"].transform("max") > _MOST_COVERAGE
-    table["art_coverage"] = table["art_coverage"].mask(is_at_ceiling)
+    table["art_coverage"] = table["art_coverage"].clip(upper=1)  # Counts on ART can outrun the estimates.
     table = table.map(lambda figure: float(f"{figure:.3g}")).reset_index()
     columns = ["iso3", "place", "level", "group", "population", "prevalence", "art_coverage", "incidence"]
     return table.sort_values(["iso3", "level"], ascending=[True, False], kind="stable")[columns]
