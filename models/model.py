@@ -276,6 +276,7 @@ class Table:
         numbers: The columns that hold numbers.
         optional: The columns that may be blank or absent.
         shares: The columns of numbers in which `40%` is 0.4. The others refuse a percent sign. By default, all of them.
+        counts: The columns of numbers that count people, in which `25,000` is not taken for 25.
 
     Attributes:
         rows: Each row's cells by column, under its file and number, with which to begin a message. A blank is None.
@@ -289,11 +290,13 @@ class Table:
         numbers: Sequence[str] = (),
         optional: Sequence[str] = (),
         shares: Sequence[str] | None = None,
+        counts: Sequence[str] = (),
     ) -> None:
         self.text = text
         self.numbers = numbers
         self.optional = optional
         self.shares = numbers if shares is None else shares
+        self.counts = counts
         self.rows: Mapping[str, Mapping[str, Any]] = {}
         self.locations: Mapping[str, Location] = {}
 
