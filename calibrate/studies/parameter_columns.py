@@ -106,7 +106,7 @@ def _read_table(source: Source, columns: Mapping[str, Column], name: str, notes:
             refusal = fault("table.column_not_read", meant=column_meant(header, absent), absent=absent)
             faults.add(refusal.at(table.location, column=header))
     faults.raise_any()
-    notes.append(note("parameters.columns_ignored", headers=table.ignored).at(table.location))
+    notes.append(note("table.columns_ignored", headers=table.ignored).at(table.location))
     return table
 
 

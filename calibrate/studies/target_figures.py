@@ -262,10 +262,21 @@ class _FigureReader:
         if form == "binomial" and count > size:
             raise cells.error(fault("targets.positive_above_tested", count=count, size=size), count_role)
         ratio = count / size
-        if estimate is not None and abs(estimate - ratio) > max(0.25 * estimate, 1 / size):
-            raise cells.error(fault("targets.estimate_unlike_counts", estimate=estimate, ratio=ratio), "estimate")
+        if estimate is not None:
+            self._check_estimate_is_of_counts(estimate, ratio, size)
         low, high = exact_interval(form, count / design_effect, size / design_effect)
         return {"form": form, "estimate": ratio, "low": low, "high": high, "count": count, "size": size}
+
+    def _check_estimate_is_of_counts(self, estimate: float, ratio: float, size: float) -> None:
+        """The counts are fitted. An estimate that is far off is refused, and one that may be weighted is warned of."""
+        gap = abs(estimate - ratio)
+        if gap > max(0.25 * estimate, 1 / size):
+            raise self.cells.error(fault("targets.estimate_unlike_counts", estimate=estimate, ratio=ratio), "estimate")
+        if gap > 1 / size and self.settings.get("weight") != 0:
+            written = Decimal(repr(self.cells.figures["estimate"].value))
+            last_digit = float(_last_digit([written], is_whole_share=False)) / self.cells.divisor("estimate")
+            if gap > last_digit:
+                self.remarks.append(warning("targets.estimate_beside_counts"))
 
     def _from_error(self, values: Mapping[str, float]) -> dict[str, Any]:
         cells = self.cells

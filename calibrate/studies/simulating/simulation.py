@@ -274,7 +274,7 @@ class SimulatedDraws:
         arrays = {name: np.full(len(self), value) if np.ndim(value) == 0 else value for name, value in inputs.items()}
         for name, array in arrays.items():
             if (rows := np.shape(array)[0]) != len(self):
-                raise ModelError(fault("simulator.wrong_rows", name=name, count=rows, draws=len(self)))
+                raise ModelError(fault("compiling.input_rows", name=name, rows=rows, draws=len(self)))
         positions = positions_of(self._names)
         takes_rng = "rng" in signature(graph).parameters
         numpy_state = np.random.get_state()

@@ -57,7 +57,7 @@ def test_a_column_of_words_or_pages_is_named_and_passed_over(tmp_path):
     header = "name,estimate,low,high,priority,symbol,page,table,note: cv,empty"
     prior, notes = loaded(tmp_path, header, "rate,3,2,6,high,t,12,S1,0.2,")
     assert (prior.low, prior.high) == (2, 6)
-    assert notes["columns_ignored"] == {"headers": header.split(",")[4:]}
+    assert notes["table.columns_ignored"] == {"headers": header.split(",")[4:]}
 
 
 @pytest.mark.parametrize(
