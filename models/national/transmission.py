@@ -60,10 +60,8 @@ def risk_of_infection(
     force = rate * by_sex(infectious) / by_sex(people) + wave
     partners: Tensor = pt.stack([force[MEN] @ _partners(_AGE_GAP), force[WOMEN] @ _partners(-_AGE_GAP)])
     usual = _relative_risk(p, t) * partners
-    fsw_ratio = p.fsw_risk * (1 + p.fsw_place_excess)
-    selling = (fsw_ratio - 1) * usual[WOMEN]
-    infections_of_fsw = fsw_ratio * (usual[WOMEN] * uninfected[FSW]).sum()
-    buying = p.client_infections * infections_of_fsw / uninfected[CLIENTS].sum() * np.ones(BANDS)
+    force_by_group = rate * infectious.sum(axis=1) / people.sum(axis=1) + wave
+    selling, buying = _paid_sex(p, t, usual[WOMEN], uninfected, people, force_by_group)
 
     # One scale makes them add up to the incidence at 15-49.
     incidence = rate * total_at_15_to_49(infectious) / total_at_15_to_49(people) + wave
@@ -106,6 +104,26 @@ def first_wave(p: Parameters, t: Tensor) -> Tensor:
         return pt.exp(-0.5 * ((time - p.first_wave_peak) / _WAVE_SD) ** 2)
 
     return p.first_wave_size / bell(_WAVE_YEARS).sum() * bell(t)
+
+
+def _paid_sex(
+    p: Parameters, t: Tensor, of_women: Tensor, uninfected: Tensor, people: Tensor, force: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The further risks of sex workers and of clients, by age, on the scale of the usual risk `of_women`.
+
+    A study that gives release 0.2.0's `paid_sex_risk` or `client_risk` keeps that release's risk for each contact.
+    """
+    from_clients = interpolate(t, SEX_RATIO_YEARS, p.women_risk) * force[CLIENTS]
+    if "paid_sex_risk" in p:
+        selling = p.paid_sex_risk * from_clients * np.ones(BANDS)
+    else:
+        selling = (p.fsw_risk * (1 + p.fsw_place_excess) - 1) * of_women
+    if "client_risk" in p:
+        contacts = (selling * people[FSW]).sum() / from_clients
+        buying = p.client_risk * contacts / people[CLIENTS].sum() * force[FSW]
+    else:
+        buying = p.client_infections * ((of_women + selling) * uninfected[FSW]).sum() / uninfected[CLIENTS].sum()
+    return selling, buying * np.ones(BANDS)
 
 
 def _partners(gap: float) -> np.ndarray:

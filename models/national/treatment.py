@@ -48,4 +48,6 @@ def unsuppressed_on_art(p: Parameters, t: Tensor) -> Tensor:
 
 def infectious(p: Parameters, t: Tensor, off_art: Tensor, treated: Tensor) -> Tensor:
     """People with HIV, counted as so many untreated cases. Only those whose virus is not suppressed pass it on."""
+    if "art_prevention" in p:  # A study of release 0.2.0 may give ART's effect itself.
+        return off_art + (1 - p.art_prevention) * treated
     return off_art + unsuppressed_on_art(p, t) / (1 - p.suppression_off_art) * treated
