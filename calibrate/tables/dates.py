@@ -209,6 +209,11 @@ def unit_named(text: str) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
+def without_unit(text: str) -> str:
+    """The folded text, less the units of time that it names."""
+    return _UNIT.sub("", fold(text)).strip()
+
+
 def is_time_header(header: str) -> bool:
     """Whether a header says only that its column counts some unit of time, as `Days` and `time (weeks)` do."""
     is_a_letter = len(header.strip()) == 1
