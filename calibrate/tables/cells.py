@@ -182,6 +182,25 @@ def parse_number(cell: RawCell, mark: DecimalMark) -> ParsedNumber | None:
     return number
 
 
+def mark_of_count(cell: RawCell) -> DecimalMark:
+    """The decimal mark of a number of people. Nobody counts to three decimals, so 815,938 and 815.938 are whole."""
+    has_point_for_thousands = "," not in str(cell) and re.search(r"\.\d{3}(?!\d)", str(cell))
+    return "," if has_point_for_thousands else "."
+
+
+def parse_count(cell: RawCell, mark: DecimalMark) -> ParsedNumber | None:
+    """As `parse_number`, for a number of people. It needs no other cell to settle its mark, and is never a share."""
+    number = parse_number(cell, mark or mark_of_count(cell))
+    whole = parse_number(cell, mark_of_count(cell))
+    text = cell_text(cell)
+    if number and (number.percent or 0 < number.value < 1):
+        raise InputError(fault("table.part_of_a_person", text=text))
+    # A program may write 12.345 for a mean, but it would not write 25.000.
+    if number and whole and number != whole and text.endswith("0"):
+        raise InputError(fault("table.doubtful_count", text=text, small=number.value, large=whole.value))
+    return number
+
+
 def _parse_text(text: str, mark: DecimalMark) -> ParsedNumber:
     match = _NUMBER.fullmatch(plain_signs(text))
     readings = _readings(match[3]) if match else {}

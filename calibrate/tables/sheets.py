@@ -2,12 +2,13 @@
 
 import hashlib
 import os
+import re
 import traceback
 from collections.abc import Callable, Generator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -158,6 +159,15 @@ def check_split_numbers(sheet: Sheet, indexes: list[int], width: int, figures: l
             if position in figures and whole.isdigit() and fraction.isdigit() and (ragged or whole == "0"):
                 split = fault("table.split_number", text=f"{whole},{fraction}", mend=_mend(sheet))
                 raise InputError(split.at(sheet.where(index)))
+
+
+def check_split_thousands(sheet: Sheet, indexes: list[int], figures: list[int]) -> None:
+    """Refuse a row in which an unquoted 25,000 has filled two of the positions `figures`. Nobody writes 0 as 000."""
+    pairs = [slice(at, at + 2) for at in figures if at + 1 in figures and sheet.delimiter == ","]
+    for index, pair in product(indexes, pairs):
+        text = ",".join(map(cell_text, sheet.rows[index][pair]))
+        if re.fullmatch(r"[1-9]\d{0,2},0\d\d", text):
+            raise InputError(fault("table.split_thousands", text=text).at(sheet.where(index)))
 
 
 def _mend(sheet: Sheet) -> Notice:

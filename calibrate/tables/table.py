@@ -16,6 +16,7 @@ from .cells import (
     decimal_mark,
     is_missing,
     numbers_typed,
+    parse_count,
     parse_figures,
     parse_number,
     plain_signs,
@@ -29,7 +30,7 @@ from .headers import (
     may_number_rows,
     misspelt_column,
 )
-from .sheets import Sheet, Source, check_split_numbers, check_width, open_sheets, source_name
+from .sheets import Sheet, Source, check_split_numbers, check_split_thousands, check_width, open_sheets, source_name
 
 # As in "Value (95% CI)", where the brackets only announce what each cell holds after its first figure.
 _ANNOUNCED = re.compile(r" ?[(\[](?:95 ?% ?)?(?:ci|cri|ui|range|interval)[)\]]$", re.I)
@@ -51,6 +52,14 @@ class Row:
         """A finite number, or None for a blank, `NA` or an absent column. `45%` gives 45.0 and `<0.1` gives 0.1."""
         try:
             number = parse_number(self._cells.get(column, ""), self._mark)
+        except InputError as error:
+            raise in_column(error, column) from None
+        return None if number is None else number.value
+
+    def count(self, column: str) -> float | None:
+        """A number of people, or None for a blank. `25,000` gives 25000.0, and a share is refused."""
+        try:
+            number = parse_count(self._cells.get(column, ""), self._mark)
         except InputError as error:
             raise in_column(error, column) from None
         return None if number is None else number.value
@@ -138,7 +147,9 @@ def read_table(
                 with faults.caught(sheet.where(top)):
                     _check_may_be_ignored(header[position], position, body.values(), absent)
     faults.raise_any()
-    check_split_numbers(sheet, list(body), len(header), [positions[name] for name in numeric if name in positions])
+    figures = [positions[column] for column in numeric if column in positions]
+    check_split_numbers(sheet, list(body), len(header), figures)
+    check_split_thousands(sheet, list(body), figures)
     cells = {
         index: {column: row[position] for column, position in positions.items() if position < len(row)}
         for index, row in body.items()
