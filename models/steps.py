@@ -154,9 +154,12 @@ class Steps:
         # The graph holds only the weights that are not 0.
         most_weights = np.count_nonzero(weights, axis=1).max()
         heaviest = np.argsort(-weights, axis=1, kind="stable")[:, :most_weights]
-        positions = heaviest + size * np.array([used.index(key) for key in keys])[:, None]
+        kept = np.take_along_axis(weights, heaviest, axis=1)
+        # A row with fewer is padded with a value that it reads anyway, since another may be NaN.
+        positions = np.where(kept, heaviest, heaviest[:, :1])
+        positions += size * np.array([used.index(key) for key in keys])[:, None]
         joined: Any = pt.concatenate([pt.specify_shape(series[key], size) for key in used])
-        return (joined[positions] * np.take_along_axis(weights, heaviest, axis=1)).sum(axis=1)
+        return (joined[positions] * kept).sum(axis=1)
 
 
 def _level_weights(first: float, last: float, size: int) -> np.ndarray:

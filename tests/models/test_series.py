@@ -109,6 +109,13 @@ def test_steps_need_a_table_only_as_far_as_they_are_read():
         assert_fault(refused, "models.series_ends_early", last=3, is_open=True)
 
 
+def test_a_value_that_no_query_reads_may_be_undefined():
+    queries = [Query("treated", "all", 1, 1), Query("treated", "all", 1.5, 1.5), Query("treated", "all", 1, 3)]
+    treated = pt.constant([np.nan, 0.2, 0.4, 0.8, np.nan])  # Nobody has HIV at first, so the share is 0 / 0.
+    read = Steps(0, 1, queries).read({("treated", "all"): treated})
+    np.testing.assert_allclose(plainly(read)(), [0.2, 0.3, 0.45])
+
+
 def test_an_array_that_is_too_short_for_the_steps_is_refused():
     def advance(t, y):
         return {"x": y["x"] * pt.constant(VALUES[:, 0])[t.astype("int64")]}
