@@ -18,7 +18,7 @@ from ..likelihood.windows import bounds_at
 from ..studies.study import Study
 from .mixture import Normal
 from .posterior import LogPosterior, log_prior
-from .sample import MethodResult
+from .sample import MethodResult, spread_over
 
 type Nodes = Mapping[str, xr.Dataset]
 type ResultsOf = Callable[[Study, np.ndarray], Nodes]
@@ -137,7 +137,7 @@ def _error_in_targets(study: Study, values: np.ndarray) -> float:
     if not values.size:
         return 0.0
     flat = values.reshape(-1, values.shape[-1])
-    checked = flat[np.linspace(0, len(flat) - 1, min(len(flat), _DRAWS_FOR_TARGETS)).astype(int)]
+    checked = flat[spread_over(len(flat), _DRAWS_FOR_TARGETS)]
     low, high = bounds_at(study, flat)
     change = np.abs(study.refined.predictor(checked) - study.predictor(checked)) / (high - low)
     with np.errstate(invalid="ignore"):
@@ -227,7 +227,8 @@ def check_outcomes(
         return results_of(finer(study, halvings), values)
 
     flat = values.reshape(1, -1, values.shape[-1])
-    rows = np.linspace(0, flat.shape[1] - 1, _DRAWS_FOR_OUTCOMES).astype(int)
+    # The check lets two draws pass, so a run with very few has them repeated.
+    rows = np.resize(spread_over(flat.shape[1], _DRAWS_FOR_OUTCOMES), _DRAWS_FOR_OUTCOMES)
     checked = flat[:, rows]
     first = results_at(0, values) if has_served else None
     if first is not None and not _undefined_draws(first).size:

@@ -15,6 +15,7 @@ from ..runtime.cores import stop_if_cancelled
 from ..studies.study import Study
 from .mixture import Normal
 from .posterior import LogPosterior, log_prior
+from .sample import spread_over
 
 _FEWEST_EFFECTIVE = 100
 _RESAMPLED = 400
@@ -107,7 +108,7 @@ class _Chains:
         self.rng = rng
         self.normal = Normal.fitted_to(moved)
         self.step = 0.3
-        picked = np.linspace(0, len(normals) - 1, _CHAINS).astype(int)
+        picked = spread_over(len(normals), _CHAINS)
         self.points = normals[picked]
         self.log_density, self.watched = self._evaluate(self.points)
         # A draw that was moved out of a window, or to where the model has no answer, stays where it was.

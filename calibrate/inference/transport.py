@@ -13,6 +13,7 @@ from ..studies.study import Study
 from .mixture import Normal
 from .optimiser import jacobian_at
 from .posterior import LogPosterior
+from .sample import spread_over
 
 type Gradient = Callable[[np.ndarray], np.ndarray]
 
@@ -62,7 +63,7 @@ def fit_transport_map(gradient_at: Gradient, draws: np.ndarray) -> TransportMap 
 
 def typical_gradients(gradient_at: Gradient, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Enough of these rough draws to show the posterior's curvature, and the gradients there."""
-    some = draws[np.linspace(0, len(draws) - 1, 100 + 6 * draws.shape[1]).astype(int)]
+    some = draws[spread_over(len(draws), 100 + 6 * draws.shape[1])]
     gradients = np.array([gradient_at(draw) for draw in some])
     sizes = np.nan_to_num(np.linalg.norm(gradients, axis=1), nan=np.inf)
     # A few rough draws lie up a wall, and would speak for all.
