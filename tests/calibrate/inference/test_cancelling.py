@@ -7,7 +7,7 @@ import pytest
 from toy import toy_study
 
 from prepcal.calibrate import load_study
-from prepcal.calibrate.inference import nuts
+from prepcal.calibrate.inference import nutpie_chains
 from prepcal.calibrate.inference.hypercube import sample_hypercube
 from prepcal.calibrate.inference.job import Job
 from prepcal.calibrate.inference.prior_draws import draw_prior
@@ -61,14 +61,14 @@ def test_a_hypercube_stops_within_its_phase(study):
 
 
 def test_chains_are_aborted_and_not_left_running(study, monkeypatch):
-    real = nuts._start
+    real = nutpie_chains._start
     samplers = []
 
     def start(*arguments):
         samplers.append(real(*arguments))
         return samplers[-1]
 
-    monkeypatch.setattr(nuts, "_start", start)
+    monkeypatch.setattr(nutpie_chains, "_start", start)
     long = replace(study, settings=changed(study.settings, sampler=changed(study.settings.sampler, draws=10**6)))
     assert cut_short(
         "sampling.running_chains", lambda job: sample_posterior(long, draw_prior(long, job.rng), "nuts", job)

@@ -9,7 +9,7 @@ import pytest
 from toy import COUNTS, toy_study
 
 from prepcal.calibrate import InputError, fit, open_run
-from prepcal.calibrate.inference import job, nuts
+from prepcal.calibrate.inference import job, nutpie_chains
 from prepcal.calibrate.runtime import folders, progress
 
 
@@ -89,7 +89,7 @@ def test_ctrl_c_while_sampling_stores_no_half_chains(tmp_path, monkeypatch, ctrl
 
 
 def test_an_interrupted_fit_resumes_from_its_finished_chains_and_equals_a_whole_one(tmp_path, monkeypatch):
-    study, real, started = toy_study(tmp_path / "study"), nuts._start, []
+    study, real, started = toy_study(tmp_path / "study"), nutpie_chains._start, []
     whole = fit(study, tmp_path / "whole")
 
     def start(*arguments):
@@ -100,7 +100,7 @@ def test_an_interrupted_fit_resumes_from_its_finished_chains_and_equals_a_whole_
 
     monkeypatch.setenv("PREPCAL_CORES", "1")
     monkeypatch.setattr(job, "SECONDS_WORTH_KEEPING", 0)
-    monkeypatch.setattr(nuts, "_start", start)
+    monkeypatch.setattr(nutpie_chains, "_start", start)
     with pytest.raises(KeyboardInterrupt):
         fit(study, tmp_path / "run")
     for copy in ("other", "damaged"):
