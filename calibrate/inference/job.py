@@ -5,6 +5,7 @@ import io
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Protocol, Self
 from zipfile import BadZipFile
@@ -57,7 +58,7 @@ class Checkpoints:
         if self.folder is None:
             return None
         try:
-            with np.load(io.BytesIO((self.folder / _file_name(inputs, seed)).read_bytes())) as stored:
+            with np.load(io.BytesIO((self.folder / self._file_name(inputs, seed)).read_bytes())) as stored:
                 chain = dict(stored)
         except (OSError, ValueError, EOFError, BadZipFile):
             return None
@@ -70,11 +71,20 @@ class Checkpoints:
         content = io.BytesIO()
         np.savez(content, **chain)  # pyright: ignore[reportArgumentType]
         with suppress(OSError):  # The fit can go on without it.
-            replace_file(self.folder / _file_name(inputs, seed), content.getvalue())
+            replace_file(self.folder / self._file_name(inputs, seed), content.getvalue())
 
     def discard(self) -> None:
         if self.folder is not None:
             shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _file_name(self, inputs: bytes, seed: int) -> str:
+        key = inputs + f"{seed} {self._code}".encode()
+        return f"{hashlib.sha256(key).hexdigest()[:32]}.npz"
+
+    @cached_property
+    def _code(self) -> str:
+        """The digest of the source, taken once: it visits every file, and a fit has dozens of pieces."""
+        return code_version()
 
 
 @dataclass(frozen=True)
@@ -85,8 +95,3 @@ class Job:
     progress: Progress = field(default_factory=Progress)
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
     workers: Workers = on_this_machine
-
-
-def _file_name(inputs: bytes, seed: int) -> str:
-    key = inputs + f"{seed} {code_version()}".encode()
-    return f"{hashlib.sha256(key).hexdigest()[:32]}.npz"

@@ -26,7 +26,7 @@ def test_a_chain_that_other_code_made_is_not_resumed(tmp_path, monkeypatch):
     checkpoints = job.Checkpoints(tmp_path)
     checkpoints.save(b"study", 1, {"stages": np.array(3)}, seconds=60)
     monkeypatch.setattr(job, "code_version", lambda: "edited")
-    assert checkpoints.load(b"study", 1) is None
+    assert job.Checkpoints(tmp_path).load(b"study", 1) is None
 
 
 def test_particles_are_filed_under_their_transport_map():
