@@ -83,7 +83,7 @@ class JointChains:
     def kept(self) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, int]]:
         """As `run_chains` gives. Chains that are longer than was asked are thinned evenly.
 
-        A draw that is kept answers for the divergences and the gradients of those that were dropped before it.
+        The divergences and gradients of the draws that are dropped are counted with the next draw that is kept.
         """
         whole = _joined(self._drawn)
         bounds = np.arange(self._settings.draws + 1) * self.length // self._settings.draws
@@ -101,7 +101,7 @@ class JointChains:
         for seed in seeds:
             if piece := self._checkpoints.load(self._inputs, seed):
                 finished[seed] = piece
-                self._checkpoints = replace(self._checkpoints, progress=Progress())  # It is said once.
+                self._checkpoints = replace(self._checkpoints, progress=Progress())  # The note on resuming comes once.
         waiting = [(leg, end, seed) for end, seed in zip(self._ends, seeds, strict=True) if seed not in finished]
         for (*_, seed), (piece, seconds) in self._work(waiting):
             finished[seed] = piece

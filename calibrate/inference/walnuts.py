@@ -1,8 +1,12 @@
 """NUTS that shortens a step only where it must: WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu 2025).
 
-One step size for a whole chain must suit the tightest corner of the posterior, or diverge there. Here a step that
-loses energy is taken again in 2, 4, 8 or more parts. Between gradients a point moves exactly as it would in the normal
-that fits the posterior (Shahbaba et al. 2014), so only what is not normal limits the step.
+One step size for a whole chain must suit the tightest corner of the posterior, or diverge there. Here a step whose
+energy error is too large is taken again in 2, 4, 8 or more parts. Between gradients a point moves exactly as it would
+in the normal that fits the posterior (Shahbaba et al. 2014), so only what is not normal limits the step.
+
+A step always takes the fewest parts that will do, so a state's weight is either its density or, if the step back would
+take fewer parts, 0. Such a step ends the trajectory, and the half that was being built is dropped, as after a U-turn.
+That treats every state of a trajectory alike, which keeps the chain reversible.
 """
 
 from collections.abc import Callable
@@ -23,9 +27,9 @@ _MOST_PARTS = 64
 # As in Stan and nutpie.
 _DIVERGENCE = 1000.0
 _MOST_DEPTH = 10
-# A trajectory ends once an end heads 60 degrees off its chord. At NUTS's 90, a normal's draws would mirror each other,
-# which is twice the work and tells less about the tails.
-_TURNED = 0.5
+# A trajectory has made a U-turn once the momentum at either end is 60 degrees off the sum of its momenta. At NUTS's 90,
+# a normal's draws would mirror each other, which is twice the work and tells less about the tails.
+_COSINE_OF_A_TURN = 0.5
 
 _LONGEST_STEP = 1.0
 _JITTER = 0.15
@@ -98,7 +102,7 @@ class _Tree(NamedTuple):
 
 
 class _Trajectory:
-    """One draw's trajectory, and what befell it. `acceptances` are those of its steps before any was split."""
+    """One draw's trajectory, with its statistics. `acceptances` are those of its steps before any was split."""
 
     def __init__(self, density: Density, metric: Metric, rng: np.random.Generator) -> None:
         self._density = density
@@ -200,7 +204,7 @@ def _has_turned(first: _Tree, second: _Tree) -> bool:
         (first.far, second.far, first.far.momentum + second.momentum),
     )
     return any(
-        end.momentum @ chord < _TURNED * sqrt((end.momentum @ end.momentum) * (chord @ chord))
+        end.momentum @ chord < _COSINE_OF_A_TURN * sqrt((end.momentum @ end.momentum) * (chord @ chord))
         for *ends, chord in spans
         for end in ends
     )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from prepcal.calibrate.inference import job
+from prepcal.calibrate.inference import job, walnuts
 from prepcal.calibrate.inference.job import Checkpoints
 from prepcal.calibrate.inference.joint_chains import JointChains
 from prepcal.calibrate.inference.walnuts import Leg, Metric
@@ -121,6 +121,29 @@ def test_one_chain_goes_down_a_funnels_neck_as_often_as_it_should():
     assert stats.sem(shares) < 0.006
 
 
+def test_a_step_that_is_taken_is_retraced_by_the_step_back():
+    rng = np.random.default_rng(3)
+    trajectory = walnuts._Trajectory(funnel, Metric.standard(3), rng)
+    split = refused = 0
+    for point in funnel_draws(600, rng):
+        log_density, gradient = funnel(point)
+        start = walnuts._State.of(
+            walnuts._Place(point, log_density, gradient, point, gradient + point), rng.normal(size=3)
+        )
+        trajectory._energy = start.energy
+        before = trajectory.gradients
+        with np.errstate(all="ignore"):
+            end = trajectory._step(start, 0.9)
+            if end is None:
+                refused += 1
+                continue
+            split += trajectory.gradients > before + 1
+            back = trajectory._step(end, -0.9)
+        np.testing.assert_allclose([back.place.point, back.momentum], [point, start.momentum], atol=1e-8)
+    assert split > 30
+    assert refused > 5
+
+
 def test_a_neck_too_tight_for_any_split_still_diverges():
     leg = Leg(20, Metric.standard(3), step=0.5)
     assert leg.run(funnel, np.array([-14.0, 1e-3, 1e-3]), 1)["diverging"].any()
@@ -143,6 +166,18 @@ def test_chains_recover_a_normal_in_few_gradients():
     assert not statistics["diverging"].any()
     assert statistics["n_steps"].mean() < 5
     assert counts["evaluations"] == pytest.approx(density.calls, abs=20)
+
+
+def test_nothing_is_tuned_after_the_warm_up(monkeypatch):
+    legs = []
+    run = Leg.run
+    monkeypatch.setattr(Leg, "run", lambda leg, *rest: legs.append((leg, piece := run(leg, *rest))) or piece)
+    chains_of(Normal(), [30, 50], draws=30)
+    *_, (last, _) = legs
+    assert len({leg.step for leg, _ in legs[:-4]}) > 1
+    for leg, piece in legs[-4:]:
+        assert leg.metric is last.metric
+        assert (piece["usual_step"] == last.step).all()
 
 
 def test_a_wall_is_a_divergence_and_thinning_hides_none():
