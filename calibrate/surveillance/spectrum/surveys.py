@@ -196,7 +196,9 @@ def _totals(projection: Projection, timing: float, notices: list[Notice]) -> lis
             if len(sets) > 1:
                 rows[-1]["note"] = f"The mean of EPP's {len(sets)} regions, weighted by population"
     years = {survey.year for part in sets for survey in part.surveys}
-    if partial := sorted(years - {year for (year, *_), parts in rounds.items() if len(parts) == len(sets)}):
+    # A year may have a whole figure for prevalence, and only some regions' for incidence or for a second survey.
+    incomplete = {year for (year, *_), parts in rounds.items() if len(parts) < len(sets)}
+    if partial := sorted(incomplete | (years - {year for year, *_ in rounds})):
         notices.append(note("spectrum.surveys_partial", years=partial))
     return rows
 

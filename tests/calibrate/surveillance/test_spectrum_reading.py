@@ -207,3 +207,12 @@ def test_last_years_that_only_repeat_a_population_are_carried_on_too(tmp_path):
     figures = [row["thousands"] for row in found.rows if (row["sex"], row["age"]) == ("men", "20-24")]
     assert figures[-1] / figures[0] == pytest.approx(1.02**5, rel=1e-4)
     assert found.notices[0].figures["last"] == 2020
+
+
+def test_a_survey_of_only_some_regions_is_noted_though_its_year_has_a_whole_one(tmp_path):
+    file = File().surveys()
+    whole = ("AIS", 2009, 10, 1)
+    file.xml = workset(epp_set("Urban", 1000, [whole, ("DHS", 2009, 9, 1)]), epp_set("Rural", 3000, [whole]))
+    table, codes = read(file, tmp_path, measure="prevalence")
+    assert table["estimate"].tolist() == [0.1]
+    assert "surveys_partial" in codes
