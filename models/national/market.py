@@ -306,6 +306,6 @@ def _uninfected(stretch: Stretch) -> np.ndarray:
 
 def _worth_of_step(p: Parameters, country: Country, **given: Tensor) -> Tensor:
     """What a step's totals and its last state are worth, where each has a `worth_of_` input."""
-    fixed = {"keeps_balance": np.ones(()), "keeps_starts": np.zeros(()), "starts": 0.0, "protection": 0.0}
+    fixed = {"keeps_starts": np.zeros(()), "starts": 0.0, "protection": 0.0}
     after = one_step(p, country.model.inputs, given | fixed)
     return sum((given[f"worth_of_{name}"] * after[name]).sum() for name in (*COMPARTMENTS, *_TOTALS))
