@@ -9,12 +9,11 @@ from arviz_stats.base import array_stats
 from scipy import stats
 
 from ..stored.posterior import parameter_draws
-from ..stored.stored_run import StoredRun
+from ..stored.stored_run import ENDS, StoredRun
 from ..stored.summary import SHARES, cell_in_words, median_and_interval, outcome_cells, quantity_name, results_in
 
 # The chance of any false alarm in a whole comparison.
 FALSE_ALARM = 0.01
-STATISTICS = ("median", "low", "high")
 
 
 class QuantityKey(NamedTuple):
@@ -64,13 +63,13 @@ def comparison_table(
             if (quantity := found.get(key)) is None:
                 continue
             row = key._asdict() | {"run": name, "unit": quantity.unit, "p_value": np.nan}
-            row |= zip(STATISTICS, quantity.summary(), strict=True)
+            row |= zip(ENDS, quantity.summary(), strict=True)
             if name != reference and first is not None and _comparable(first, quantity, key):
                 row |= _difference_columns(first, quantity, (ceilings[reference], ceilings[name]))
             rows.append(row)
-    extras = [f"{statistic}_{what}" for statistic in STATISTICS for what in ("difference", "mc_error")]
-    table = pd.DataFrame(rows).reindex(columns=[*QuantityKey._fields, "run", *STATISTICS, "unit", *extras, "p_value"])
-    tests = max(1, len(STATISTICS) * len(table["p_value"].dropna()))
+    extras = [f"{statistic}_{what}" for statistic in ENDS for what in ("difference", "mc_error")]
+    table = pd.DataFrame(rows).reindex(columns=[*QuantityKey._fields, "run", *ENDS, "unit", *extras, "p_value"])
+    tests = max(1, len(ENDS) * len(table["p_value"].dropna()))
     return table.assign(differs=table["p_value"] < FALSE_ALARM / tests)
 
 
@@ -108,7 +107,7 @@ def _difference_columns(first: Quantity, second: Quantity, ceilings: Sequence[fl
     with np.errstate(invalid="ignore"):
         gaps = second.summary() - first.summary()
     columns = {"p_value": np.fmin.reduce(p_values)}
-    for statistic, gap, error in zip(STATISTICS, gaps, errors, strict=True):
+    for statistic, gap, error in zip(ENDS, gaps, errors, strict=True):
         columns[f"{statistic}_difference"] = gap
         columns[f"{statistic}_mc_error"] = error
     return columns

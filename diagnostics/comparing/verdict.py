@@ -13,9 +13,8 @@ from ...core.words import METHOD_NAMES, is_given, number, prior_in_words, shown_
 from ..stored.names import Names
 from ..stored.posterior import Posterior
 from ..stored.record import RunRecord
-from ..stored.stored_run import StoredRun
+from ..stored.stored_run import ENDS, StoredRun
 from ..stored.summary import quantity_name
-from .comparison import STATISTICS
 
 type Runs = Mapping[str, StoredRun]
 """By name, with the one that the others are held against first."""
@@ -104,8 +103,8 @@ def _headlines_moved(runs: Runs, name: str, headlines: pd.DataFrame) -> Iterator
             cell=row["cell"],
             label=names.outcome(row["name"]),
             cell_label=names.cell(row["name"], row["cell"]),
-            before=[row[end] - row[f"{end}_difference"] for end in STATISTICS],
-            after=[row[end] for end in STATISTICS],
+            before=[row[end] - row[f"{end}_difference"] for end in ENDS],
+            after=[row[end] for end in ENDS],
             effective_before=runs[reference].record.ess_min or 1,
             effective_after=runs[name].record.ess_min or 1,
             unit=plain_unit(row["unit"]),

@@ -13,6 +13,7 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
+from ..sampling.psis import pareto_k_limit
 from ..stored.posterior import Headline, Posterior, by_draw
 from ..stored.record import Refit
 from .goodness_of_fit import tail_probability
@@ -65,7 +66,7 @@ def leave_one_out(posterior: Posterior, headlines: Sequence[Headline] | None = N
     for position, (label, log_likelihood) in enumerate(zip(labels, by_draw(log_likelihoods).T, strict=True)):
         log_weights, k = weights_without(log_likelihood, posterior.effective / len(fitted))
         leverage = _leverage(fitted[:, position], simulated[:, position], powers[label])
-        reliable = bool(k <= highest_reliable_k(len(fitted)) and leverage <= _HIGHEST_LEVERAGE)
+        reliable = bool(k <= pareto_k_limit(len(fitted)) and leverage <= _HIGHEST_LEVERAGE)
         row = {"target": label, "pareto_k": k, "leverage": leverage, "reliable": reliable, "refitted": False}
         if reliable:
             weights = np.exp(log_weights)
@@ -98,15 +99,10 @@ def leave_one_term_out(posterior: Posterior) -> pd.DataFrame:
     rows = []
     for term, log_likelihood in enumerate(posterior.extra_terms.T, 1):
         log_weights, k = weights_without(log_likelihood, posterior.effective / draws)
-        reliable = bool(k <= highest_reliable_k(draws))
+        reliable = bool(k <= pareto_k_limit(draws))
         elpd = logsumexp(log_weights + log_likelihood) if reliable else np.nan
         rows.append({"term": term, "pareto_k": k, "reliable": reliable, "elpd": elpd})
     return pd.DataFrame(rows)
-
-
-def highest_reliable_k(draws: float) -> float:
-    """The limit on Pareto k of Vehtari et al. (2024, JMLR 25:72): 0.7, or less with under about 2,200 draws."""
-    return min(0.7, 1 - 1 / np.log10(max(draws, 10)))
 
 
 def weights_without(log_likelihood: np.ndarray, relative_ess: float = 1.0) -> tuple[np.ndarray, float]:

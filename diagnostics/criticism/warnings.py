@@ -8,12 +8,13 @@ import pandas as pd
 
 from ...core.names import plain_name
 from ...core.notices import Notice, note, warning
+from ..sampling.psis import pareto_k_limit
 from ..stored.meanings import result_notes
 from ..stored.posterior import Posterior, is_assumed
 from ..stored.record import Criticism, Mode, PriorConflict, ResidualPattern, RunRecord
 from ..stored.stored_run import StoredRun
 from .goodness_of_fit import POOR_FIT, misses_beyond_chance
-from .leave_one_out import highest_reliable_k, stored_refits
+from .leave_one_out import stored_refits
 from .official import official_warnings
 
 _MOST_MODES = 4
@@ -26,13 +27,17 @@ def run_warnings(run: StoredRun) -> list[Notice]:
     notices = [notice for notice in (*record.notes, *result_notes(run)) if notice.severity != "note"]
     notices += official_warnings(run)
     notices += _mode_warnings(record)
+    # Another model's estimate is never called a survey.
+    noun = "target" if record.official and record.official.is_fitted else "survey"
     if criticism := record.criticism:
         if is_poor_fit(record):
-            notices.append(warning("criticism.poor_fit", test=chi_square_test(criticism, record.fit_p_value)))
-        notices += _pattern_warnings(criticism.patterns, record.labels)
+            notices.append(
+                warning("criticism.poor_fit", test=chi_square_test(criticism, record.fit_p_value), noun=noun)
+            )
+        notices += _pattern_warnings(criticism.patterns, record.labels, noun)
         notices += _conflict_warnings(criticism.prior_conflicts)
     if missed := list(misses_beyond_chance(run.targets)["target"]):
-        notices.append(warning("criticism.missed_targets", targets=missed))
+        notices.append(warning("criticism.missed_targets", targets=missed, noun=noun))
     if unreachable := list(run.targets.loc[~run.targets["reachable"].astype(bool), "target"]):
         notices.append(warning("criticism.unreachable_targets", targets=unreachable))
     return notices
@@ -79,7 +84,7 @@ def chi_square_test(criticism: Criticism, p_value: float | None) -> Notice:
     )
 
 
-def _pattern_warnings(patterns: Sequence[ResidualPattern], labels: Mapping[str, str]) -> Iterator[Notice]:
+def _pattern_warnings(patterns: Sequence[ResidualPattern], labels: Mapping[str, str], noun: str) -> Iterator[Notice]:
     """One warning for each shape and sign."""
     for shape, sign in dict.fromkeys((each.shape, each.sign) for each in patterns):
         alike = [each for each in patterns if (each.shape, each.sign) == (shape, sign)]
@@ -96,7 +101,7 @@ def _pattern_warnings(patterns: Sequence[ResidualPattern], labels: Mapping[str, 
             # A whole measure or group is named only if none of its own series is.
             if each in single or not any(one.measure == each.measure or one.group == each.group for one in single)
         ]
-        yield warning("criticism.residual_pattern", shape=shape, sign=sign, series=series)
+        yield warning("criticism.residual_pattern", shape=shape, sign=sign, series=series, noun=noun)
 
 
 def _conflict_warnings(conflicts: Sequence[PriorConflict]) -> Iterator[Notice]:
@@ -133,7 +138,7 @@ def influence_warnings(posterior: Posterior, influence: pd.DataFrame) -> Iterato
     yield warning(
         "criticism.influential_targets",
         targets=withheld,
-        highest_k=highest_reliable_k(len(posterior.values)),
+        highest_k=pareto_k_limit(len(posterior.values)),
         failed_refits=list(failed),
         reason=next((reason for refit in failed.values() for reason in refit.failures), None),
     )

@@ -185,7 +185,7 @@ class Ranking:
         return [
             {
                 "outcome": headline.outcome,
-                "cell": _cell_in_words(headline),
+                "cell": headline.key[1],
                 "variance_removed": worth.removed[row, at],
                 "variance_removed_error": worth.removed_error[row, at],
             }
@@ -210,7 +210,3 @@ class Ranking:
             columns[f"best_size_{question.decision.name}"] = best.size
             columns[f"best_net_value_{question.decision.name}"] = best.net
         return columns
-
-
-def _cell_in_words(headline: Headline) -> str:
-    return ", ".join(label if isinstance(label, str) else f"{dim} {label:g}" for dim, label in headline.cell.items())

@@ -14,13 +14,13 @@ from ..render.blocks import MOST_ROWS, Cell, Section, Table
 from ..render.page import Banner, render_page
 from ..render.panels import BLUE, VERMILION
 from ..render.strips import interval_strip, span_of
+from ..stored.stored_run import ENDS
 
 PASSED = "passed"
 UNTRUSTED = "NOT TRUSTED"
 FAILED = "FAILED"
 
-_FIGURES = ("median", "low", "high")
-_OF_A_HEADLINE = ("outcome", "cell", *_FIGURES, "unit")
+_OF_A_HEADLINE = ("outcome", "cell", *ENDS, "unit")
 _OF_A_FINISHED_RUN = ("ess_min", "rhat_max", "seconds")
 _COLUMNS = ("method", "seed", "status", *_OF_A_HEADLINE, *_OF_A_FINISHED_RUN, "reason")
 
@@ -88,7 +88,7 @@ def render_batch(title: str, runs: Sequence[BatchRun]) -> str:
     for name, run in named:
         for headline in run.headlines:
             label = f"{headline['label']} ({plain_unit(headline['unit'])})"
-            figures = np.array([headline[figure] for figure in _FIGURES], dtype=float)
+            figures = np.array([headline[figure] for figure in ENDS], dtype=float)
             by_outcome[label, headline["words"]].append((name, run, figures))
     outcomes = [_side_by_side(label, cell, found) for (label, cell), found in by_outcome.items()]
     sections = [

@@ -12,13 +12,13 @@ import pandas as pd
 
 from ...core.names import plain_unit
 from ...core.words import METHOD_NAMES, estimate, number, shown_unit, with_error
-from ..comparing.comparison import FALSE_ALARM, STATISTICS, Quantity, QuantityKey
+from ..comparing.comparison import FALSE_ALARM, Quantity, QuantityKey
 from ..render import panels
 from ..render.blocks import Block, Bullets, Cell, Section, Table, Text
 from ..render.page import Banner, render_page
 from ..render.strips import Strip, histogram_strip, span_of
 from ..stored.names import Names
-from ..stored.stored_run import StoredRun
+from ..stored.stored_run import ENDS, StoredRun
 from .run_page.meanings import TITLE, meanings_in_words
 from .run_page.view import RunView, described_parameter
 
@@ -131,7 +131,7 @@ class _SideBySide:
     def _cell(self, key: QuantityKey, run: str, factor: float) -> Cell:
         row = self.rows[key, run]
         gaps = []
-        for statistic in STATISTICS:
+        for statistic in ENDS:
             gap = factor * row[f"{statistic}_difference"]
             if np.isfinite(gap):
                 sign = "+" if gap > 0 else ""

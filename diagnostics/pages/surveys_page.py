@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.names import capital, priced, quantity_in_words, time_in_words
-from ...core.wording import sentences
 from ...core.words import number, with_error
 from ..decision.survey_value import CLEAR, BestSize, Ranking, Worth
 from ..render.blocks import Block, Bullets, Cell, Figure, Section, Table, Text
@@ -89,7 +88,7 @@ def render_surveys(surveys: Surveys, notes: Sequence[str]) -> str:
             sections.append(Section(f"value_{column}", title, [*_values(surveys, column)]))
     if any(headline.varies for headline in ranking.headlines):
         sections.append(Section("variance", "Uncertainty removed", [*_variances(surveys)]))
-    caveats = Bullets("Caveats of the study", sentences(run.record.caveats))
+    caveats = Bullets("Caveats of the study", [surveys.view.say(each) for each in run.record.caveats])
     sections.append(
         Section("method", "Read with care", [Text(_METHOD), Bullets("Notes", notes), _designs(surveys), caveats])
     )

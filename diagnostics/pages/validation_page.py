@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.names import capital
+from ...core.wording import sentence
 from ...core.words import counted
 from ..render import panels
 from ..render.blocks import Block, Bullets, Cell, Section, Table, Text
@@ -13,6 +15,7 @@ from ..render.page import Banner, render_page
 from ..render.strips import Mark, Strip
 from ..sampling.sbc import FALSE_ALARM, GRID, LEVELS, RANKED_DRAWS, band_for, coverage_by_kind, ecdf_counts
 from ..stored.names import Names
+from .run_page.meanings import TITLE
 
 KINDS = {
     "parameter": "Parameters",
@@ -75,6 +78,11 @@ def render_validation(
         details.append(
             Table(f"ranks_{kind}", heading, [_row(names, row, ranks) for row in chosen], legend=legend, unfolded=12)
         )
+    meanings = [
+        {"Name": names.plain(label), "What it is": capital(sentence(meaning, names))}
+        for label, meaning in names.meanings().items()
+    ]
+    details.append(Table("meanings", TITLE, meanings))
     sections = [Section("coverage", "Coverage", blocks), Section("ranks", "Ranks, by quantity", details)]
     return render_page(
         "base.html", title="Do the intervals mean what they say?", lead=title, verdict=banner, sections=sections
@@ -92,7 +100,7 @@ def _coverage_cells(ours: Mapping[Any, Any], lhs: Mapping[Any, Any]) -> dict[str
 
 def _row(names: Names, row: dict[Any, Any], ranks: pd.DataFrame) -> dict[str, Any]:
     lhs = {name.removeprefix("lhs_"): figure for name, figure in row.items() if name.startswith("lhs_")}
-    name_of = {"parameter": names.beside_name, "target": names.target}.get(row["kind"], names.outcome)
+    name_of = {"parameter": names.parameter, "target": names.target}.get(row["kind"], names.outcome)
     fails = not row["calibrated"]
     detail = f"{names.cell(row['name'], row['cell'])} {'FAILS' if fails else ''}"
     return {

@@ -53,7 +53,7 @@ class Banner:
 def run_banner(run: StoredRun) -> Banner:
     """Whether a run's draws can be trusted, with the checks that they passed or failed."""
     if not run.converged:
-        failures = sentences(run.record.failures, Names.of(run))
+        failures = sentences(run.record.failures, Names.of(run).for_pages())
         return Banner(False, "NOT TRUSTED: this run failed its checks. Do not use its numbers.", failures)
     detail = f"{_checks_passed(run.record)} That vouches for the sampling, not the model."
     return Banner(True, "The draws passed every check.", [detail])

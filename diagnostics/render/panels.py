@@ -39,6 +39,7 @@ HEIGHT = 176
 LINE = 11
 _DIGIT = 5.5
 _LETTERS_A_LINE = 46
+_LETTERS_A_NAME = 18
 
 _TICK = 3.5
 _RULE = 0.8
@@ -107,13 +108,14 @@ class Panel:
     def _framed(self, axes: "Axes") -> Sheet:
         """The data, within axes that leave room for their labels."""
         y_ticks, y_labels = self._y_ticks(axes)
-        x_ticks, x_labels = self._x_ticks(axes, y_labels)
+        y_lines = [line for label in y_labels for line in label.splitlines()]
+        x_ticks, x_labels = self._x_ticks(axes, y_lines)
         is_tall = any("\n" in label for label in x_labels)
         x_lines = [line for label in x_labels for line in label.splitlines()]
         x_title = wrapped(self.x_label, _LETTERS_A_LINE - (22 if self.y_names else 6), 2)
         y_title = wrapped(self.y_label, _LETTERS_A_LINE, 2)
         overhang = _DIGIT * max(map(len, x_lines), default=0) / 2 + 3
-        left = max(_DIGIT * max(map(len, y_labels), default=0) + 10, overhang)
+        left = max(_DIGIT * max(map(len, y_lines), default=0) + 10, overhang)
         right = WIDTH - overhang
         top = LINE * (1 + y_title.count("\n")) + 9
         bottom = HEIGHT - LINE * (2 + x_title.count("\n") + is_tall) - 10
@@ -138,7 +140,7 @@ class Panel:
         if not self.y_names:
             return _round_ticks(axes.yaxis, axes.get_ylim(), 5)
         axes.set_ylim(len(self.y_names) - 0.4, -0.6)
-        return range(len(self.y_names)), [_shortened(name, 18) for name in self.y_names]
+        return range(len(self.y_names)), [_fitted(name, len(self.y_names) <= 5) for name in self.y_names]
 
     def _x_ticks(self, axes: "Axes", y_labels: list[str]) -> _Ticks:
         """Those that fit in the room that `y_labels` leave."""
@@ -149,7 +151,7 @@ class Panel:
             return range(0, len(self.x_names), every), [wrapped(name, 38 // len(shown), 2) for name in shown]
         if self.dates:
             return self.dates.ticks(*axes.get_xlim())
-        letters = min(38, 42 - max(map(len, y_labels))) if self.y_names else 38
+        letters = min(38, 42 - max(map(len, y_labels), default=0)) if self.y_names else 38
         return _round_ticks(axes.xaxis, axes.get_xlim(), 6, letters)
 
 
@@ -164,10 +166,13 @@ def wrapped(text: str, letters: int, lines: int) -> str:
     return textwrap.fill(printable(text), letters, max_lines=lines, placeholder="…")
 
 
-def _shortened(name: str, letters: int) -> str:
-    """The name, cut in the middle if need be, since long names often differ only at their ends."""
+def _fitted(name: str, has_two_lines: bool) -> str:
+    """A name for an axis, cut in the middle if need be, since long names often differ only at their ends."""
     name = printable(name)
-    return name if len(name) <= letters else f"{name[: letters - 7]}…{name[-6:]}"
+    if len(name) <= _LETTERS_A_NAME:
+        return name
+    lines = textwrap.wrap(name, _LETTERS_A_NAME)
+    return "\n".join(lines) if has_two_lines and len(lines) <= 2 else f"{name[: _LETTERS_A_NAME - 7]}…{name[-6:]}"
 
 
 def _round_ticks(axis: Any, limits: tuple[float, float], most: int, letters: int = 38) -> _Ticks:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import docx
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
 from ...core.words import printable
@@ -17,9 +19,10 @@ _INK = RGBColor(0x1C, 0x25, 0x30)
 _GREY = RGBColor(0x50, 0x5A, 0x66)
 _ALARM = RGBColor(0xA3, 0x3C, 0x00)
 _PAGE = (210, 297)
-_MARGIN = 18
-_SMALL = Pt(8)
-_PICTURE = Mm(70)
+_MARGIN = 14
+_SMALL = Pt(7.5)
+_PICTURE = Mm(60)
+_FRAME = {"wrap": "around", "hAnchor": "margin", "xAlign": "right", "vAnchor": "text", "y": "1", "hSpace": "140"}
 _LONGEST_PROPERTY = 255
 
 
@@ -55,13 +58,13 @@ def _blank(title: str) -> Any:
     page = document.sections[0]
     page.page_width, page.page_height = map(Mm, _PAGE)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(_MARGIN)
-    sizes = {"Normal": 10, "Title": 18, "Subtitle": 12, "Heading 1": 13, "Heading 2": 11}
+    sizes = {"Normal": 9, "Title": 15, "Subtitle": 10.5, "Heading 1": 11, "Heading 2": 10}
     for name, size in sizes.items():
         style = document.styles[name]
         style.font.size = Pt(size)
         style.font.color.rgb = _INK
-        style.paragraph_format.space_before = Pt(10 if name.startswith("Heading") else 0)
-        style.paragraph_format.space_after = Pt(4)
+        style.paragraph_format.space_before = Pt(7 if name.startswith("Heading") else 0)
+        style.paragraph_format.space_after = Pt(3)
         style.paragraph_format.line_spacing = 1
     document.styles["Normal"].font.name = "Calibri"
     properties = document.core_properties
@@ -81,6 +84,9 @@ def _add(document: Any, block: Block, study: str) -> None:
     if isinstance(block, Figure):
         picture = document.add_picture(io.BytesIO(figure_files(block, study, True)["png"]), width=_PICTURE)
         picture._inline.docPr.set("descr", printable(" ".join(panel.alt for panel in block.panels)))
+        # A frame at the right margin, past which the text flows.
+        frame = {qn(f"w:{name}"): value for name, value in _FRAME.items()}
+        document.paragraphs[-1]._p.get_or_add_pPr().append(OxmlElement("w:framePr", frame))
         return
     if block.title:
         document.add_heading(printable(block.title), 2)
@@ -100,21 +106,20 @@ def _add_table(document: Any, block: Table) -> None:
         column.width = Mm(share if at else 2 * share)
     table.autofit = False
     for cell, heading in zip(table.add_row().cells, headings, strict=True):
-        _write(cell.paragraphs[0], heading).bold = True
-    under = ""
+        cell.paragraphs[0].paragraph_format.space_after = Pt(1)
+        _write(cell.paragraphs[0], heading, is_small=True).bold = True
     for row in block.rows:
-        first, *others = _cells(row, headings)
-        if first.under != under and (under := first.under):
-            cells = table.add_row().cells
-            _write(cells[0].merge(cells[-1]).paragraphs[0], under).bold = True
-        for cell, content in zip(table.add_row().cells, [first, *others], strict=True):
+        for cell, content in zip(table.add_row().cells, _cells(row, headings), strict=True):
             paragraph = cell.paragraphs[0]
             paragraph.paragraph_format.space_after = Pt(1)
             _write(paragraph, content.text, is_warning=content.warning)
             if content.detail:
                 _write(paragraph, f"\n{content.detail}", is_small=True)
-    if block.caption:
-        _write(document.add_paragraph(), block.caption, is_small=True)
+    # Word joins tables that have no paragraph between them.
+    below = document.add_paragraph()
+    _write(below, block.caption, is_small=True)
+    if not block.caption:
+        below.paragraph_format.line_spacing = Pt(2)
 
 
 def _cells(row: Mapping[str, Any], headings: Iterable[str]) -> list[Cell]:

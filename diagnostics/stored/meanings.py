@@ -1,8 +1,10 @@
 """What a model said of its own results: what each of their labels stands for, and what they leave out."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
+
+import xarray as xr
 
 from ...core.notices import Notice, as_notice, as_stored, from_stored
 from .stored_run import StoredRun
@@ -22,14 +24,22 @@ def as_attributes(meanings: Mapping[str, Notice | str], notes: Sequence[Notice |
 
 def meanings(run: StoredRun) -> dict[str, Notice]:
     """By label, such as a programme's name, a phrase that says what it is."""
-    return {label: from_stored(stored) for each in _attributes(run, "meanings") for label, stored in each.items()}
+    return meanings_in(_results(run))
+
+
+def meanings_in(results: Iterable[xr.DataArray]) -> dict[str, Notice]:
+    """The same, for some results."""
+    return {label: from_stored(stored) for each in _attributes(results, "meanings") for label, stored in each.items()}
 
 
 def result_notes(run: StoredRun) -> list[Notice]:
     """The notes and warnings that the model gave with its results."""
-    return [from_stored(stored) for each in _attributes(run, "notes") for stored in each]
+    return [from_stored(stored) for each in _attributes(_results(run), "notes") for stored in each]
 
 
-def _attributes(run: StoredRun, name: str) -> Iterator[Any]:
-    for kind in _KINDS:
-        yield from (json.loads(result.attrs[name]) for result in results_in(run.draws, kind) if name in result.attrs)
+def _results(run: StoredRun) -> Iterator[xr.DataArray]:
+    return (result for kind in _KINDS for result in results_in(run.draws, kind))
+
+
+def _attributes(results: Iterable[xr.DataArray], name: str) -> Iterator[Any]:
+    return (json.loads(result.attrs[name]) for result in results if name in result.attrs)

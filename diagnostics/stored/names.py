@@ -3,13 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from copy import copy
 from itertools import product
 from typing import Any, Self
 
 import xarray as xr
 
 from ...core.names import capital, cell_name, plain_name, quantity_in_words, time_in_words
+from ...core.notices import Notice
 from ...core.words import is_given
+from .meanings import meanings_in
 from .stored_run import StoredRun
 from .summary import cell_in_words, quantity_name, results_in
 
@@ -29,7 +32,9 @@ class Names:
     ) -> None:
         self.labels = labels
         self._targets = _targets_in_words(list(targets), labels, time_unit)
-        self._descriptions = {row["name"]: capital(row["description"]) for row in parameters if row["description"]}
+        self._descriptions = {row["name"]: capital(row["description"]) for row in parameters}
+        self._parameters = _parameters_in_words(self._descriptions, labels)
+        self._is_for_pages = False
         self._outcomes = {str(outcome.name): outcome for outcome in outcomes}
         self._cells: dict[str, dict[str, str]] = {}
 
@@ -50,24 +55,38 @@ class Names:
             outcomes += results_in(run.draws, "outcomes")
         return cls(labels, runs[0].record.time_unit, targets, parameters, outcomes)
 
+    def for_pages(self) -> Self:
+        """The same, but sentences leave out the name by which files and commands know a parameter."""
+        words = copy(self)
+        words._is_for_pages = True
+        return words
+
     def plain(self, name: object) -> str:
         return capital(plain_name(name, self.labels))
 
     def target(self, name: str) -> str:
         return self._targets.get(name, name)
 
-    def description(self, parameter: str) -> str:
-        return self._descriptions.get(parameter, "")
+    def parameter(self, name: str) -> str:
+        """For a table's cell, or a title."""
+        return self._parameters.get(name, name)
+
+    def _parameter_in_sentence(self, name: str) -> str:
+        if not self._descriptions.get(name):
+            return self.parameter(name) if self._is_for_pages else name
+        return f'"{self.parameter(name)}"' if self._is_for_pages else f'"{self._descriptions[name]}" ({name})'
 
     def beside_name(self, parameter: str) -> str:
-        return f"{self._descriptions[parameter]} ({parameter})" if parameter in self._descriptions else parameter
-
-    def parameter(self, name: str) -> str:
-        """For a sentence."""
-        return f'"{self._descriptions[name]}" ({name})' if name in self._descriptions else name
+        """For the terminal, whose reader may have to type the name."""
+        description = self._descriptions.get(parameter)
+        return f"{description} ({parameter})" if description else parameter
 
     def outcome(self, name: str) -> str:
         return self._outcomes[name].attrs["label"] if name in self._outcomes else self.plain(name)
+
+    def meanings(self) -> dict[str, Notice]:
+        """What the labels of the outcomes, such as programmes' names, stand for."""
+        return meanings_in(self._outcomes.values())
 
     def cell(self, outcome: str, cell: str) -> str:
         """From the name that tables give an outcome's cell."""
@@ -80,10 +99,32 @@ class Names:
     def quantity(self, kind: str, name: str) -> str:
         """A parameter, target or outcome, for a sentence."""
         if kind == "parameter":
-            return self.parameter(name)
+            return self._parameter_in_sentence(name)
         if kind == "target" and name not in self._targets:
             return name
         return f'"{self.target(name) if kind == "target" else self.outcome(name)}"'
+
+
+def entry_label(label: object, labels: Mapping[str, str]) -> str:
+    """A label of a vector's entry. A model's words for a group may add ages, which its parameter need not have."""
+    adds_figures = re.search(r"\d", labels.get(str(label), "")) and not re.search(r"\d", str(label))
+    return plain_name(label, {} if adds_figures else labels)
+
+
+def _parameters_in_words(descriptions: Mapping[str, str], labels: Mapping[str, str]) -> dict[str, str]:
+    """Each description's first clause, with an entry's labels. Parameters that are described alike add their names."""
+    clauses = {name: description.partition("; ")[0] for name, description in descriptions.items()}
+    stems = Counter(clause for clause, _ in {(clause, name.partition("[")[0]) for name, clause in clauses.items()})
+    words = {}
+    for name, clause in clauses.items():
+        stem, _, entry = name.removesuffix("]").partition("[")
+        details = [entry_label(label, labels) for label in entry.split(",") if label]
+        if not clause:
+            clause = plain_name(stem, {})
+        elif stems[clause] > 1:
+            details.insert(0, plain_name(stem, {}))
+        words[name] = f"{clause} ({', '.join(details)})" if details else clause
+    return words
 
 
 def _targets_in_words(rows: list[Row], labels: Mapping[str, str], time_unit: str) -> dict[str, str]:

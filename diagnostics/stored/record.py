@@ -6,6 +6,7 @@ notices themselves are under its key `notices`.
 
 from collections.abc import Mapping
 from functools import partial
+from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -178,6 +179,11 @@ class Parent(_Part):
     method: str = ""
     converged: bool = True
     hash: str = ""
+
+    @property
+    def name(self) -> str:
+        """Its folder's name. A page's reader has no use for the whole path, which may be of another system."""
+        return PureWindowsPath(self.path).name or self.path
 
 
 class NewTarget(_Part):

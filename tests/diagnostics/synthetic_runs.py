@@ -210,6 +210,6 @@ class Page(HTMLParser):
 
 
 def code_names(text, run):
-    """The words with an underscore, but for the parameters' own names and what the targets' sources say."""
-    allowed = " ".join([*run.parameters["name"], *run.targets["source"], *run.targets["note"]])
+    """The words with an underscore, but for what the targets' sources say."""
+    allowed = " ".join([*run.targets["source"], *run.targets["note"]])
     return set(re.findall(r"\w+_\w+|\b(?:fsw|agyw|msm)\b", text)) - set(re.findall(r"\w+", allowed))

@@ -4,13 +4,18 @@ import io
 from dataclasses import replace
 
 import docx
+import numpy as np
 import pytest
-from synthetic_runs import Page, failed, synthetic_record, updated, with_info
+import xarray as xr
+from synthetic_runs import Page, code_names, failed, result, synthetic_record, updated, with_info
 
 from prepcal import calibrate
+from prepcal.core.notices import warning
 from prepcal.core.words import brief_estimate
 from prepcal.diagnostics.pages.run_page.brief import brief_files, render_brief
 from prepcal.diagnostics.pages.run_page.view import RunView
+from prepcal.diagnostics.stored.meanings import as_attributes
+from prepcal.diagnostics.stored.summary import outcomes_table
 
 pytestmark = pytest.mark.filterwarnings("error::prepcal.diagnostics.pages.run_page.ReportWarning")
 
@@ -25,7 +30,8 @@ def test_it_has_the_question_the_answer_with_its_interval_and_one_figure(kenya_r
     first = run.outcomes.iloc[0]
     middle, interval = brief_estimate(*first[["median", "low", "high", "unit"]], run.info["ess_min"])
     assert run.info["question"] in page.text and f"{middle} ({interval})" in page.text
-    assert "(prep_unit_cost_fsw) went from" in page.text and "Best expected value for money" in page.text
+    assert " to 100. " in page.text and code_names(page.text, run) == set()
+    assert "Best expected value for money" in page.text
     assert sum(attributes.get("class") == "plot" for _, attributes in page.tags) == 1
 
 
@@ -45,6 +51,33 @@ def test_a_failed_runs_brief_says_so_and_gives_no_result():
 def test_caveats_that_do_not_fit_are_counted_and_the_first_is_kept():
     text = brief(with_info(synthetic_record(), caveats=[f"Caveat {at}. {'Words. ' * 20}" for at in range(40)])).text
     assert "Caveat 0." in text and "Caveat 39." not in text and "more caveats" in text
+
+
+def test_no_warning_is_left_out_or_cut_however_many_there_are():
+    doubts = [warning("general.text", text=f"Doubt {at}. {'Words. ' * 60}End {at}.") for at in range(20)]
+    record = updated(synthetic_record())
+    record = replace(record, info=record.record.changed(notes=doubts).to_json())
+    for text in (brief(record).text, " ".join(word_text(record)[0])):
+        assert all(str(each) in text for each in doubts) and "conflicts with the old" in text
+
+
+def test_each_programme_that_is_named_is_described_in_full():
+    names = [f"Plan {at:02}" for at in range(30)]
+    meanings = {name: f"{'pills for some people; ' * 12}until {2030 + at}" for at, name in enumerate(names)}
+    effect = np.random.default_rng(1).normal(1, 0.01, (4, 250, 1)) * np.arange(1, 31)
+    record = synthetic_record()
+    draws = record.draws.drop_nodes(["outcomes", "decisions"])
+    attributes = {"headline": True, "chance": 0} | as_attributes(meanings, [])
+    draws["outcomes/averted"] = result("averted", effect, {"programme": names}, **attributes)
+    decision = result("funded", effect, {"programme": names}, exclusive=1)
+    decision["cost"] = xr.full_like(decision["funded"], 100).assign_attrs(unit="USD")
+    decision["capacity"] = xr.full_like(decision["funded"], 1)
+    draws["decisions/funded"] = decision
+    text = brief(replace(record, draws=draws, outcomes=outcomes_table(draws))).text
+    named = [name for name in names if name in text]
+    # The advice names the last, for which the table has no room.
+    assert {names[0], names[-1]} < set(named) < set(names) and "more main results" in text
+    assert all(meanings[name] in text.lower() for name in named)
 
 
 def test_a_model_with_no_main_result_gives_its_parameters():

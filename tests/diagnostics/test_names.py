@@ -65,6 +65,24 @@ def test_a_notice_names_a_target_in_words_only_for_a_reader():
     assert sentence(notice) == "The priors cannot reach incidence fsw 2017."
 
 
+def test_a_page_names_a_parameter_in_words_alone_and_no_two_alike():
+    described = {
+        "risk[women,15_19]": "relative risk; 1 at 25-29",
+        "risk[north,15_19]": "relative risk; 1 at 25-29",
+        "old_rate": "a rate",
+        "new_rate": "a rate",
+        "street_foi": "",
+    }
+    rows = [{"name": name, "description": text} for name, text in described.items()]
+    words = Names(LABELS | {"women": "Women aged 15-49"}, parameters=rows)
+    assert list(map(words.parameter, described)) == [
+        *("Relative risk (women, 15-19)", "Relative risk (Northern Cape, 15-19)"),
+        *("A rate (old rate)", "A rate (new rate)", "street foi"),
+    ]
+    notice = warning("criticism.in_prior_tail", parameter="risk[women,15_19]", side="low")
+    assert "risk[women,15_19]" in sentence(notice, words) and "_" not in sentence(notice, words.for_pages())
+
+
 def test_money_is_written_as_money_and_a_price_year_is_no_amount():
     assert plain_unit("infections per year per 100000 USD") == "infections per year per US$100,000"
     assert plain_unit("2017 USD per person") == "2017 US$ per person"
@@ -80,7 +98,8 @@ def test_an_update_uses_the_same_words_everywhere_and_its_files_keep_their_names
     pages = [tmp_path / name for name in ("new/report.html", "both/comparison.html")]
     for text in (printed, *(Page(file.read_text().partition('id="reviewer"')[0]).text for file in pages)):
         assert "HIV incidence, women aged 25-34, 2021" in text and "per US$100,000" in text
-        assert code_names(text.replace(str(tmp_path), ""), run) == set()
+        typed = set(run.parameters["name"]) if text is printed else set()
+        assert code_names(text.replace(str(tmp_path), ""), run) <= typed
     assert "incidence women_25_34 2021" in set(run.targets["target"])
     assert "infections per year per 100000 USD" in set(run.outcomes["unit"])
-    assert code_names("incidence women_25_34, sti_multiplier", run) == {"women_25_34"}
+    assert code_names("incidence women_25_34, sti_multiplier", run) == {"women_25_34", "sti_multiplier"}

@@ -8,6 +8,7 @@ from prepcal.diagnostics.criticism.official import leading_rows
 from prepcal.diagnostics.decision.advice import Decision
 from prepcal.diagnostics.decision.choice import Choice
 from prepcal.diagnostics.decision.robustness import advised
+from prepcal.diagnostics.pages.run_page.official import as_printed
 
 
 @pytest.mark.parametrize(
@@ -42,3 +43,13 @@ def test_advice_is_clear_only_beyond_its_monte_carlo_error(exclusive, lead, is_c
     decision = Decision("d", "", names, names, "", "USD", choice, np.ones(100, bool), (nothing, nothing), False, 500)
     advice = advised(decision, effective=100)
     assert (advice.best, advice.is_clear) == ((0,), is_clear)
+
+
+@pytest.mark.parametrize(
+    ("figures", "step", "shown"),
+    [((9.8, 9.6, 10), 0.1, ("9.8", "9.6 to 10.0")), ((0.08, 0.049, 0.12), 0.001, ("0.080", "0.049 to 0.12"))],
+)
+def test_an_official_figure_keeps_its_publishers_digits(figures, step, shown):
+    row = dict(zip(("official", "official_low", "official_high"), figures, strict=True))
+    cell = as_printed(row | {"is_limit": False, "least": figures[0] - step / 2, "most": figures[0] + step / 2}, 1)
+    assert (cell.text, cell.detail) == shown

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from synthetic_runs import Page, as_lhs, failed, result, synthetic_record, updated, with_info
 
+from prepcal.core.notices import note
 from prepcal.core.words import brief_estimate, percent
 from prepcal.diagnostics.pages.run_page import ReportWarning, render_report, render_summary
 from prepcal.diagnostics.pages.run_page.methods import methods_paragraph
@@ -114,11 +115,20 @@ def test_a_window_among_intervals_is_left_out_of_the_checks_by_name(record):
     assert "One target had a window" in text
 
 
+def test_the_methods_name_the_sampler_that_was_used(record):
+    summary = note("sampling.walnuts_summary", chains="4 chains", length=900)
+    attempt = {"method": "nuts", "summary": note("sampling.attempt", summary=summary, step=None), "failures": []}
+    by_walnuts = replace(record, info=record.record.changed(attempts=[attempt]).to_json())
+    text = methods_paragraph(RunView(by_walnuts))
+    assert "WALNUTS" in text and "900 draws, thinned to 250" in text and "nutpie" not in text
+    assert "nutpie" in methods_paragraph(RunView(record))
+
+
 def test_an_updated_run_opens_with_before_against_after(record):
     text = Page(render_report(updated(record))).text
     opening = text[: text.index("Each figure is the median")]
     for words in (
-        "This run updates runs/old. The model was fitted again",
+        "This run updates old. The model was fitted again",
         "The new survey conflicts with the old.",
         "60.0 (50.0 to 70.0) 31",
         "7.8 (6.0 to 9.0) 8.9 (8.0 to 10.0)",

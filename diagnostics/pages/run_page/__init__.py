@@ -1,6 +1,7 @@
 """The report: one offline HTML file, and its figures and tables as files of their own."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain, count
 from typing import Any
 
@@ -43,10 +44,14 @@ def report_files(
     sections = sections_of(view)
     files = {"report.html": render_page("report.html", **first, sections=sections).encode()}
 
-    blocks = list(first["update"].blocks) if first["update"] else []
-    blocks += [*first["official"].blocks, *first["answers"]]
-    blocks += [block for section in sections for block in section.blocks]
-    named = [block for block in blocks if isinstance(block, Figure | Table) and block.name]
+    opening_sections = filter(None, [first["update"], first["official"], Section("", "Main results", first["answers"])])
+    # Apart from its page, a table that stands straight under a section's heading needs that heading.
+    named = [
+        replace(block, title=block.title or section.title)
+        for section in (*opening_sections, *sections)
+        for block in section.blocks
+        if isinstance(block, Figure | Table) and block.name
+    ]
     for block in filter(has_drawing, named):
         for suffix, content in figure_files(block, run.record.title, run.converged).items():
             files[_unused_path(f"exports/{block.name}.{suffix}", files)] = content
@@ -70,7 +75,9 @@ def _first_screen(view: RunView) -> dict[str, Any]:
     record = view.run.record
     source = record.official.source if record.official else ""
     changed = None
+    advised = (advice.leading_options, official.advice_if_right)
     if record.allocation:
+        advised = (official.allocation_as_a_whole,)
         changed = Section("allocation", allocation.title(view), blocks_of(view, allocation.opening))
     elif record.scenario:
         changed = Section("scenario", "What this scenario changed", blocks_of(view, changes.scenario_changes))
@@ -84,6 +91,7 @@ def _first_screen(view: RunView) -> dict[str, Any]:
         "update": changed,
         "official": Section("official", f"Beside {source}", blocks_of(view, official.beside_ours)),
         "answers": blocks_of(view, opening.answers, meanings.meanings_table),
-        "advice": blocks_of(view, advice.leading_options, official.advice_if_right, opening.basis_of_advice),
+        "advice_title": "Value for money" if record.allocation else "Best value",
+        "advice": blocks_of(view, *advised, opening.basis_of_advice),
         "caveats": blocks_of(view, opening.caveats, meanings.limits),
     }

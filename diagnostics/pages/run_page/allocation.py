@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ....core.names import within_sentence
+from ....core.names import capital, within_sentence
 from ....core.words import brief_estimate, counted, listed, number, percent, rounded
 from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
 from ...render.panels import BLUE, INK, LegendEntry, Panel, draw_band
@@ -15,7 +15,7 @@ from ...render.strips import bar_strip
 from ...stored.allocation import Allocation, Averted, Estimate, OtherBudget, Row, Share
 from ...stored.meanings import result_notes
 from .advice import chance_in_words
-from .changes import changed_inputs, scenario_in_words
+from .changes import edits, former_meanings, scenario_in_words
 from .view import ENDS, RunView
 
 if TYPE_CHECKING:
@@ -90,11 +90,12 @@ def who_gets_what(view: RunView, plan: Allocation, most: int | None = None) -> T
         rows.append({"Who": f"{len(rest)} smaller lines", "Where": "", **_needs(plan, rest), **unsummed})
     if len(rows) > 1:
         rows.append({"Who": "In all", "Where": "", **_needs(plan, plan.groups), **_averts(view, plan.whole)})
+    horizon = view.run.record.options.get("horizon")
+    until = f"{horizon:g}" if isinstance(horizon, int | float) else "the study's horizon"
     caption = (
         f"People, doses and cash are yearly averages over {_years(plan)}. Cash is what is paid for drug and delivery, "
-        "with no discount and no saving on ART taken off. What is averted is counted to the study's horizon, as a "
-        "median with its 95% interval. A DALY is a year of healthy life lost. Someone in two groups counts "
-        "in the narrower."
+        f"with no discount and no saving on ART taken off. What is averted is counted to {until}, as a median with its "
+        "95% interval. A DALY is a year of healthy life lost. Someone in two groups counts in the narrower."
     )
     return Table("allocation_summary", "", rows, _shares_data(plan, plan.groups), caption, unfolded=len(rows))
 
@@ -161,15 +162,15 @@ def _averts(view: RunView, averted: Averted) -> dict[str, str | Cell]:
 
 def findings(view: RunView, plan: Allocation) -> list[str]:
     """A sentence or two on each thing that a minister would ask next."""
-    changed = [f"{name}: {now}, in place of {before}." for name, before, now in changed_inputs(view, tables=False)]
+    changed = [f"{each.name}: {each.after}, in place of {each.before}." for each in edits(view) if not each.table]
     return [
         *_money_left(plan),
         *_everyone(view, plan),
         _half_and_double(view, plan),
         _worth(plan),
         _least_sure(view, plan),
-        *_against_rivals(view, plan),
         *_official(view, plan),
+        *_against_rivals(view, plan),
         *changed,
     ]
 
@@ -192,8 +193,8 @@ def _everyone(view: RunView, plan: Allocation) -> Iterator[str]:
             places.setdefault(within_sentence(view.plain(line.group)), []).extend(filter(None, [line.place]))
     if full := [f"{group} in {counted(len(own), 'place')}" if own else group for group, own in places.items()]:
         yield (
-            f"It counts on reaching everyone without HIV, by their median number, among {listed(full)}. If that is "
-            "beyond reach, set a lower coverage in a table of offers."
+            f"It counts on reaching everyone without HIV among {listed(full)}. If that cannot be done, allocate again "
+            "with a lower highest coverage for them."
         )
 
 
@@ -238,10 +239,11 @@ def _against_rivals(view: RunView, plan: Allocation) -> Iterator[str]:
     effect = getattr(plan.whole, plan.goal)[0]
     if priced and effect:
         best = min(priced, key=lambda each: each.cash_per_effect[0] or 0)
+        name = view.plain(best.name)
         yield (
-            f"The allocation pays {_dollars(plan.whole.cash / effect, 2)} for each {_EFFECT[plan.goal]} averted. The "
-            f'best value among the study\'s own programmes, "{best.name}", pays '
-            f"{_dollars(best.cash_per_effect[0] or 0, 2)}, at its own size and in its own years."
+            f"In cash, the allocation pays {_dollars(plan.whole.cash / effect, 2)} for each {_EFFECT[plan.goal]} "
+            f"averted. The best value among the study's own programmes pays {_dollars(best.cash_per_effect[0] or 0, 2)}"
+            f": {former_meanings(view).get(name, name)}."
         )
 
 
@@ -258,8 +260,8 @@ def _official(view: RunView, plan: Allocation) -> Iterator[str]:
     if gain < _AS_GOOD:
         yield f"{averts} The mix need not change: the best one would then avert under {percent(_AS_GOOD)} more."
     else:
-        moved = percent(other.moved)
-        yield f"{averts} The best mix would then move {moved} of the cash, and avert {percent(gain)} more."
+        more = f", and avert {percent(gain)} more" if np.isfinite(gain) else ""
+        yield f"{averts} The mix should then change: the best one would move {percent(other.moved)} of the cash{more}."
 
 
 # The tables behind the findings.
@@ -296,7 +298,7 @@ def budget_curve(plan: Allocation) -> Figure:
     """What the best plan averts, against the yearly budget."""
     budgets = np.array([each.times * plan.budget for each in plan.budgets])
     effects = np.array([getattr(each, plan.goal) for each in plan.budgets], dtype=float)
-    label = f"{_EFFECT[plan.goal].capitalize() if plan.goal == 'infections' else 'DALY'}s averted"
+    label = f"{capital(_EFFECT[plan.goal])}s averted"
     alt = f"{label} go from {rounded(effects[0, 0], 2)} to {rounded(effects[-1, 0], 2)} as the budget grows."
     panel = Panel("", partial(_draw_curve, budgets, effects, plan.budget), "US$ a year", label, alt)
     legend = [LegendEntry("Median, in its 95% interval", BLUE), LegendEntry("This budget", INK, "dot")]
@@ -328,8 +330,9 @@ def _certainty(view: RunView, plan: Allocation) -> Table:
     ]
     caption = (
         "The chance is the share of draws in which the line averts more for each dollar than the best use of a further "
-        "tenth of the budget. A line near 50% is a close call, and little rests on it. One far below is there for "
-        "a floor. Where further money would buy nothing, any line that does good is better value."
+        "tenth of the budget. A line near 50% is a close call, and little rests on it. One well below is there for "
+        "a floor, or because it does much good in some draws. Where further money would buy nothing, any line that "
+        "does good is better value."
     )
     return Table(
         "allocation_lines", "How sure is each line?", rows, _shares_data(plan, plan.lines), caption, unfolded=8
@@ -347,9 +350,10 @@ def _rivals(view: RunView, plan: Allocation) -> Table:
     middle, low, high = (plan.whole.cash / end if end and end > 0 else None for end in getattr(plan.whole, plan.goal))
     ours = {"name": "This allocation", **plan.whole.model_dump(), "cash_per_effect": [middle, high, low]}
     programmes = [ours, *(each.model_dump() for each in plan.rivals)]
+    described = former_meanings(view)
     rows = [
         {
-            "Programme": each["name"],
+            "Programme": Cell(view.plain(each["name"]), described.get(view.plain(each["name"]), "")),
             "Cash in all (US$)": _count(each["cash"]),
             **_averts(view, Averted(**each)),
             _per_effect(plan): Cell(*_estimate(view, each["cash_per_effect"])),
@@ -364,7 +368,7 @@ def _rivals(view: RunView, plan: Allocation) -> Table:
 
 
 def _if_official(view: RunView, plan: Allocation) -> Table:
-    assert plan.official
+    assert plan.official and view.run.record.official
     ours = {(share.product, share.group): share.cash / _length(plan) for share in plan.groups}
     theirs: dict[tuple[str | None, str | None], float] = {
         (product, group): cash / _length(plan) for product, group, cash in plan.official.cash
@@ -377,12 +381,13 @@ def _if_official(view: RunView, plan: Allocation) -> Table:
         {
             "Who": Cell(view.plain(each["group"]), view.plain(each["product"])),
             "US$ a year, as allocated": _count(each["cash"]),
-            "US$ a year, if they are right": _count(each["cash_if_official"]),
+            "US$ a year, in the best mix then": _count(each["cash_if_official"]),
         }
         for each in data
     ]
     caption = "The allocation is found again, on draws that are held to those estimates."
-    return Table("allocation_official", "If the official estimates are right", rows, pd.DataFrame(data), caption)
+    title = f"If {view.run.record.official.source} is right"
+    return Table("allocation_official", title, rows, pd.DataFrame(data), caption)
 
 
 def _every_row(view: RunView, plan: Allocation) -> Table:

@@ -1,22 +1,24 @@
 """What new data or a scenario changed, which opens the report of such a run."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Sequence
+from pathlib import PurePath
 from textwrap import shorten
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ....core.names import plain_name, plain_unit
+from ....core.names import capital, plain_name, plain_unit
+from ....core.notices import Notice
 from ....core.words import estimate, listed, number, shown_unit
 from ...comparing.changes import scenario_notices, surprise_notice
-from ...render.blocks import Block, Cell, Table, Text
+from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE, GREY, INK, LegendEntry
 from ...render.strips import interval_strip
-from ...stored.record import Change, NewTarget, Scenario, Summary
+from ...stored.record import Change, ChangedInput, NewTarget, Scenario, Summary
 from .advice import advice_in_words
-from .view import ENDS, RunView, joined
+from .view import ENDS, RunView, joined, with_unit
 
 _METHODS = {
     "reweighted": "The earlier draws were reweighted.",
@@ -27,6 +29,8 @@ _MOST_ROWS = 100
 _MOST_LETTERS = 220
 _MAIN_RESULTS = "Main results, before and after"
 _OTHER_RESULTS = "Other results, the most changed first"
+_NONE = "none"
+_UNNAMED = "A row"
 _LEGEND = (LegendEntry("Before", GREY, "dot"), LegendEntry("After", BLUE, "dot"))
 
 
@@ -35,7 +39,7 @@ def update_changes(view: RunView) -> Iterator[Block]:
     record = view.run.record
     if not (update := record.update):
         return
-    origin = f"This run updates {record.parent.path}." if record.parent and record.parent.path else ""
+    origin = f"This run updates {record.parent.name}." if record.parent and record.parent.path else ""
     yield Text(joined(" ", origin, how_updated(view)))
     for conflict in update.conflicts:
         yield Text(view.say(conflict), "warning")
@@ -111,7 +115,7 @@ def _move(view: RunView, change: Change) -> str:
         return ""
     if change.shift == 0:
         return "none"
-    return f"{'up' if change.shift > 0 else 'down'} {view.percent(abs(change.shift))}"
+    return f"{'up' if change.shift > 0 else 'down'} {view.percent(abs(change.shift))} of the interval"
 
 
 def scenario_changes(view: RunView) -> Iterator[Block]:
@@ -121,16 +125,15 @@ def scenario_changes(view: RunView) -> Iterator[Block]:
     for text, is_warning in scenario_in_words(view):
         yield Text(text, "warning" if is_warning else "plain")
     if scenario.inputs:
-        rows = [
-            {"Input": Cell(name, each.kind), "Before": before, "Now": after}
-            for each, (name, before, after) in zip(scenario.inputs, changed_inputs(view), strict=True)
-        ]
+        rows = [{"Input": each.cell, "Before": each.before, "Now": each.after} for each in edits(view)]
         data = pd.DataFrame([each.model_dump() for each in scenario.inputs])
-        yield Table("changed_inputs", "", rows, data, unfolded=6)
+        yield Table("changed_inputs", "", rows, data, unfolded=10)
+    if new := [each for each in scenario.changes if each.is_new and each.headline]:
+        yield _new_results(view, new)
     if before := [view.say(each) for each in scenario.advice_before]:
         now = list(advice_in_words(view))
         if now != before:
-            yield Table("", "", [{"Advice": "Before", "": " ".join(before)}, {"Advice": "Now", "": " ".join(now)}])
+            yield Bullets("The advice", [f"Before: {' '.join(before)}", f"Now: {' '.join(now)}"])
     yield from _paired_tables(view, scenario)
 
 
@@ -142,40 +145,106 @@ def scenario_in_words(view: RunView) -> Iterator[tuple[str, bool]]:
             yield view.say(notice), notice.severity == "warning"
 
 
-def changed_inputs(view: RunView, tables: bool = True) -> Iterator[tuple[str, str, str]]:
-    """Each input that a scenario changed, in words, with what it was and is."""
+class Edit(NamedTuple):
+    """A parameter, an option or one row of a `table` that a scenario changed, in words."""
+
+    name: str
+    before: str
+    after: str
+    table: str = ""
+
+    @property
+    def cell(self) -> Cell:
+        return Cell(self.name, self.table)
+
+
+def edits(view: RunView) -> Iterator[Edit]:
+    """Each change of a scenario's inputs. A table's new rows come before those that it lost."""
     scenario = view.run.record.scenario
     for each in scenario.inputs if scenario else ():
-        before = str(each.before)
-        after = str(each.after)
+        name = input_name(view, each)
         if each.kind == "option":
-            yield view.plain(each.name), plain_name(before, view.labels), plain_name(after, view.labels)
-        elif tables or each.kind != "table":
-            yield view.words.beside_name(each.name), before, after
+            yield Edit(name, *(plain_name(str(value), view.labels) for value in (each.before, each.after)))
+        elif "rows" not in each.before.figures or "rows" not in each.after.figures:
+            yield Edit(name, str(each.before), str(each.after))
+        else:
+            before, after = (dict(_rows_in_words(view, rows)) for rows in (each.before, each.after))
+            for key in after | before:
+                title = view.plain(key) if isinstance(key, str) else _UNNAMED
+                yield Edit(title, before.get(key, _NONE), after.get(key, _NONE), name)
+
+
+def _rows_in_words(view: RunView, rows: Notice) -> Iterator[tuple[str | tuple[str], str]]:
+    """Each row's words, after its name. A row with no name is known by those words."""
+    for row in rows.figures["rows"]:
+        words = capital(view.say(row.figures.get("meaning", row)))
+        yield row.figures.get("name", (words,)), words
+
+
+def input_name(view: RunView, changed: ChangedInput) -> str:
+    """An input that a scenario changed, in words."""
+    if changed.kind == "parameter":
+        return view.words.parameter(changed.name)
+    return view.plain(PurePath(changed.name).stem if changed.kind == "table" else changed.name)
+
+
+def former_meanings(view: RunView) -> dict[str, str]:
+    """What each name that a scenario changed or removed, such as a programme's, stood for before."""
+    return {each.name: each.before for each in edits(view) if each.table and each.before != _NONE}
+
+
+def edits_in_words(view: RunView, described: Container[str] = ()) -> Iterator[str]:
+    """A sentence for each change. Rows that were removed are only counted, as are new ones that are `described`."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for each in edits(view):
+        if not each.table:
+            yield f"{each.name} went from {each.before} to {each.after}."
+        elif each.after == _NONE:
+            counts[each.table]["removed"] += 1
+        elif each.name in described:
+            counts[each.table]["new" if each.before == _NONE else "changed"] += 1
+        else:
+            yield f"{each.table if each.name == _UNNAMED else each.name}: {each.after}."
+    for table, kinds in counts.items():
+        parts = [f"{count} {'is' if count == 1 else 'are'} {kind}" for kind, count in kinds.items()]
+        yield f"{table}: {listed(parts)}."
 
 
 def changes_in_brief(view: RunView) -> Iterator[str]:
-    """A short sentence for each input that a scenario changed. Of a table, it gives only the first of the new rows."""
+    """For the terminal, a short sentence on each changed input. Of a table, it gives only the first of the new rows."""
     scenario = view.run.record.scenario
-    for each, (name, before, after) in zip(scenario.inputs if scenario else (), changed_inputs(view), strict=True):
+    for each in scenario.inputs if scenario else ():
         if each.kind == "table":
-            yield shorten(f"{name}, which now has: {after}.", _MOST_LETTERS, placeholder=" …")
+            yield shorten(f"{each.name}, which now has: {each.after}.", _MOST_LETTERS, placeholder=" …")
+        elif each.kind == "option":
+            before, after = (plain_name(str(value), view.labels) for value in (each.before, each.after))
+            yield f"{view.plain(each.name)}, from {before} to {after}."
         else:
-            yield f"{name}, from {before} to {after}."
+            yield f"{view.words.beside_name(each.name)}, from {each.before} to {each.after}."
 
 
 def _paired_tables(view: RunView, scenario: Scenario) -> Iterator[Table]:
-    leading = [each for each in scenario.changes if each.differs and each.headline]
-    others = [each for each in scenario.changes if each.differs and not each.headline]
+    """The main results that moved, and the others that moved most."""
+    moved = [each for each in scenario.changes if each.differs and not each.is_new]
+    leading = [each for each in moved if each.headline]
+    others = [each for each in moved if not each.headline]
     caption = "Each difference is taken within a draw, so it is surer than the two intervals suggest."
     if still := sum(each.headline and not each.differs for each in scenario.changes):
         caption += f" Of the main results, {still} {'do' if still > 1 else 'does'} not move."
     if leading:
         yield _paired_table(view, "changed_results", _MAIN_RESULTS, leading, caption, 10)
     if others:
-        yield _paired_table(
-            view, "changed_others", _OTHER_RESULTS, others, "" if leading else caption, 0 if leading else 6
-        )
+        unfolded = 0 if any(each.headline and each.differs for each in scenario.changes) else 6
+        yield _paired_table(view, "changed_others", _OTHER_RESULTS, others, "" if leading else caption, unfolded)
+
+
+def _new_results(view: RunView, new: Sequence[Change]) -> Table:
+    """The main results that the earlier run lacked, such as what a cut costs."""
+    rows = []
+    for each in sorted(new, key=lambda each: bool(each.cell)):  # A lone figure stands under no heading.
+        row = _before_and_after(view, each)
+        rows.append({"Result": row["Of"] if each.cell else row["Of"].under, "Median (95% interval)": row["After"]})
+    return Table("new_results", "New main results", rows, _changes_data(new), unfolded=10)
 
 
 def _paired_table(
@@ -190,8 +259,6 @@ def _paired_table(
 
 
 def _difference(view: RunView, change: Change) -> dict[str, str | Cell]:
-    if change.is_new:
-        return {"Before": "none", "Difference": ""}
     middle, low, high = _figures(change.difference)
     if np.isnan(low) and not np.isnan(middle):  # A chance, whose difference is in points.
         return {"Difference": f"{number(round(middle), 3)} points"}
@@ -217,7 +284,7 @@ def _before_and_after(view: RunView, change: Change) -> dict[str, Any]:
     else:
         factor = 1
         cell = view.words.cell(change.name, change.cell)
-        heading = Cell(cell or "Overall", under=f"{label} ({plain_unit(change.unit)})")
+        heading = Cell(cell or "Overall", under=with_unit(label, plain_unit(change.unit)))
     before = _figures(change.before, factor)
     after = _figures(change.after, factor)
     alt = f"From {view.estimate(before)} to {view.estimate(after)}"

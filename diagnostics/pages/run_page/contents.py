@@ -80,7 +80,7 @@ def blocks_of(view: RunView, *parts: Part) -> list[Block]:
                         _ = [panel.svg for panel in block.panels[: block.shown]]  # Drawn now, inside this guard.
                     blocks.append(block)
         except Exception as error:
-            name = part.__name__.replace("_", " ")
+            name = getattr(part, "func", part).__name__.replace("_", " ").strip()
             notice = warning("report.part_failed", part=name, error=type(error).__name__, message=str(error))
             warnings.warn(str(notice), ReportWarning, stacklevel=2)
             blocks.append(Text(str(notice), "warning"))

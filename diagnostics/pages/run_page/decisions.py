@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....core.names import capital, priced
-from ....core.notices import note, warning
+from ....core.notices import Notice, note, warning
 from ....core.words import number, percent, rounded, supported
 from ...decision.advice import Decision, decisions_in, decisions_with_draws, outcome_that_is_cost, ratio_with_error
 from ...decision.choice import EFFICIENT, SUM
@@ -16,7 +16,6 @@ from ...decision.information import acceptability_table, information_table
 from ...render.blocks import Block, Cell, Figure, Table, Text
 from ...render.panels import BLUE, GREY, INK, PALE, LegendEntry, Panel, series_keys
 from ...render.strips import bar_strip
-from ...stored.posterior import FEWEST_DRAWS
 from ...stored.summary import median_and_interval
 from ...text.files import as_csv
 from .advice import chance_in_words, ratio_in_words, shares_in_words
@@ -42,12 +41,8 @@ _KINDS = {
 
 def decisions(view: RunView) -> Iterator[Block]:
     """The tables and figures of each decision that is defined in enough draws."""
-    for decision in decisions_in(view):
-        if not decision.defined.all():
-            share = 1 - decision.defined.mean()
-            yield view.paragraph(warning("advice.undefined_draws", label=decision.label, share=share))
-        if decision.defined.sum() < FEWEST_DRAWS:
-            continue
+    yield from map(view.paragraph, undefined_draws(view))
+    for decision in decisions_with_draws(view):
         if decision.choice.exclusive:
             yield _exclusive_options(view, decision)
         else:
@@ -59,6 +54,13 @@ def decisions(view: RunView) -> Iterator[Block]:
         yield _plane(view, decision)
         yield from _acceptability(view, decision)
         yield from _information(view, decision)
+
+
+def undefined_draws(view: RunView) -> Iterator[Notice]:
+    """A warning for each decision that some draws leave undefined."""
+    for decision in decisions_in(view):
+        if not decision.defined.all():
+            yield warning("advice.undefined_draws", label=decision.label, share=1 - decision.defined.mean())
 
 
 def draw_files(view: RunView) -> Iterator[tuple[str, bytes]]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from ....core.names import capital, plain_unit
+from ....core.names import capital, plain_name, plain_unit
 from ....core.notices import note
 from ....core.words import counted, estimate, percent
 from ...criticism.learning import learning_table, trade_off_table
@@ -18,6 +19,7 @@ from ...decision.information import driver_table
 from ...render.blocks import Block, Bullets, Cell, Figure, Table, Text
 from ...render.panels import BLUE, GREY, LegendEntry, Panel, draw_band
 from ...render.strips import histogram_strip, span_of
+from ...stored.names import entry_label
 from ...stored.posterior import Headline, are_independent, entries_of, is_assumed
 from ...stored.summary import median_and_interval
 from .view import RunView, described_parameter, joined, summary_in
@@ -45,7 +47,8 @@ def _vector_figure(view: RunView, name: str, prior: xr.DataArray, posterior: xr.
     table = view.run.parameters
     rows = table.loc[table["name"].isin(entries_of(name, posterior))]
     unit, description = (rows[key].iloc[0] if rows[key].nunique() == 1 else "" for key in ("unit", "description"))
-    quantity = f"{name} ({unit})" if unit else name
+    title = capital(description) or plain_name(name, {})
+    quantity = capital(plain_unit(unit)) or "Value"
 
     dims = [str(dim) for dim in posterior.dims[2:]]
     scales = [
@@ -65,22 +68,22 @@ def _vector_figure(view: RunView, name: str, prior: xr.DataArray, posterior: xr.
     span = span_of([low, high, *np.clip(figures[0].ravel(), 1.5 * low - high / 2, 1.5 * high - low / 2)])
 
     panels = []
-    for position, title in enumerate(view.cell_names(posterior, [dim for dim in dims if dim != along])):
+    for position, cell in enumerate(product(*(posterior[dim].values.tolist() for dim in dims if dim != along))):
+        heading = capital(", ".join(entry_label(label, view.labels) for label in cell))
         for part in parts:
             shown = figures[:, :, position, part]
-            names = [view.plain(label) for label in labels[part].tolist()]
+            names = [capital(entry_label(label, view.labels)) for label in labels[part].tolist()]
             read_out = (0, -1) if scales else range(len(part))
             readings = "; ".join(f"{names[at]}, {view.estimate(shown[1, :, at])}" for at in read_out)
-            alt = f"{quantity}. {title} {readings}"
+            alt = f"{title}. {heading} {readings}"
             if scales:
                 draw = partial(_draw_bands, labels[part], shown, span)
-                panels.append(Panel(title, draw, view.plain(along), quantity, alt))
+                panels.append(Panel(heading, draw, view.plain(along), quantity, alt))
             else:
                 draw = partial(_draw_rows, shown, span)
-                panels.append(Panel(title, draw, quantity, view.plain(along), alt, y_names=names))
+                panels.append(Panel(heading, draw, quantity, view.plain(along), alt, y_names=names))
     mark = "line" if scales else "dot"
     legend = [LegendEntry("Prior", GREY, mark), LegendEntry("Posterior", BLUE, mark)]
-    title = f"{capital(description)} ({name})" if description else name
     caption = "Medians with 95% intervals, on one scale. A prior that is far wider is cut off."
     return Figure(f"vector_{name}", title, panels, caption, legend, shown=30)
 
@@ -179,20 +182,13 @@ def strongest_trade_offs(view: RunView) -> Iterator[Block]:
 
 
 def _pair_panel(view: RunView, pair: Row) -> Panel:
-    def axis_label(position: int) -> str:
-        row = view.priors[position]
-        return f"{row['name']} ({plain_unit(row['unit'])})" if row["unit"] else row["name"]
-
-    def described(name: str) -> str:
-        description = view.words.description(name)
-        return f'"{description}"' if description else name
-
     x = view.names.index(pair["first"])
     y = view.names.index(pair["second"])
     thinned = view.values[:: ceil(len(view.values) / _MOST_DOTS)]
-    title = f"{described(pair['second'])} against {described(pair['first'])}"
-    alt = f"Draws of {title}. Rank correlation {_correlation(view, pair)}."
-    return Panel(title, partial(_draw_pair, thinned[:, x], thinned[:, y]), axis_label(x), axis_label(y), alt)
+    across, up = (view.words.parameter(pair[which]) for which in ("first", "second"))
+    title = f"Rank correlation {_correlation(view, pair)}"
+    alt = f'Draws of "{up}" against "{across}". {title}.'
+    return Panel(title, partial(_draw_pair, thinned[:, x], thinned[:, y]), across, up, alt)
 
 
 def _correlation(view: RunView, pair: Row) -> str:
@@ -222,7 +218,7 @@ def drivers(view: RunView) -> Iterator[Block]:
         row: dict[str, str | Cell] = {"Main result": view.headline_cell(headline)}
         row |= dict.fromkeys(_PLACES, "") | {_PLACES[0]: "None stands out from noise"}
         for place, each in zip(_PLACES, leading.nlargest(3, "share_of_variance").to_dict("records"), strict=False):
-            name = joined(": ", view.words.beside_name(each["parameter"]), "assumed" * (each["parameter"] in assumed))
+            name = joined(": ", view.words.parameter(each["parameter"]), "assumed" * (each["parameter"] in assumed))
             row[place] = Cell(view.percent(each["share_of_variance"]), name)
         rows.append(row)
     caption = (
@@ -320,7 +316,7 @@ def _narrowed_cell(view: RunView, cases: list[Row]) -> Cell:
         return Cell("too few draws")
     case = max(tested, key=lambda case: case["movement"])
     figures = estimate(case["centre"], case["low"], case["high"], effective=view.effective / 2)
-    return Cell(figures, view.words.beside_name(case["parameter"]))
+    return Cell(figures, view.words.parameter(case["parameter"]))
 
 
 def _shifted_cell(view: RunView, headline: Headline, lowered: list[Row], raised: list[Row]) -> Cell:
@@ -330,4 +326,4 @@ def _shifted_cell(view: RunView, headline: Headline, lowered: list[Row], raised:
     widest = int(np.argmax(np.where(np.isfinite(gaps), gaps, -1)))
     apart = view.percent(gaps[widest]) + ("" if headline.chance else " of the interval")
     centres = [view.supported(cases[widest]["centre"], headline.summary) for cases in (lowered, raised)]
-    return Cell(" or ".join(centres), f"{view.words.beside_name(lowered[widest]['parameter'])}; {apart} apart")
+    return Cell(" or ".join(centres), f"{view.words.parameter(lowered[widest]['parameter'])}; {apart} apart")

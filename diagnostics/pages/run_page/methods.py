@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ....core.wording import sentences
+from ....core.notices import Notice
 from ....core.words import counted, is_given, listed, number
 from ...comparing.verdict import evidence_in_words
 from ...criticism.warnings import modes_with_mass
@@ -12,6 +12,7 @@ from ...render.blocks import Block, Text
 from ...stored.posterior import are_independent
 from ...stored.record import RunRecord
 from ...text.files import UNTRUSTED
+from .changes import input_name
 from .view import RunView, joined
 
 _FAMILIES = {
@@ -45,11 +46,11 @@ def methods_paragraph(view: RunView) -> str:
     record = view.run.record
     parts = [*_inputs(view), *_search(record), *_sampling(view), *_accuracy(record)]
     if record.scenario and record.scenario.inputs:
-        changed = listed([each.name for each in record.scenario.inputs])
+        changed = listed([input_name(view, each) for each in record.scenario.inputs], 9)
         parts.append(f"We reused these draws for a scenario that changed {changed}, but not the likelihood.")
     parts.append("We report posterior medians with 95% equal-tailed credible intervals.")
     if not record.converged:
-        parts = [f"[{UNTRUSTED}.]", *parts, *sentences(record.failures)]
+        parts = [f"[{UNTRUSTED}.]", *parts, *map(view.say, record.failures)]
     return " ".join(parts)
 
 
@@ -98,8 +99,7 @@ def _likelihoods(view: RunView, fitted: list[dict[Any, Any]]) -> Iterator[str]:
         yield f"We allowed for a bias in {counted(biased, 'target')}."
     for column, error in _ERRORS.items():
         if cells := [str(row[column]) for row in fitted if is_given(row.get(column))]:
-            estimated = sorted(set(cells) & set(view.names))
-            size = f"an estimated size ({listed(estimated)})" if estimated else "a fixed size"
+            size = "an estimated size" if set(cells) & set(view.names) else "a fixed size"
             yield f"We gave {counted(len(cells), 'target')} {error}, of {size}."
 
 
@@ -131,9 +131,13 @@ def _sampling(view: RunView) -> Iterator[str]:
     kept = len(view.values)
     is_carried_over = record.update is not None and record.update.method != "refitted"
     if record.method == "nuts" and (sampler := record.sampler) and not is_carried_over:
+        sampler_name = f"the No-U-Turn Sampler (Hoffman and Gelman 2014; {_version(record, 'nutpie')})"
+        draws = f"{sampler.draws:,} draws"
+        if length := _walnuts_length(record):
+            sampler_name = "WALNUTS (Bou-Rabee et al. 2025), a form of the No-U-Turn Sampler"
+            draws = draws if length == sampler.draws else f"{length:,} draws, thinned to {sampler.draws:,},"
         yield (
-            f"We sampled the posterior with the No-U-Turn Sampler (Hoffman and Gelman 2014; "
-            f"{_version(record, 'nutpie')}), in {sampler.chains} chains of {sampler.draws:,} draws after "
+            f"We sampled the posterior with {sampler_name}, in {sampler.chains} chains of {draws} after "
             f"{sampler.tune:,} tuning steps, with a target acceptance of {number(sampler.target_accept, 4)}."
         )
         if record.windows_applied:
@@ -154,6 +158,13 @@ def _sampling(view: RunView) -> Iterator[str]:
         yield f"The weights had a Pareto k of {record.pareto_k:.2f}, and we resampled {kept:,} draws."
 
 
+def _walnuts_length(record: RunRecord) -> int | None:
+    """The length of the last attempt's chains, if they were those of WALNUTS."""
+    summary = record.attempts[-1].summary.figures.get("summary") if record.attempts else None
+    is_walnuts = isinstance(summary, Notice) and summary.code == "sampling.walnuts_summary"
+    return summary.figures["length"] if summary and is_walnuts else None
+
+
 def _accuracy(record: RunRecord) -> Iterator[str]:
     if record.ess_min is not None:
         if record.method == "nuts" and record.rhat_max is not None:
@@ -165,9 +176,10 @@ def _accuracy(record: RunRecord) -> Iterator[str]:
         elif record.method != "lhs":
             yield f"The effective sample size was {record.ess_min:,.0f}."
     if record.solver_error is not None:
+        step = f"{record.solver_step:g} {record.time_unit}{'' if record.solver_step == 1 else 's'}"
         yield (
-            f"The equations were solved with a step of {record.solver_step:g} {record.time_unit}s; halving it moved no "
-            f"target by more than {100 * record.solver_error:.2g}% of its interval's width."
+            f"The equations were solved with a step of {step}; halving it moved no target by more than "
+            f"{100 * record.solver_error:.2g}% of its interval's width."
         )
     if record.solver_error_outcomes is not None:
         yield f"For outcomes, that figure was {100 * record.solver_error_outcomes:.2g}%."

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.names import priced, within_sentence
 from ....core.notices import note
-from ....core.words import brief_estimate, listed, number, rounded, shown_unit
+from ....core.words import listed, number, rounded, shown_unit
 from ...criticism.official import differences_in, leading_rows, official_warnings
 from ...decision.advice import Decision, decisions_with_draws
 from ...decision.robustness import advised, cost_per_effect, leading_option
@@ -48,7 +48,7 @@ def _row(view: RunView, row: Row, source: str) -> dict[str, Any]:
     factor, unit = shown_unit(row["unit"])
     ours = factor * summary_in(row)
     theirs = factor * np.array([row["official"], row["official_low"], row["official_high"]])
-    middle, interval = brief_estimate(ours[0], ours[1], ours[2], "number", view.effective)
+    middle, interval = view.estimate_in_parts(ours)
     printed = as_printed(row, factor)
     who = joined(", ", within_sentence(view.plain(row["group"])), _when(row), "" if unit == "number" else unit)
     span = span_of([*ours, *theirs], from_zero=True)
@@ -65,14 +65,19 @@ def _row(view: RunView, row: Row, source: str) -> dict[str, Any]:
 
 def as_printed(row: Row, factor: float) -> Cell:
     """An official figure with its range, or the limit that its publisher printed in its place."""
-    low, high = (number(factor * row[f"official_{end}"]) for end in ("low", "high"))
     if not row["is_limit"]:
         # Its last digit shows even if it is 0, as in 3.0.
         steps = abs(row["official"]) / ((row["most"] - row["least"]) or 1)
-        digits = min(len(str(round(steps))), 3)
-        return Cell(rounded(factor * row["official"], digits), f"{low} to {high}" if low else "")
+        middle = rounded(factor * row["official"], min(len(str(round(steps))), 3))
+        low, high = (_beside(middle, number(factor * row[f"official_{end}"])) for end in ("low", "high"))
+        return Cell(middle, f"{low} to {high}" if low else "")
     is_above = row["unit"] == "proportion" and row["most"] == 1
     return Cell(f"over {number(factor * row['least'])}" if is_above else f"under {number(factor * row['most'])}")
+
+
+def _beside(middle: str, bound: str) -> str:
+    """A whole number keeps its decimal beside a figure that has one: 9.8, from 9.6 to 10.0."""
+    return f"{bound}.0" if bound.isdigit() and len(middle.partition(".")[2]) == 1 else bound
 
 
 def _when(row: Row) -> str:
@@ -102,14 +107,22 @@ def advice_if_right(view: RunView) -> Iterator[Block]:
     assert view.run.record.official
     yield Text(f"If {view.run.record.official.source} is right", "heading")
     yield from (Text(answer, "plain" if holds else "warning") for answer, holds in answers)
-    if how := _how(view):
-        yield Text(how, "note")
+    yield from how_supposed(view)
 
 
 def advice_if_right_in_words(view: RunView) -> list[str]:
     """The same in a line for each decision, as the terminal shows it."""
-    official = view.run.record.official
-    return [f"If {official.source} is right: {answer}" for answer, _ in _answers(view)] if official else []
+    return [each.text for each in verdicts_if_right(view) if each.style != "note"]
+
+
+def verdicts_if_right(view: RunView) -> Iterator[Text]:
+    """The same with no heading. How it was found is told only if ours stay far from the official estimates."""
+    if not (official := view.run.record.official):
+        return
+    for answer, holds in _answers(view):
+        yield Text(f"If {official.source} is right: {answer}", "plain" if holds else "warning")
+    if view.run.if_official and differences_in(leading_rows(view.run), "_if_right"):
+        yield from how_supposed(view)
 
 
 def _answers(view: RunView) -> Iterator[tuple[str, bool]]:
@@ -144,7 +157,31 @@ def _answer(view: RunView, ours: Decision, other: RunView, supposed: Decision) -
         now = _value_for_money(supposed, at, other.effective)
         by_ours = _value_for_money(ours, at, view.effective)
         sentences.append(f"{ours.titles[at]} then {now}; by our estimates it {by_ours}.")
-    return " ".join(sentences), is_same and after.is_clear
+    holds = is_same and after.is_clear
+    if view.budget is not None and ours.choice.exclusive:
+        ours_within, theirs_within = (each.choice.most_effective_within(view.budget) for each in (ours, supposed))
+        if ours_within != theirs_within:
+            changed = f"The most effective option within the budget changes to: {supposed.titles[theirs_within]}."
+            return f"{changed} With no budget: {' '.join(sentences)}", False
+    return " ".join(sentences), holds
+
+
+def allocation_as_a_whole(view: RunView) -> Iterator[Block]:
+    """What an allocation costs for its effect, by our estimates and the official ones.
+
+    Its decision has no rival but to fund nothing, so the usual advice would pass for a verdict on the mix.
+    """
+    official = view.run.record.official
+    other = view.run.if_official and RunView(view.run.if_official)
+    supposed = {each.name: each for each in decisions_with_draws(other)} if other else {}
+    for ours in decisions_with_draws(view):
+        text = (
+            f"Taken whole, discounted and net of savings, the allocation {_value_for_money(ours, 0, view.effective)}."
+        )
+        if official and other and ours.name in supposed:
+            text += f" If {official.source} is right, it {_value_for_money(supposed[ours.name], 0, other.effective)}."
+        yield Text(text)
+    yield from how_supposed(view)
 
 
 def _value_for_money(decision: Decision, at: int, effective: float) -> str:
@@ -156,9 +193,9 @@ def _value_for_money(decision: Decision, at: int, effective: float) -> str:
     return f"costs {priced(ratio_in_words(*cost_per_effect(decision, at, effective)), decision.price_unit)}"
 
 
-def _how(view: RunView) -> str:
+def how_supposed(view: RunView) -> Iterator[Text]:
+    """What it means to suppose the official estimates right, and how near to them that brings ours."""
     official = view.run.record.official
-    if not (official and view.run.if_official):
-        return ""
-    left = differences_in(leading_rows(view.run), "_if_right")
-    return view.say(note("official.how", how=official.how, ess=official.ess, differences=left))
+    if official and view.run.if_official:
+        left = differences_in(leading_rows(view.run), "_if_right")
+        yield view.paragraph(note("official.how", how=official.how, ess=official.ess, differences=left))

@@ -14,9 +14,10 @@ from ...decision.robustness import advised, assumed_costs, assumed_drivers, lead
 from ...render.blocks import Block, Bullets, Cell, Table, Text
 from ...render.panels import BLUE
 from ...render.strips import interval_strip, span_of
+from ...stored.meanings import result_notes
 from ...stored.posterior import Headline
 from .official import SHOWN_HERE
-from .view import RunView
+from .view import RunView, with_unit
 
 STRUCTURE = "The intervals cover the parameters' uncertainty, not the model's structure."
 _MOST_NOTES = 2
@@ -37,8 +38,7 @@ def _headline_table(view: RunView, headlines: Sequence[Headline]) -> Table:
     figures = [figure for each in headlines for figure in each.summary]
     span = (0, 100) if first.chance else span_of(figures, from_zero=True)
     rows = [_headline_row(view, headline, span) for headline in headlines]
-    unit = unit_in_words(first.unit)
-    title = f"{first.label} ({unit})" if unit else first.label
+    title = with_unit(first.label, unit_in_words(first.unit))
     data = pd.DataFrame([each.cell | {"median": each.centre, "low": each.low, "high": each.high} for each in headlines])
     _, shared = view.own_and_shared(first)
     return Table(f"headline_{first.outcome}", title, rows, data.assign(unit=first.unit), shared, unfolded=6)
@@ -81,15 +81,15 @@ def _basis(view: RunView, decision: Decision) -> Iterator[Notice]:
 
 
 def _described(view: RunView, parameters: Sequence[str]) -> list[str]:
-    """Each parameter's description, as far as its first clause."""
-    return [f'"{view.words.description(name).partition(";")[0] or name}"' for name in parameters]
+    return [f'"{view.words.parameter(name)}"' for name in parameters]
 
 
 def caveats(view: RunView) -> Iterator[Block]:
     """The run's warnings, and then the model's own caveats, its assumptions and the notes on its inputs."""
     record = view.run.record
     warnings = run_warnings(view.run)
-    yield from (view.paragraph(each) for each in warnings if each.code not in SHOWN_HERE)
+    above = result_notes(view.run) if record.allocation else []  # They follow an allocation's table.
+    yield from (view.paragraph(each) for each in warnings if each.code not in SHOWN_HERE and each not in above)
     notices = [*record.caveats, *assumptions(view.run)]
     if record.unsolved:
         notices.append(note("criticism.unsolved", points=record.unsolved))

@@ -20,7 +20,7 @@ from ...render.panels import BLUE, DASHES, INK, ORANGE, VERMILION, LegendEntry, 
 from ...stored.age_bands import Rows
 from ...stored.posterior import by_draw
 from ...stored.summary import median_and_interval, results_in
-from .view import RunView, joined, summary_in
+from .view import RunView, joined, summary_in, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -249,9 +249,7 @@ def outcome_tables(view: RunView) -> Iterator[Block]:
             continue
         count = len(cells) // outcome.sizes.get(across, 1)
         caption = f"The first {len(rows)} of {count:,} rows; outcomes.csv has all." if count > len(rows) else ""
-        starts_with_unit = label.casefold().split()[:1] == [unit.casefold()]
-        title = label if starts_with_unit else f"{label} ({unit})"
-        own.append(Table("", title, rows, caption=caption, unfolded=4 if count <= 4 else 0))
+        own.append(Table("", with_unit(label, unit), rows, caption=caption, unfolded=4 if count <= 4 else 0))
     for rows in shared.values():
         headings = list(dict.fromkeys(heading for row in rows for heading in row))
         filled = [{heading: row.get(heading, "") for heading in headings} for row in rows]

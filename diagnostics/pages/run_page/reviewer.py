@@ -1,12 +1,13 @@
 """What a reviewer asks for: the sampler's checks, the priors, and how to repeat the run."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ....core.names import capital
+from ....core.names import capital, plain_name, plain_unit
 from ....core.notices import note
 from ....core.wording import sentences
 from ....core.words import METHOD_NAMES, counted, number, prior_in_words
@@ -73,7 +74,7 @@ def attempts(view: RunView) -> Iterator[Block]:
     rows = []
     for order, attempt in enumerate(view.run.record.attempts, 1):
         method = capital(METHOD_NAMES.get(attempt.method, attempt.method))
-        found = Cell("Failed", " ".join(sentences(attempt.failures)), True) if attempt.failures else Cell("Passed")
+        found = Cell("Failed", " ".join(map(view.say, attempt.failures)), True) if attempt.failures else Cell("Passed")
         rows.append({"Attempt": Cell(f"{order}. {method}", str(attempt.summary)), "Found": found})
     if rows:
         yield Table("attempts", "Every attempt", rows)
@@ -84,7 +85,7 @@ def modes(view: RunView) -> Iterator[Block]:
     found = view.run.record.modes
     if len(found) < 2:
         return
-    places = [str(mode_place(mode) or "") for mode in found]
+    places = [view.say(place) if (place := mode_place(mode)) else "" for mode in found]
     rows = [
         {
             "Mode": Cell(str(order), place),
@@ -120,7 +121,7 @@ def chains(view: RunView) -> Iterator[Block]:
     table = table.sort_values("rhat", ascending=False, na_position="first", kind="stable")
     rows = [
         {
-            "Parameter": row["name"],
+            "Parameter": view.words.parameter(row["name"]),
             "R-hat": _checked(row["rhat"], ".3f", row["rhat"] <= MAX_RHAT),
             "Bulk ESS": _checked(row["ess_bulk"], ",.0f", row["ess_bulk"] >= MIN_ESS),
             "Tail ESS": _checked(row["ess_tail"], ",.0f", row["ess_tail"] >= MIN_ESS),
@@ -166,26 +167,38 @@ def prior_table(view: RunView) -> Iterator[Block]:
     table = view.run.parameters
     rows = [
         {
-            "Parameter": Cell(row["name"], row["description"]),
-            "Prior": Cell(prior_in_words(row), row["unit"]),
-            "Source": Cell("Assumed" if is_assumed(row) else "", joined(". ", row["source"], row["note"])),
+            "Parameter": Cell(row["description"], row["name"]) if row["description"] else Cell(row["name"]),
+            "Prior": Cell(prior_in_words(row), plain_unit(row["unit"])),
+            "Source": _source_cell(row),
         }
         for row in table.to_dict("records")
     ]
     caption = "Priors are independent of each other"
     caption += "." if are_independent(view.run) else ", but for those that are pooled, walks or correlated."
+    caption += " This table also gives the name by which the study's files know each parameter."
     yield Table("parameters", "Priors", rows, table, caption, unfolded=6)
     if pairs := view.run.record.prior_correlations:
         data = pd.DataFrame(pairs, columns=pd.Index(["name", "other", "correlation"]))
-        rows = [{"Parameter": name, "With": other, "Correlation": number(size, 6)} for name, other, size in pairs]
+        words = view.words.parameter
+        rows = [
+            {"Parameter": words(name), "With": words(other), "Correlation": number(size, 6)}
+            for name, other, size in pairs
+        ]
         yield Table("prior_correlations", "Correlated priors", rows, data, "By a Gaussian copula.", unfolded=6)
+
+
+def _source_cell(row: Mapping[Any, Any]) -> Cell:
+    source = joined(". ", row["source"], row["note"])
+    if not is_assumed(row):
+        return Cell("", source)
+    return Cell("Assumed", re.sub(r"^assumed(?:[:,.]? |$)", "", source, flags=re.IGNORECASE))
 
 
 def provenance(view: RunView) -> Iterator[Block]:
     """The notes on the inputs, and all that it takes to repeat the run."""
     record = view.run.record
     if record.notes:
-        yield Bullets("Notes on the inputs", sentences(record.notes))
+        yield Bullets("Notes on the inputs", [view.say(each) for each in record.notes])
     added = [note("report.data_file", file=each.file, selection=each.flags) for each in record.data_files]
     facts = {
         "Study": record.study,
@@ -206,4 +219,4 @@ def provenance(view: RunView) -> Iterator[Block]:
 
 
 def _pairs(items: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in items.items())
+    return ", ".join(f"{plain_name(name, {})} {value}" for name, value in items.items())

@@ -1,5 +1,6 @@
 """What each part of a report is handed: a run's draws, and the means to put its figures and names in words."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,7 +74,7 @@ class RunView(Posterior):
 
     def say(self, notice: Notice) -> str:
         """A notice's sentence, with the run's targets and parameters in words."""
-        return sentence(notice, self.words)
+        return sentence(notice, self.words.for_pages())
 
     def paragraph(self, notice: Notice) -> Text:
         """A notice as a block, in the style of its severity."""
@@ -123,7 +124,7 @@ class RunView(Posterior):
 
     def headline_cell(self, headline: Headline) -> Cell:
         own, shared = self.own_and_shared(headline)
-        return Cell(own, under=joined(". ", f"{headline.label} ({plain_unit(headline.unit)})", shared))
+        return Cell(own, under=joined(". ", with_unit(headline.label, plain_unit(headline.unit)), shared))
 
     def headline_name(self, headline: Headline) -> str:
         return joined(": ", headline.label, cell_name(headline.cell, self.labels))
@@ -140,11 +141,14 @@ class RunView(Posterior):
 
 
 def described_parameter(words: Names, name: str, unit: str = "") -> Cell:
-    """A parameter's description, with its name and unit beside it."""
-    unit = f"[{plain_unit(unit)}]" if unit else ""
-    if description := words.description(name):
-        return Cell(description, joined(" ", name, unit))
-    return Cell(name, unit)
+    """A parameter in words, above its unit."""
+    return Cell(words.parameter(name), plain_unit(unit))
+
+
+def with_unit(label: str, unit: str) -> str:
+    """A result's label, and then its unit, unless that would repeat the words with which the label opens."""
+    is_said = re.match(rf"(?:\S+ )?{re.escape(unit)}(?: |$)", label, re.IGNORECASE)
+    return label if is_said or not unit else f"{label} ({unit})"
 
 
 def summary_in(row: Mapping[Any, Any], prefix: str = "") -> np.ndarray:

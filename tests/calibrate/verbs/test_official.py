@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from prepcal.calibrate.inference import supposing
 from prepcal.calibrate.runs import reference
 from prepcal.diagnostics.criticism.warnings import run_warnings
 from prepcal.diagnostics.pages.run_page import report_files
+from prepcal.diagnostics.pages.run_page.brief import render_brief
+from prepcal.diagnostics.pages.run_page.view import RunView
 
 NEAR = 1100
 FAR = 150
@@ -87,6 +90,8 @@ def test_far_estimates_are_sampled_and_change_the_advice(far):
     page = page_of(far)
     assert "The advice changes. The best choice is then: Fund none" in page
     assert "Ruritania" in page and "The threshold is assumed" in page and "price&#34; is assumed" in page
+    brief = render_brief(RunView(replace(far, info=far.info | {"caveats": ["Words. " * 200] * 9})))
+    assert "The advice changes. The best choice is then: Fund none" in brief and "by enough to matter" in brief
 
 
 def test_chains_that_cannot_move_give_no_answer(tmp_path, monkeypatch):
