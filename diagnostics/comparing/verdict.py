@@ -87,6 +87,9 @@ def _agreement(
         yield note("comparison.likelihoods_differ")
     elif runs[reference].converged and runs[name].converged:
         yield warning("comparison.should_agree")
+    releases = {each: runs[each].record.versions.get("prepcal") for each in (reference, name)}
+    if releases[reference] != releases[name]:
+        yield note("comparison.releases_differ", releases=releases)
     if not headlines.empty:
         yield from _headlines_moved(runs, name, headlines)
 
