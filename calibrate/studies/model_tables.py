@@ -68,7 +68,7 @@ def read_model_table(table: Table, source: Source, name: str, notes: list[Notice
 
 
 def _number(row: Row, column: str, table: Table) -> float | None:
-    number = row.number(column)
+    number = row.count(column) if column in table.counts else row.number(column)
     if row.is_below(column):
         raise InputError(fault("table.only_a_limit", text=row.text(column)).at(column=column))
     if number is None or not row.is_percent(column):

@@ -23,10 +23,11 @@ from ..surveillance.places import country_name
 from ..surveillance.vocabulary import MULTIPLES
 from ..tables import Row, read_table
 from ..tables.cells import cell_text, is_missing, plain_signs
-from ..tables.dates import TimeColumn, is_time_header, needs_order, parse_dates, parse_numbers, unit_named
+from ..tables.dates import is_time_header, needs_order, parse_dates, parse_numbers, unit_named
 from ..tables.headers import HEADER_SEARCH_ROWS, fold, header_key, label_key
 from ..tables.sheets import open_sheets
 from ..tables.table import in_column
+from ..tables.time_column import TimeColumn
 from ..tables.units import PERCENT, Unit, parse_unit
 from .model_defaults import default_file, note_defaults
 from .model_tables import subclass_holding

@@ -11,8 +11,9 @@ from ...core.errors import InputError
 from ...core.notices import Location, Notice, fault, note, warning
 from ...models import Model
 from ...models.dates import Calendar
-from ..tables.dates import Time, TimeColumn, is_time_header, is_year, month_number, parse_dates, unit_named
+from ..tables.dates import is_time_header, is_year, month_number, parse_dates, unit_named
 from ..tables.headers import fold
+from ..tables.time_column import Time, TimeColumn
 from .study_parameters import as_name
 from .target import Target
 from .target_columns import TargetRow
