@@ -646,8 +646,8 @@ def is_time(text: str) -> bool:
 def years_asked(text: str) -> list[Years]:
     """The years and spans, with commas between, by which a user selects rows."""
     spans = [find_years(part) if is_time(part) else None for part in text.split(",")]
-    # Here 2016-03 is a span the wrong way round, and not a month.
-    short = map(find_years, re.findall(r"\d{4} ?- ?\d\d?\b(?!-)", text))
+    # Here 2016-03 is a span the wrong way round, and not a month. Nor may 2027-35 pass for 2027 alone.
+    short = map(find_years, re.findall(r"\d{4} ?(?:[-/]|to|a) ?\d\d?\b(?![-/])", fold(text)))
     if None in spans or any(span and span.first == span.last for span in short):
         raise InputError(fault("dates.bad_years_option", text=text))
     return [span for span in spans if span]

@@ -9,7 +9,7 @@ from prepcal.calibrate import Selection, data
 from prepcal.calibrate.studies.series_files import read_series
 from prepcal.calibrate.studies.target_columns import read_rows
 from prepcal.calibrate.studies.target_dates import Dates
-from prepcal.calibrate.tables.dates import parse_dates
+from prepcal.calibrate.tables.dates import parse_dates, years_asked
 from prepcal.calibrate.tables.headers import fold
 from prepcal.calibrate.tables.units import take_unit, unit_asked, unit_divisor
 from prepcal.core.errors import InputError
@@ -118,3 +118,11 @@ def test_a_unit_of_another_kind_or_time_is_refused(unit, kind, time_unit):
     with pytest.raises(InputError) as caught:
         unit_divisor(unit, kind, time_unit)
     assert caught.value.notices[0].code == "units.unsuitable"
+
+
+@pytest.mark.parametrize("between", ["-", "\u2013", " \u2014 ", " to ", "/"])
+def test_a_span_of_years_that_is_asked_for_is_never_cut_to_its_first(between):
+    assert years_asked(f"2027{between}29")[0][:2] == (2027, 2029)
+    assert years_asked(f"2027{between}2035")[0][:2] == (2027, 2035)
+    with pytest.raises(InputError):
+        years_asked(f"2027{between}35")
