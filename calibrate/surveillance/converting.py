@@ -19,6 +19,7 @@ from ..tables.cells import (
     Percent,
     decimal_mark,
     label_text,
+    mark_of_count,
     numbers_typed,
     parse_figures,
 )
@@ -26,6 +27,7 @@ from ..tables.headers import fold
 from ..tables.units import COUNT, unit_asked, unit_name
 from .blocks import ColumnGroup
 from .estimates import Estimate, unit_restated
+from .labels import describe
 from .layout import Layout
 from .publishers import UNAIDS, UNAIDS_LIMITS
 from .selection import Selection
@@ -128,9 +130,7 @@ class Converter:
         for role, (column, cell) in record.cells.items():
             mark = self._mark
             if not mark and record.is_count and not record.quantity.times:
-                # Nobody counts people to three decimals, so 815,938 is whole in any language.
-                has_point_for_thousands = "," not in str(cell) and re.search(r"\.\d{3}(?!\d)", str(cell))
-                mark = "," if has_point_for_thousands else "."
+                mark = mark_of_count(cell)
             try:
                 if role == "display":
                     printed = parse_figures(cell, mark)
@@ -306,6 +306,11 @@ class Converter:
         head = record.block.head
         if head.how == "flag" and head.facets.unit:
             return
+        lines = (*self._layout.titles, *self._layout.footnotes) if unit == COUNT and not record.quantity.times else ()
+        if line := next((line for line in lines if describe(line).times), None):
+            multiple = "thousands" if describe(line).times == 1000 else "millions"
+            mend = unit_restated(record.block, record.names, multiple)
+            self._notes.add(warning("surveillance.may_be_multiples", line=line, mend=mend).at(column=head.name))
         if unit == COUNT and not record.quantity.times and max(values) <= 100:
             if not record.quantity.unit and self._unit_asked != COUNT and any(value % 1 for value in values):
                 cause = fault("surveillance.shares_as_counts", indicator=record.indicator)

@@ -28,6 +28,7 @@ from .vocabulary import CHARACTERISTICS, COUNTED, ON_REQUEST
 
 _SIZES = ("tested", "effective", "person_years", "design_effect", "deft", "known_negative")
 _PEOPLE = ("sex", "age", "group")
+_NOTED_IF_FROM_TITLE = ("measure", "unit", "times", "population", "sex")
 _SPREADSHEET_ORIGIN = date(1899, 12, 30)
 
 
@@ -352,7 +353,7 @@ def read_estimates(
     layout: Layout, reader: RowReader, indexes: Iterable[int], blocks: list[ColumnGroup], notes: Notices
 ) -> list[Estimate]:
     """An estimate for each block in each of these rows. No figure is parsed yet."""
-    title = read_title(layout.titles)
+    title = read_title(layout.titles, layout.footnotes)
 
     @cache
     def meaning(block: ColumnGroup, labels: RowLabels) -> tuple[Facets, Facets, tuple[str, ...], str]:
@@ -404,7 +405,8 @@ def _describe_block(
     if stated.measure and above.measure != stated.measure and above.measure in ON_REQUEST:
         above = Facets()  # a title about another measure says nothing of this one
     quantity = stated.over(above)
-    if any(getattr(quantity, name) != getattr(stated, name) for name in ("measure", "unit", "population", "sex")):
+    is_other_level = quantity.level not in (stated.level, 0.95)
+    if is_other_level or any(getattr(quantity, name) != getattr(stated, name) for name in _NOTED_IF_FROM_TITLE):
         notes.add(note("surveillance.from_title", title=title.text))
     quantity = quantity.settled()
     if quantity.measure not in COUNTED:

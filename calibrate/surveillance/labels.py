@@ -5,6 +5,7 @@ HIV's, or "urban women" as all women.
 """
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -37,6 +38,10 @@ _STAGES = {"young": (15, 24), "children": (0, 14)}
 _ABOUT_HIV = re.compile(r"\b(hiv|vih|vvu)\b")
 _OF_SOMETHING_ELSE = re.compile(
     r"ence of (?!hiv(-1|/aids)?( infection)?($|[,.(]| \W| among| in | by | and | per | \d))|ratio\b"
+)
+# "Population in thousands" is not such a line, since it may speak of one column among others.
+_ONLY_A_MULTIPLE = re.compile(
+    rf"(?:\W|notes?|units?|all|figures|numbers|values|are)*(?:{'|'.join(words.MULTIPLES.values())})\W*"
 )
 # The general population, and the key populations whose own name does not say their sex.
 _OF_EITHER_SEX = (None, "sex_workers", "pwid", "prisoners", "transgender")
@@ -242,7 +247,23 @@ class Title(NamedTuple):
     text: str = ""
 
 
-def read_title(lines: list[str]) -> Title:
+def read_title(lines: list[str], footnotes: Sequence[str] = ()) -> Title:
+    """What the main title says, with a multiple or an interval's level that has a line of its own, above or below."""
+    title = _main_title(lines)
+    remarks = {line: fold(line) for line in (*lines, *footnotes)}
+    levels = {
+        int(match[1] or match[3]) / 100: line for line, text in remarks.items() for match in _LEVEL.finditer(text)
+    }
+    multiples = {describe(text).times: line for line, text in remarks.items() if _ONLY_A_MULTIPLE.fullmatch(text)}
+    for facet, said in (("level", levels), ("times", multiples)):
+        if len(said) == 1 and not getattr(title.facets, facet):
+            [(value, line)] = said.items()
+            text = "; ".join(dict.fromkeys(filter(None, (title.text, line))))
+            title = title._replace(facets=title.facets._replace(**{facet: value}), text=text)
+    return title
+
+
+def _main_title(lines: list[str]) -> Title:
     """The first line that names a measure, where prevalence and incidence go before the others."""
     for line in sorted(lines, key=lambda line: describe(line).measure not in words.UNASKED):
         text = re.sub(r"^(table|tableau|tabela|figure) \S+", "", fold(line))

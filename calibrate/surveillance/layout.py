@@ -9,7 +9,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
+from itertools import islice, takewhile
 from statistics import median
 
 from ...core.errors import Faults, InputError
@@ -87,6 +88,12 @@ class Layout:
     publisher: Publisher
     faults: list[Notice]
     notes: list[Notice]
+
+    @cached_property
+    def footnotes(self) -> list[str]:
+        """The lines of one cell each under the sheet's last row of several."""
+        rows = ([text for text in map(label_text, row) if text] for row in reversed(self.sheet.rows))
+        return [texts[0] for texts in takewhile(lambda texts: len(texts) <= 1, rows) if texts][::-1]
 
     def of_kind(self, *kinds: str) -> list[Column]:
         return [column for column in self.columns if column.kind in kinds and column.sample]

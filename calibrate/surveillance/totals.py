@@ -12,9 +12,10 @@ _ROUNDING = 0.02  # of published numbers of people
 
 
 def show_totals(targets: dict[Estimate, TargetFigures], layout: Layout, fitting: bool, notes: Notices) -> None:
-    """Give weight 0 to each row that adds up the others of its measure, year and source, or whose place holds theirs.
+    """Give weight 0 to each row that adds up the others of its measure, year and source.
 
-    The places of a fit are all one population's. Someone who only prints several has yet to choose among them.
+    A row whose place holds the others' places keeps its weight, with a warning. Places are compared only for a fit,
+    which takes them all for one population: someone who only prints several has yet to choose among them.
     """
     alike: dict[object, list[Estimate]] = {}
     for record in targets:

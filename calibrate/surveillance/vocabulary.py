@@ -23,7 +23,8 @@ REWRITES = (
     (r"\b(national|adult|hiv)(?=prev|incidence)", r"\1 "),
     (r"\bage(?=\d)", "age "),
     (r"\[yr\d{4}\]|\bsex ?: ?|\bsex (?=btsx|fmle|mle)|hiv ?/ ?aids|\bhiv-1\b", " "),
-    (r"(?:hiv[- ])?(?:uninfected|negative|susceptible)(?: population| people| adults)?", " "),
+    (r"(?:hiv[- ])?(?:uninfected|negative|susceptible)(?! prev| ?\(?%)(?: population| people| adults)?", " "),
+    (r"\b(\d\d) ?(?:-|to) ?< ?(\d\d)\b", r"[\1,\2)"),
     (r"^(?:x|y|yr|cy)(?=(?:19|20)\d\d)", ""),
     (r"(per \d+|percent(?: pop)?) n([lu]?)$", r"\1 \2cl"),  # data.who.int: RATE_PER_100_NL
     (r" cl$", " estimate"),
@@ -34,7 +35,11 @@ REWRITES = (
     (r"\bagyw\b|adolescent girls and young women", "young women"),
     (r"^total(?= n\b| tested| number)", ""),
 )
-MULTIPLES = {1000: r"(?:in )?thousands|(?:en )?milliers|(?:em )?milhares|(?:en )?miles", 10**6: r"(?:in )?millions"}
+MULTIPLES = {
+    1000: r"(?:in )?thousands|(?:en )?milliers|(?:em )?milhares|(?:en )?miles"
+    r"|(?:in |(?<=\())(?:'?000'?s?|1,?000'?s)(?!\d)",
+    10**6: r"(?:in )?millions",
+}
 TIMINGS = {
     "end": r"(?:at )?(?:year[- ]?end|end[- ](?:of[- ])?(?:the )?year|fin d.annee|fim do ano|fin de ano)",
     "middle": r"(?:at )?(?:mid[- ]?year|mi[- ]annee|meio do ano|mitad de ano)",
