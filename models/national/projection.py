@@ -1,8 +1,9 @@
 """The epidemic's future under programmes and cuts, one step at a time.
 
-One graph takes any world through one step. Its dates, protection and cuts are inputs, so no table of programmes
-builds another. The fitted epidemic goes first, and gives the balancing terms that every other world then keeps. The
-baseline keeps them too, so that it differs from a programme by PrEP alone, and from an empty one not at all.
+The fitted epidemic goes first, and gives the balancing terms that every other world then keeps. The baseline keeps
+them too, so that it differs from a programme by PrEP alone, and from an empty one not at all. One graph takes the
+fitted epidemic through several steps, and another takes any other world through one. Dates, protection and cuts are
+their inputs, so no table of programmes builds another.
 """
 
 import hashlib
@@ -11,7 +12,7 @@ import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
-from itertools import pairwise
+from itertools import batched, groupby, islice, pairwise
 from math import ceil, floor
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -33,6 +34,8 @@ type Arrays = Mapping[str, np.ndarray]
 
 # Draws are solved so many at a time, which bounds the memory whatever the number of programmes.
 BATCH = 400
+# Starting a solve costs as much as a step or two, so the fitted epidemic takes so many steps in each.
+_STEPS_AT_ONCE = 12
 # However many are wanted on ART, the rate of starting is at most so many times its own. One step can follow that.
 _MOST_STARTS = 2.0
 _TINY = 1e-9
@@ -115,16 +118,25 @@ class Projection:
         self._graph = Reused(_step_in, (self.country,))
         self._idle = {name: np.zeros((len(draws), *shape)) for name, shape in _UNUSED.items()}
 
-        state = draws.evaluate(Reused(_first_state, (self.country,)))
-        for time, years in self._steps_between(model.period[0], dates[0]):
-            state = self._step(state, time, years)
-        self._first = _compartments(state)
-        self.balance: list[list[Arrays]] = [[] for _ in dates[1:]]
-        for terms, span in zip(self.balance, pairwise(dates), strict=True):
-            for time, years in self._steps_between(*span):
-                state = self._step(state, time, years)
-                terms.append({name: state[name] / years for name in BALANCING_TERMS})
+        seeded = draws.evaluate(Reused(_first_state, (self.country,)))
+        self._first, _ = self._as_fitted(seeded, self._steps_between(model.period[0], dates[0]))
+        by_stretch = [self._steps_between(*span) for span in pairwise(dates)]
+        _, balance = self._as_fitted(self._first, [step for steps in by_stretch for step in steps])
+        self.balance = [list(islice(balance, len(steps))) for steps in by_stretch]
         self.baseline = list(self._world())
+
+    def _as_fitted(self, state: Arrays, steps: Sequence[tuple[float, float]]) -> tuple[Arrays, Iterator[Arrays]]:
+        """The fitted epidemic's state after these steps, and the mean of its balancing terms in each."""
+        graph = Reused(_fitted_steps, (self.country,))
+        balance = []
+        for years, alike in groupby(steps, key=lambda step: step[1]):
+            for times in batched((time for time, _ in alike), _STEPS_AT_ONCE):
+                state = self._draws.evaluate(
+                    graph, time=times[0], years=years, count=len(times), **_compartments(state)
+                )
+                means = {name: np.diff(state[name], axis=1, prepend=0) / years for name in BALANCING_TERMS}
+                balance += [{name: mean[:, at] for name, mean in means.items()} for at in range(len(times))]
+        return _compartments(state), iter(balance)
 
     def courses(self, programmes: Sequence[Sequence[Offer]]) -> Iterator[Course]:
         """Those that `project` gives."""
@@ -157,7 +169,7 @@ class Projection:
         self, at: int, first: Arrays, offers: Sequence[Offer], cuts: Sequence[Cut], otherwise: Stretch | None
     ) -> Stretch:
         start, end = self.dates[at : at + 2]
-        inputs: dict[str, Any] = {"keeps_balance": 1.0, "transmission": level_at(cuts, "transmission", start)}
+        inputs: dict[str, Any] = {"transmission": level_at(cuts, "transmission", start)}
         art = level_at(cuts, "art", start)
         art_before = level_at(cuts, "art", self.dates[at - 1]) if at else 1.0
         starts = art * level_at(cuts, "art_starts", start)
@@ -179,7 +191,8 @@ class Projection:
         for number, (time, years) in enumerate(self._steps_between(start, end)):
             if otherwise and starts != 1:
                 inputs |= {"keeps_starts": 1.0, "starts": starts * otherwise.steps[number]["starts"] / years}
-            state = self._step(state, time, years, **inputs, **self.balance[at][number])
+            given = self._idle | inputs | {**_compartments(state), **self.balance[at][number]}
+            state = self._draws.evaluate(self._graph, time=time, years=years, **given)
             steps.append(state)
         return Stretch(first, steps, uptake, deaths)
 
@@ -193,16 +206,15 @@ class Projection:
             if stretch.uptake:
                 served.append(stretch.uptake.served(uninfected / (end - start)))
                 to_infants = to_infants - stretch.uptake.infants_spared(uninfected / (end - start))
-            totals.append(
-                [
-                    stretch.total("infections"),
-                    (to_infants * stretch.total("infections_without_prep")).sum(axis=(1, 2)),
-                    stretch.total("deaths") + stretch.deaths_on_moving,
-                    uninfected.sum(axis=(1, 2)),
-                    stretch.total("years_untreated"),
-                    stretch.total("years_treated"),
-                ]
-            )
+            in_stretch = [
+                stretch.total("infections"),
+                (to_infants * stretch.total("infections_without_prep")).sum(axis=(1, 2)),
+                stretch.total("deaths") + stretch.deaths_on_moving,
+                uninfected.sum(axis=(1, 2)),
+                stretch.total("years_untreated"),
+                stretch.total("years_treated"),
+            ]
+            totals.append(np.array(in_stretch))  # A copy, since a view would keep the whole step's answer in memory.
         return Course(*np.transpose(totals, (1, 2, 0)), *map(np.hstack, zip(*served, strict=True)))
 
     def _steps_between(self, start: float, end: float) -> list[tuple[float, float]]:
@@ -212,26 +224,15 @@ class Projection:
         years = (end - start) / count
         return [(start + number * years, years) for number in range(count)]
 
-    def _step(self, state: Arrays, time: float, years: float, **inputs: Any) -> Arrays:
-        given = self._idle | {"transmission": 1.0} | inputs
-        return self._draws.evaluate(self._graph, time=time, years=years, **_compartments(state), **given)
-
 
 def _compartments(state: Arrays) -> Arrays:
     return {name: state[name] for name in COMPARTMENTS}
 
 
-# The graph
+# The graphs
 
 
-_UNUSED = {
-    "protection": SHAPE,
-    "protected": SHAPE,
-    "keeps_starts": (),
-    "starts": SHAPE,
-    "keeps_balance": (),
-    **BALANCING_TERMS,
-}
+_UNUSED = {"protection": SHAPE, "protected": SHAPE, "keeps_starts": (), "starts": SHAPE}
 """The shape of each input of `one_step` that does nothing where it is zero."""
 
 
@@ -247,6 +248,31 @@ def _first_state(p: Parameters, country: Country) -> Mapping[str, Tensor]:
     return country.model.initial(p)
 
 
+def _fitted_steps(p: Parameters, country: Country, **given: Tensor) -> dict[str, Tensor]:
+    """The fitted compartments after `count` steps of `years` from `time`, and by step the balancing terms' integrals."""
+
+    # The solver's own time is the number of steps that have gone by. After `count` of them nothing changes, and the
+    # series, which may have ended, are read at the first date.
+    @cache
+    def changes_at(steps: Tensor, y: Named) -> dict[str, Tensor]:
+        is_wanted = steps < given["count"]
+        time = given["time"] + pt.switch(is_wanted, steps, 0.0) * given["years"]
+        year = one_year(p, time, y, country.model.inputs, held=lambda _, own: own)
+        years = pt.switch(is_wanted, given["years"], 0.0)
+        return {name: years * rate for name, rate in {**year.change, **year.balance}.items()}
+
+    def flows(steps: Tensor, y: Named) -> dict[str, Tensor]:
+        return {name: changes_at(steps, y)[name] for name in COMPARTMENTS}
+
+    def observe(steps: Tensor, y: Named, _flow: Named) -> dict[str, Tensor | Cumulative]:
+        integrals = {name: Cumulative(changes_at(steps, y)[name]) for name in BALANCING_TERMS}
+        return {name: y[name] for name in COMPARTMENTS} | integrals
+
+    initial = {name: given[name] for name in COMPARTMENTS}
+    solved = solve(initial, flows, np.arange(_STEPS_AT_ONCE) + 1, start=0, step=1, observe=observe)
+    return {name: rows if name in BALANCING_TERMS else rows[-1] for name, rows in solved.items()}
+
+
 def _step_in(p: Parameters, country: Country, **given: Tensor) -> dict[str, Tensor]:
     return one_step(p, country.model.inputs, given)
 
@@ -255,12 +281,12 @@ def one_step(p: Parameters, inputs: Inputs, given: Mapping[str, Tensor]) -> dict
     """The compartments after one step, and the totals over it.
 
     `given` has the compartments; the step's `time` and its length in `years`; `Uptake`'s `protection` and `protected`;
-    and a factor on `transmission`. If `keeps_balance`, its balancing terms replace the world's own. If `keeps_starts`,
-    its `starts` a year of ART do.
+    a factor on `transmission`; and the balancing terms. If `keeps_starts`, its `starts` a year of ART replace the
+    world's own.
     """
 
-    def held(name: str, own: Tensor) -> Tensor:
-        return pt.switch(given["keeps_balance"] > 0, given[name], own)
+    def held(name: str, _own: Tensor) -> Tensor:
+        return given[name]
 
     def starts(own: Tensor) -> Tensor:
         return pt.switch(given["keeps_starts"] > 0, pt.minimum(given["starts"] / (own + _TINY), _MOST_STARTS), 1.0)
@@ -285,7 +311,6 @@ def one_step(p: Parameters, inputs: Inputs, given: Mapping[str, Tensor]) -> dict
             "years_uninfected": y.uninfected,
             "years_untreated": y.untreated.sum(),
             "years_treated": y.treated.sum(),
-            **year.balance,
         }
         totals = {name: Cumulative(given["years"] * rate) for name, rate in rates.items()}
         return {name: y[name] for name in COMPARTMENTS} | totals
