@@ -65,11 +65,17 @@ def refit_command(run: Run, **options: Any) -> Notice:
     return note("run.refit_command", study=run.path / "inputs", options=options)
 
 
+def check_same_parameters(run: Run, study: Study) -> None:
+    """Raise InputError if the model has gained parameters since the run was fitted."""
+    drawn = parameter_draws(run)
+    if missing := [prior.name for prior in study.priors.free if prior.name not in drawn]:
+        raise InputError(fault("run.lacks_parameters", names=missing, refit=refit_command(run)))
+
+
 def values_of(run: Run, study: Study, group: str = "posterior") -> np.ndarray:
     """Every parameter's value, by chain and draw."""
+    check_same_parameters(run, study)
     free = parameter_draws(run, group)
-    if missing := [prior.name for prior in study.priors.free if prior.name not in free]:
-        raise InputError(fault("run.lacks_parameters", names=missing, refit=refit_command(run)))
     values = study.priors.with_fixed(np.stack([free[prior.name] for prior in study.priors.free], axis=-1))
     if not values.size and group == "posterior":
         raise InputError(fault("run.no_draws").at(run.path))

@@ -23,7 +23,7 @@ from ..inference.solver import OUTCOME_CHECKS, Nodes
 from ..inference.updating import RefitNeeded, carry_over, stored_values, surprise
 from ..runs.finishing import checked_results, finish_run
 from ..runs.recording import assemble_run
-from ..runs.reopening import check_apart, has_same_code, lineage, study_of
+from ..runs.reopening import check_apart, check_same_parameters, has_same_code, lineage, study_of
 from ..runs.results import results_at
 from ..runs.run import Run, open_run, run_destination
 from ..runtime.cores import one_blas_thread
@@ -94,6 +94,7 @@ def update(
             if not as_sources(data):
                 raise InputError(fault("update.no_data"))
             old = study_of(parent, "update", watch)
+            check_same_parameters(parent, old)
             new = load_study(old, data=data, select=select)
             if replace_older:
                 new = _without_older(new)
