@@ -22,6 +22,7 @@ from ..runtime.nesting import parse_json
 from ..runtime.own_files import digest
 from ..runtime.progress import announce
 from .agreement import held_against_draws
+from .netcdf import read_netcdf
 
 FORMAT_VERSION = 2
 
@@ -146,12 +147,12 @@ def _damaged(how: Notice) -> InputError:
 def _read_draws(file: Path, stored_hash: str | None) -> xr.DataTree:
     if stored_hash and digest(file.read_bytes()) != stored_hash:
         raise _damaged(note("run.other_draws"))
-    with xr.open_datatree(file, engine="h5netcdf") as draws:
-        if missing := [group for group in ("posterior", "prior", "fitted") if group not in draws.children]:
-            raise _damaged(note("run.lacks_group", group=missing[0]))
-        if any(each.ndim > 2 and "entries" not in each.attrs for each in draws["posterior"].to_dataset().values()):
-            raise _damaged(note("run.lacks_entries"))
-        return draws.load()
+    draws = read_netcdf(file)
+    if missing := [group for group in ("posterior", "prior", "fitted") if group not in draws.children]:
+        raise _damaged(note("run.lacks_group", group=missing[0]))
+    if any(each.ndim > 2 and "entries" not in each.attrs for each in draws["posterior"].to_dataset().values()):
+        raise _damaged(note("run.lacks_entries"))
+    return draws
 
 
 def _read_table(file: Path) -> pd.DataFrame:

@@ -249,7 +249,7 @@ def _first_state(p: Parameters, country: Country) -> Mapping[str, Tensor]:
 
 
 def _fitted_steps(p: Parameters, country: Country, **given: Tensor) -> dict[str, Tensor]:
-    """The fitted compartments after `count` steps of `years` from `time`, and by step the balancing terms' integrals."""
+    """The compartments after `count` steps of `years` from `time`, and by step the balancing terms' integrals."""
 
     # The solver's own time is the number of steps that have gone by. After `count` of them nothing changes, and the
     # series, which may have ended, are read at the first date.
