@@ -77,9 +77,12 @@ def _name(rows: pd.DataFrame) -> str:
 
 
 def _pair(row: dict[str, Any], scale: float) -> str:
-    digits = 3 if row["measure"] == "prevalence" and row["official"] >= 0.1 else 2
-    theirs = f"<{scale * row['most']:g}" if row["is_limit"] else _figure(scale * row["official"], digits)
-    return f"{_figure(scale * row['median'], digits)}/{theirs}"
+    def figure(number: float) -> str:
+        has_third_digit = row["measure"] == "prevalence" and round(number, 3) >= 0.1
+        return _figure(scale * number, 3 if has_third_digit else 2)
+
+    theirs = f"<{scale * row['most']:g}" if row["is_limit"] else figure(row["official"])
+    return f"{figure(row['median'])}/{theirs}"
 
 
 def _figure(number: float, digits: int) -> str:

@@ -30,7 +30,7 @@ from ...diagnostics.pages.run_page.meanings import meanings_in_words
 from ...diagnostics.pages.run_page.official import advice_if_right_in_words
 from ...diagnostics.pages.run_page.view import RunView
 from ...diagnostics.render.blocks import Cell
-from ...diagnostics.render.page import populations_agree, run_banner
+from ...diagnostics.render.page import populations_agree
 from ...diagnostics.stored.names import Names
 from ...diagnostics.stored.posterior import Headline
 from ...diagnostics.stored.summary import as_judged, furthest_first, missed_targets
@@ -144,7 +144,7 @@ def _verdict(run: Run) -> list[Text]:
     record = run.record
     if not run.converged:
         title = "NOT TRUSTED: this run failed its checks. It is saved and marked; do not use its numbers."
-        return [Text(title, "bold red"), *_lines("Failed", run_banner(run).sentences, "red")]
+        return [Text(title, "bold red"), *_lines("Failed", sentences(record.failures, Names.of(run)), "red")]
     if record.method == "lhs":
         return [Text(f"Passed: {record.accepted:,} of {record.samples:,} samples fit every window.", "bold green")]
     if record.method == "smc":

@@ -234,7 +234,7 @@ def _receipt(job: Job, run: Run, files: Mapping[str, bytes]) -> _Receipt:
         # `report` may rebuild the report.
         "hashes": {name: digest(content) for name, content in files.items() if name != "report.html"},
         "converged": record.converged,
-        **_failures_as_stored(record.failures, names),
+        **_failures_as_stored(record.failures, names.for_pages()),
         "ess_min": record.ess_min,
         "rhat_max": record.rhat_max,
         "seconds": round(sum(record.seconds.values()), 1),

@@ -81,6 +81,7 @@ def compare(runs: Sequence[str | Path | Run], out: str | Path, *, force: bool = 
     names = Names.of(*opened)
     verdict = sentences(of_results, names)
     differences = sentences(of_inputs, names)
+    for_page = [sentences(notices, names.for_pages()) for notices in (of_results, of_inputs)]
     factors = bayes_factors(named)
     agree = not table["differs"].to_numpy().any()
     trusted = all(run.converged for run in opened)
@@ -88,7 +89,7 @@ def compare(runs: Sequence[str | Path | Run], out: str | Path, *, force: bool = 
     destination.write(
         {
             "comparison.csv": as_csv(table.merge(costs.drop(columns="trusted"), on="run"), trusted=trusted),
-            "comparison.html": render_comparison(named, quantities, table, costs, verdict, differences).encode(),
+            "comparison.html": render_comparison(named, quantities, table, costs, *for_page).encode(),
             "comparison.json": as_json(summary | {"costs": costs.to_dict("records"), "bayes_factors": factors}),
         }
     )

@@ -142,7 +142,7 @@ def validate(
         failures = [*_miscalibration(table), *_too_many_failed(fits)]
         notices = list(_notes(loaded, fits, len(ranks), len(lhs_ranks), set_aside, samples))
         notes = sentences(notices)
-        banner = validation_banner(sentences(failures, names), len(table), len(ranks))
+        banner = validation_banner(sentences(failures, names.for_pages()), len(table), len(ranks))
         verdict = [banner.title, *banner.sentences, *coverage_sentences(ranks, lhs_ranks)]
         reasons = [" ".join(sentences(fit.failures)) for fit in fits]
         failed = {number: reason for number, reason in enumerate(reasons) if reason}
