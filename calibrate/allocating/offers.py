@@ -21,6 +21,7 @@ _TABLE = Table(
     numbers=("price", "most_coverage", "least_people"),
     optional=("place", "price", "most_coverage", "least_people"),
     shares=("most_coverage",),
+    counts=("least_people",),
 )
 
 

@@ -134,13 +134,6 @@ class NationalMarket:
         is_funded = self._by_pool(people) > 0
         first_lines = np.unique(self._pool_of, return_index=True)[1]
         is_needed[first_lines] |= ~is_funded & (self._takes_from @ is_funded)
-
-        # A district may share its name with a region, and would be read as that if no other row told the level.
-        regions = self._model.strata.regions
-        needed = np.flatnonzero(is_needed.any(axis=1)).tolist()
-        placed = {line: place for line in needed if (place := self._place_of(line))}
-        if placed and set(regions.of_one_level({each.name for each in placed.values()}).values()) - {*placed.values()}:
-            is_needed[first_lines, 0] |= ~is_funded[:, 0]
         return is_needed
 
     def _place_of(self, line: int) -> Place | None:

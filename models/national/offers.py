@@ -74,7 +74,9 @@ def _places(offer: OnOffer, strata: Strata) -> list[str]:
     if not name:
         return [""]
     if not (name.startswith(_EACH) and regions.levels):
-        return [regions.named(offer.place or "")[0].name]
+        # The name stays as it was typed until the other offers have settled its level.
+        regions.named(offer.place or "")
+        return [offer.place or ""]
     levels = {_EACH + as_name(level): each for level, each in regions.levels.items()}
     if name not in levels:
         suggestion = did_you_mean(offer.place or "", [f"each {level}" for level in regions.levels])

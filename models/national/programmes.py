@@ -24,6 +24,7 @@ PROGRAMMES = Table(
     numbers=("start", "end", "coverage", "people", "price"),
     optional=("place", "years", "start", "end", "coverage", "people", "price"),
     shares=("coverage",),
+    counts=("people",),
 )
 
 _OTHER_NAMES = {"oral_prep": "oral", "cab": "cabotegravir", "cab_la": "cabotegravir", "len": "lenacapavir"}

@@ -14,7 +14,7 @@ from ...core.errors import did_you_mean
 from ...core.groups import NON_REGULAR
 from ...core.notices import Location, Notice, fault, note
 from .. import ModelError, Table
-from .groups import FIRST_AGES, GROUPS, KEY_GROUPS, SEX_OF, SEXES, SHAPE, by_sex
+from .groups import FIRST_AGES, GROUPS, KEY_GROUPS, LABELS, SEX_OF, SEXES, SHAPE, by_sex
 from .regions import Place, Regions, Shares
 from .rows import Row, as_name, read_rows
 
@@ -36,7 +36,7 @@ _STRATA = (3, 2, *SHAPE)
 _OTHER_NAMES = {
     "pregnant": "pregnant_women",
     "breastfeeding": "breastfeeding_women",
-    "men_who_have_sex_with_men": "msm",
+    **{as_name(LABELS[group]): group for group in KEY_GROUPS},
 }
 
 
@@ -101,6 +101,8 @@ class Strata:
     def group_named(self, text: str) -> str:
         """The group that a cell of a table names. Raises ModelError for one that the study lacks."""
         name = as_name(text).replace("nonregular", "non_regular")
+        # The pages' own words, such as "Women aged 15-24 with non-regular partners", are read too.
+        name = name.replace("_aged_", "_").replace("_with_non_regular_partners", NON_REGULAR)
         name = _OTHER_NAMES.get(name, name)
         people = name.removesuffix(NON_REGULAR)
         if name in MOTHERS:

@@ -1,7 +1,7 @@
 """Regions and districts, from `regions.csv`. Each has a share of the country's uninfected, and of their risk."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +21,7 @@ REGIONS = Table(
     numbers=("population", "prevalence", "art_coverage", "incidence"),
     optional=("level", "group", "source", "prevalence", "art_coverage", "incidence"),
     shares=("prevalence", "art_coverage", "incidence"),
+    counts=("population",),
 )
 
 CENSUS_YEAR = 2022.5
@@ -33,7 +34,10 @@ _EFFECT_OF_ART = 0.7
 
 
 class Place(NamedTuple):
-    """A place, under the table's own spelling. The places of one `level` are the whole country, once."""
+    """A place, under the table's own spelling, or as "Lusaka (district)" if two levels have its name.
+
+    The places of one `level` are the whole country, once.
+    """
 
     level: str
     name: str
@@ -58,7 +62,7 @@ class Regions:
 
     def __init__(self, table: Table, people: np.ndarray) -> None:
         by_level = defaultdict(list)
-        for figures in read_rows(table, _read_figures):
+        for figures in _told_apart(read_rows(table, _read_figures)):
             by_level[figures.place.level].append(figures)
         self.levels = {name: Level(name, figures, people) for name, figures in by_level.items()}
 
@@ -71,8 +75,7 @@ class Regions:
         """The place of that name at each level that has one. Raises ModelError if none has."""
         if not self.levels:
             raise ModelError(fault("programmes.no_regions", place=text).at(column="place"))
-        key = _key(text)
-        if found := [level.places[key] for level in self.levels.values() if key in level.places]:
+        if found := [place for level in self.levels.values() if (place := level.named(text))]:
             return found
         unknown = fault("programmes.unknown_place", place=text, suggestion=did_you_mean(text, self.names))
         raise ModelError(unknown.at(column="place"))
@@ -104,6 +107,12 @@ class Level:
     def places(self) -> dict[str, Place]:
         """By the letters and digits of their names."""
         return {_key(each.place.name): each.place for each in reversed(self.figures)}
+
+    def named(self, text: str) -> Place | None:
+        """The place of that name, which may have the level's own after it."""
+        key = _key(text)
+        level = _key(self.name)
+        return self.places.get(key) or self.places.get(key + level) or self.places.get(key.removesuffix(level))
 
     @cached_property
     def shares(self) -> Mapping[Place, Shares]:
@@ -184,6 +193,16 @@ def _read_figures(row: Row, location: Location) -> _Figures:
             raise ModelError(fault("programmes.not_a_proportion", given=figure).at(column=column))
     place = Place((row["level"] or "region").lower(), row["place"])
     return _Figures(location, place, Group.parse(group).name, row)
+
+
+def _told_apart(rows: Sequence[_Figures]) -> Iterator[_Figures]:
+    """The rows, with its level after each name that two levels have. A district may be a small part of its namesake."""
+    levels_of = defaultdict(set)
+    for each in rows:
+        levels_of[_key(each.place.name)].add(each.place.level)
+    for each in rows:
+        level, name = each.place
+        yield each._replace(place=Place(level, f"{name} ({level})")) if len(levels_of[_key(name)]) > 1 else each
 
 
 def _all_give(rows: Sequence[_Figures], column: str) -> bool:
