@@ -20,7 +20,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from ....core.notices import Notice, fault
-from ....models import ModelError, Series, Simulator
+from ....models import ModelError, Series, Simulator, Table
 from ..model_files import ModelFiles
 from .calls import SECONDS_BETWEEN_CHECKS, Answer, Batch, Check, Crash, ended, start, stop, too_late
 from .reaper import scratch_folder
@@ -40,9 +40,9 @@ class FunctionCaller:
         self._files = files
         self._lock = threading.Lock()
         kind = type(model)
-        series = dict(getmembers_static(kind, lambda member: isinstance(member, Series)))
+        inputs = dict(getmembers_static(kind, lambda member: isinstance(member, Series | Table)))
         location = reference.partition(":")[0] if files else kind.__module__
-        recipe = Recipe(location, kind.__name__, files, series, model.chosen, model.step, str(Path.cwd()), sys.path)
+        recipe = Recipe(location, kind.__name__, files, inputs, model.chosen, model.step, str(Path.cwd()), sys.path)
         self._recipe = pickle.dumps(recipe)
 
     def __call__(self, batch: Batch, check: Check, /) -> Answer:

@@ -17,7 +17,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ....core.notices import Notice, as_notice, fault
-from ....models import ModelError, Query, Series, Simulator
+from ....models import ModelError, Query, Series, Simulator, Table
 from ....models.parameters import entries_of, positions_of
 from ....models.simulator import Values, seeded
 from ..model_files import ModelFiles
@@ -34,7 +34,7 @@ class Recipe(NamedTuple):
     location: str
     name: str
     files: ModelFiles | None
-    series: Mapping[str, Series]
+    inputs: Mapping[str, Series | Table]
     chosen: Mapping[str, Any]
     step: float | None
     folder: str
@@ -45,7 +45,7 @@ class Recipe(NamedTuple):
         sys.path[:] = self.path
         module = ModelImporter(self.files).run_model(self.location) if self.files else import_module(self.location)
         kind = next(item for item in vars(module).values() if isinstance(item, type) and item.__name__ == self.name)
-        model: Any = type(self.name, (kind,), dict(self.series))(**self.chosen)
+        model: Any = type(self.name, (kind,), dict(self.inputs))(**self.chosen)
         model.step = self.step
         return model
 
