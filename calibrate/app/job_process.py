@@ -16,6 +16,7 @@ from ...core.wording import remedies_spelt
 from ..runtime.cores import available_cores
 from ..runtime.progress import Event, Observer
 from .jobs import Job, Step, job_of, jobs_at_once, queue
+from .pace import stretch_of
 from .projects import Project, Shelf, write_json
 from .wording import Said, ScreenSpelling, said, say
 
@@ -23,29 +24,42 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 _SECONDS_BETWEEN_WRITES = 0.5
 _SECONDS_TO_BE_RECORDED = 30
 _MOST_NOTICES = 4
+_BEFORE_SAMPLING = ("sampling.trying_a_pilot", "sampling.straightening", "update.predicting")
 
 
 class ProgressFile(Observer):
-    """Keeps `progress.json` up to date: the step, its phase, the share of that which is done, and since when."""
+    """Keeps `progress.json` up to date: the step, its phase and since when, and the last share done and when."""
 
     def __init__(self, file: Path, step: int) -> None:
         self._file = file
         self._written = 0.0
         self._depth = 0
-        now = time.time()
-        self._state: dict[str, Any] = {"step": step, "began": now, "phase": "start", "since": now, "notices": []}
+        self._state: dict[str, Any] = {"step": step, "began": time.time(), "stretch": (0, 0), "notices": []}
+        self._begin("start")
         self._write()
 
     def notify(self, event: Event) -> None:
         self._depth += (event.kind == "start") - (event.kind == "end")
         if event.kind == "start" and self._depth == 1:
-            self._state |= {"phase": event.phase, "since": time.time(), "share": None}
+            self._begin(self._phase_of(event))
         elif event.kind == "advance" and event.share is not None:
             self._state |= {"share": event.share, "at": time.time()}
         elif event.kind == "notice" and event.text not in self._state["notices"]:
             self._state["notices"] = [*self._state["notices"], event.text][-_MOST_NOTICES:]
         if event.kind != "advance" or time.monotonic() - self._written > _SECONDS_BETWEEN_WRITES:
             self._write()
+
+    def _phase_of(self, event: Event) -> str:
+        """The library calls several things sampling, which a person who waits would tell apart."""
+        if event.phase != "sample":
+            return event.phase or ""
+        if event.notice and event.notice.code in _BEFORE_SAMPLING:
+            return "tune"
+        return "sample_again" if "at" in self._state else "sample"
+
+    def _begin(self, phase: str) -> None:
+        stretch = stretch_of(phase, self._state["stretch"][1])
+        self._state |= {"phase": phase, "since": time.time(), "share": None, "stretch": stretch}
 
     def _write(self) -> None:
         self._written = time.monotonic()

@@ -13,12 +13,24 @@ _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(?:com|lpt)\d")
 _LONGEST_SLUG = 48
 
 
-def figure(text: str, field: str) -> str:
-    """A typed figure as a table of ours holds it, with any percent sign. A blank stays blank."""
+def figure(text: str, field: str, *, takes_percent: bool = True) -> str:
+    """A typed figure as a table of ours holds it, with any percent sign. A blank stays blank.
+
+    A price takes no percent sign: whoever types 50% means half the price, and not half a dollar.
+    """
     if not text.strip():
         return ""
     number = _parsed(text, decimal_mark([text], "."), field)
+    if number.percent and not takes_percent:
+        raise refusal("typed.not_a_share", field=field, text=text)
     return f"{number.value:.15g}{'%' * number.percent}"
+
+
+def share(text: str, field: str) -> float:
+    """A share above none and up to all, typed as 0.6 or as 60%."""
+    if not 0 < (value := float(as_share(figure(text, field)))) <= 1:
+        raise refusal("typed.share_needed", field=field, text=text)
+    return value
 
 
 def amount(text: str, field: str) -> float:

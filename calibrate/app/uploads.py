@@ -17,11 +17,12 @@ _ABOUT = ".about.json"
 
 @dataclass(frozen=True)
 class Upload:
-    """A file that waits. `name` is the user's, which is only ever shown."""
+    """A file that waits. `name` is the user's, which is only ever shown. A typed figure waits as a file too."""
 
     key: str
     name: str
     file: Path
+    is_typed: bool = False
 
 
 def bare_name(given: str) -> str:
@@ -45,16 +46,20 @@ def save(content: IO[bytes], given: str, folder: Path) -> Path:
     return file
 
 
-def receive(project: Project, content: IO[bytes], given: str) -> Upload:
+def receive(project: Project, content: IO[bytes], given: str, *, is_typed: bool = False) -> Upload:
     folder = project.own / "uploads" / secrets.token_hex(6)
     file = save(content, given, folder)
-    write_json(folder / _ABOUT, {"name": bare_name(given), "file": file.name})
-    return Upload(folder.name, bare_name(given), file)
+    write_json(folder / _ABOUT, {"name": bare_name(given), "file": file.name, "is_typed": is_typed})
+    return Upload(folder.name, bare_name(given), file, is_typed)
 
 
 def waiting(project: Project) -> list[Upload]:
     abouts = {file.parent: read_json(file) for file in sorted(project.own.glob(f"uploads/*/{_ABOUT}"))}
-    return [Upload(folder.name, about["name"], folder / about["file"]) for folder, about in abouts.items() if about]
+    return [
+        Upload(folder.name, about["name"], folder / about["file"], about.get("is_typed", False))
+        for folder, about in abouts.items()
+        if about
+    ]
 
 
 def upload_named(project: Project, key: str) -> Upload:

@@ -21,7 +21,7 @@ from .answers.study import StudyFacts, study_facts
 from .guard import POLICY_OF_REPORTS
 from .pages import render
 from .projects import Project, Shelf, unused
-from .stored_runs import RunEntry, runs_of
+from .stored_runs import RunEntry, latest_fit, runs_of
 from .wording import Refused, refusal
 from .workers import Worker
 
@@ -96,6 +96,11 @@ class Visit:
     @cached_property
     def runs(self) -> list[RunEntry]:
         return runs_of(self.project)
+
+    def later_fit(self, run: RunEntry) -> RunEntry | None:
+        """The latest fit, if it was made after this run."""
+        fit = latest_fit(self.runs)
+        return fit if fit and fit.made > run.made else None
 
     @cached_property
     def job(self) -> jobs.Job | None:

@@ -109,6 +109,7 @@ def said(
 
     Beside a form, a sentence need not be `placed` in a file, nor open with what it concerns, `named` as files name it.
     """
+    glossary = glossary and glossary.for_pages()
     found = {}
     with remedies_spelt(ScreenSpelling()):
         for notice in (_for_screen(each, glossary) for each in notices):

@@ -58,15 +58,16 @@ def plan_facts(inputs: Path) -> StudyFacts:
     return replace(facts, assumptions=sorted(found, key=lambda each: not each.is_cost))
 
 
-def offers_of(inputs: Path, products: Sequence[str]) -> bytes:
-    """What `allocate` would choose among, for only these products, as a table of offers."""
+def offers_of(inputs: Path, products: Sequence[str], most_coverage: float | None = None) -> bytes:
+    """What `allocate` would choose among, for only these products and up to this coverage, as a table of offers."""
     import pandas as pd
 
     from ....diagnostics.text.files import as_csv
     from ...allocating.offers import read_offers
 
-    lines = read_offers(None, calibrate.load_study(inputs), []).lines
-    return as_csv(pd.DataFrame([line for line in lines if line.product in products]))
+    usual = read_offers(None, calibrate.load_study(inputs), [])
+    table = pd.DataFrame(usual.lines).assign(most_coverage=usual.most_coverage.clip(max=most_coverage or 1))
+    return as_csv(table.loc[table["product"].isin(products)])
 
 
 def _unfitted(study: "Study") -> set[str]:

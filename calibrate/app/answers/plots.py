@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import batched
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -27,15 +28,18 @@ _MOST_SIDE_BY_SIDE = 8
 # The rows of any others are listed all the same.
 _MOST_DRAWN = 60
 
+type _Corners = tuple[tuple[float, float], ...]
+
 
 @dataclass(frozen=True)
 class Plot:
-    """A panel, and the rows that it shows."""
+    """A panel, the rows that it shows, and the `styles` of its points, for a legend."""
 
     measure: str
     title: str
     svg: Markup
     rows: list[TargetRow]
+    styles: list[str]
 
 
 class _Point(NamedTuple):
@@ -65,16 +69,22 @@ def plots_of(study: "Study", new: "Collection[Target] | None" = None) -> list[Pl
     plots = []
     for measure in dict.fromkeys(target.query.measure for target in targets.values()):
         own = {label: target for label, target in targets.items() if target.query.measure == measure}
-        for part in _parts(study, own, among_others=new is not None):
+        parts = list(_parts(study, own, among_others=new is not None))
+        points = [_points(study, own, part, new) for part in parts]
+        by_age = [point for part, some in zip(parts, points, strict=True) if part.axis == "age" for point in some]
+        for part, some in zip(parts, points, strict=True):
             if new is None or any(own[label] in new for label in part.places):
                 rows = [target_row(study, label, own[label]) for label in part.places]
-                svg = _drawn(study, own, part, rows, new) if len(plots) < _MOST_DRAWN else Markup()
-                plots.append(Plot(rows[0].what, part.title, svg, rows))
+                # The surveys by age share their axes, so that one that is out of line stands out.
+                extent = _extent(by_age) if part.axis == "age" else ()
+                is_drawn = len(plots) < _MOST_DRAWN
+                svg = _drawn(study, own[rows[0].label], part, rows, some, extent) if is_drawn else Markup()
+                plots.append(Plot(rows[0].what, part.title, svg, rows, [point.style for point in some]))
     return plots
 
 
 def _parts(study: "Study", targets: "dict[str, Target]", among_others: bool) -> Iterator[_Part]:
-    """With `among_others`, each panel has the same people's other surveys by age behind it."""
+    """With `among_others`, each panel has behind it the same people's age bands from other surveys."""
     from ....diagnostics.stored.age_bands import age_band
 
     surveys: dict[tuple[Any, ...], dict[str, float]] = defaultdict(dict)
@@ -90,15 +100,15 @@ def _parts(study: "Study", targets: "dict[str, Target]", among_others: bool) -> 
         behind = {name: age for each in others for name, age in each.items()}
         yield _Part(say("review.by_age", people=capital(plain_name(key[1], {})), when=when), "age", ages, behind)
 
-    people_of = {label: key[1] for key, ages in surveys.items() for label in ages}
+    in_bands = [label for ages in surveys.values() for label in ages]
     middles = {label: ((target.query.start or 0) + (target.query.end or 0)) / 2 for label, target in targets.items()}
     series: dict[str, dict[str, float]] = defaultdict(dict)
-    for label in sorted(targets.keys() - people_of.keys(), key=lambda label: (middles[label], label)):
+    for label in sorted(targets.keys() - set(in_bands), key=lambda label: (middles[label], label)):
         series[targets[label].query.group][label] = middles[label]
     lone = []
     for group, times in series.items():
-        people = Group.parse(group).people
-        alike = (label for label in people_of if among_others and people in (people_of[label], "adults"))
+        members = Group.parse(group).members if among_others else frozenset()
+        alike = (label for label in in_bands if Group.parse(targets[label].query.group).members & members)
         behind = {label: middles[label] for label in alike}
         is_dated = all(targets[label].query.start is not None for label in (*times, *behind))
         if is_dated and len({*times.values(), *behind.values()}) > 1:
@@ -106,41 +116,58 @@ def _parts(study: "Study", targets: "dict[str, Target]", among_others: bool) -> 
         else:
             lone += times
     for labels in batched(lone, _MOST_SIDE_BY_SIDE):
-        yield _Part(say("review.by_group"), "names", {label: at for at, label in enumerate(labels)}, {})
+        when, *other_times = {target_row(study, label, targets[label]).when for label in labels}
+        title = say("review.by_group_at", when=when) if when and not other_times else say("review.by_group")
+        yield _Part(title, "names", {label: at for at, label in enumerate(labels)}, {})
 
 
-def _drawn(
-    study: "Study", targets: "dict[str, Target]", part: _Part, rows: list[TargetRow], new: "Collection[Target] | None"
-) -> Markup:
-    factor, unit = shown_scale(study, targets[rows[0].label])
+def _points(
+    study: "Study", targets: "dict[str, Target]", part: _Part, new: "Collection[Target] | None"
+) -> tuple[_Point, ...]:
+    """A figure that a row lacks is infinite, and is not drawn."""
 
     def point(label: str, at: float) -> _Point:
         target = targets[label]
-        middle, low, high = (
-            float("inf") if each is None else factor * each for each in (target.estimate, target.low, target.high)
-        )
+        factor, _ = shown_scale(study, target)
+        figures = (target.estimate, target.low, target.high)
+        middle, low, high = (inf if each is None else factor * each for each in figures)
         if label in part.behind:
             return _Point(at, middle, middle, middle, "behind")
         style = "new" if target in (new or ()) else "fitted" if target.is_fitted else "unfitted"
         return _Point(at, middle, low, high, style)
 
-    points = tuple(point(label, at) for label, at in (part.behind | part.places).items())
+    return tuple(point(label, at) for label, at in (part.behind | part.places).items())
+
+
+def _extent(points: Sequence[_Point]) -> _Corners:
+    places = [point.at for point in points]
+    figures = [figure for point in points for figure in (point.middle, point.low, point.high) if figure != inf]
+    return ((min(places), min(figures)), (max(places), max(figures))) if figures else ()
+
+
+def _drawn(
+    study: "Study", first: "Target", part: _Part, rows: list[TargetRow], points: tuple[_Point, ...], extent: _Corners
+) -> Markup:
+    _, unit = shown_scale(study, first)
     along = {"age": say("review.age"), "time": capital(study.model.time_unit), "names": ""}[part.axis]
     names = tuple(row.who for row in rows) if part.axis == "names" else ()
     alt = say("review.plot", what=rows[0].what, title=part.title, count=len(rows))
-    return _svg(points, along, capital(unit), names, alt)
+    return _svg(points, extent, along, capital(unit), names, alt)
 
 
 @lru_cache(maxsize=500)
-def _svg(points: tuple[_Point, ...], along: str, unit: str, names: tuple[str, ...], alt: str) -> Markup:
+def _svg(
+    points: tuple[_Point, ...], extent: _Corners, along: str, unit: str, names: tuple[str, ...], alt: str
+) -> Markup:
     """Kept, since an edit changes one panel of many."""
     from ....diagnostics.render.panels import Panel
 
-    draw = partial(_draw, points, bool(names))
-    return (Panel("", draw, unit, "", alt, y_names=names) if names else Panel("", draw, along, unit, alt)).svg
+    if len(names) > 1:
+        return Panel("", partial(_draw, points, extent, True), unit, "", alt, y_names=names).svg
+    return Panel("", partial(_draw, points, extent, False), along, unit, alt, x_names=names).svg
 
 
-def _draw(points: Sequence[_Point], is_sideways: bool, axes: "Axes") -> None:
+def _draw(points: Sequence[_Point], extent: _Corners, is_sideways: bool, axes: "Axes") -> None:
     import numpy as np
 
     from ....diagnostics.render.panels import BLUE, GREY, VERMILION
@@ -153,6 +180,9 @@ def _draw(points: Sequence[_Point], is_sideways: bool, axes: "Axes") -> None:
             xy = (middle, at) if is_sideways else (at, middle)
             marker = "D" if style == "new" else "o"
             axes.plot(*xy, marker, color=colour, markerfacecolor=face, markersize=2 if style == "behind" else 3.8)
+    axes.update_datalim(extent)
     axes.margins(0.06)
     if all(point.middle >= 0 for point in points):
+        axes.update_datalim([(0, points[0].at) if is_sideways else (points[0].at, 0)])
+        axes.autoscale_view()
         (axes.set_xlim if is_sideways else axes.set_ylim)(0, None)

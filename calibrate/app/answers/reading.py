@@ -47,6 +47,8 @@ _MOST_ROWS_MARKED = 12
 _MOST_COLUMNS = 60
 _LONGEST_CELL = 60
 _LONGEST_MENU = 1000
+_MOST_GROUPS_NAMED = 4
+_LETTERS_OF_A_CODE = 3
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class FileReading:
     columns: "list[ReadColumn]" = field(default_factory=list)
     grid: dict[int, list[GridCell]] = field(default_factory=dict)
     rows_in_file: int = 0
-    menus: dict[str, list[str]] = field(default_factory=dict)
+    menus: dict[str, Menu] = field(default_factory=dict)
     file_groups: Menu = field(default_factory=dict)
     unknown_groups: list[str] = field(default_factory=list)
     faults: list[Said] = field(default_factory=list)
@@ -134,7 +136,7 @@ def read_file(folder: Path, file: Path, choices: Choices | None, remembered: Map
     reading.needs_more |= any(each.code == "surveillance.needs_uncertainty" for each in notices)
     for notice in notices:
         if notice.code == "surveillance.several_places":
-            reading.menus["place"] = notice.figures["offered"][:_LONGEST_MENU]
+            reading.menus["place"] = _menu(notice.figures["offered"])
     return reading
 
 
@@ -161,7 +163,9 @@ def _offer_without_unknown_groups(reading: FileReading) -> None:
     unsettled = [name for name in reading.unknown_groups if not reading.choices[f"as.{name}"]]
     others = [each for each in reading.faults if each.code != "targets.unknown_name"]
     if unsettled and others != reading.faults:
-        names = ", ".join(reading.file_groups[name] for name in unsettled)
+        names = "; ".join(reading.file_groups[name] for name in unsettled[:_MOST_GROUPS_NAMED])
+        if more := len(unsettled[_MOST_GROUPS_NAMED:]):
+            names = say("reading.and_more", names=names, count=more)
         reading.faults = [Said(say("reading.unknown_groups", names=names)), *others]
         if len(unsettled) < len(reading.file_groups):
             reading.suggested |= {f"as.{name}": LEFT_OUT for name in unsettled}
@@ -241,7 +245,18 @@ def _show(shown: "Preview", faults: Sequence[Said], reading: FileReading) -> Non
     reading.rows_in_file = len(shown.rows)
     offered = {"sheet": shown.sheets, "place": _places_in(shown), "indicator": shown.labels.get("indicator", [])}
     offered["years"] = _years_in(shown)
-    reading.menus = {name: list(dict.fromkeys(texts))[:_LONGEST_MENU] for name, texts in offered.items() if texts[1:]}
+    reading.menus = {name: _menu(texts) for name, texts in offered.items() if texts[1:]}
+
+
+def _menu(texts: Sequence[str]) -> Menu:
+    """The file's own words, with its name beside a country's code."""
+    from ...surveillance.places import country_name
+
+    def in_words(text: str) -> str:
+        name = country_name(text) if len(text) == _LETTERS_OF_A_CODE else None
+        return f"{name} ({text})" if name else text
+
+    return {text: in_words(text) for text in list(dict.fromkeys(texts))[:_LONGEST_MENU]}
 
 
 def _suggestions(notices: Sequence[Notice], columns: "Sequence[ReadColumn]") -> Iterator[tuple[str, str]]:

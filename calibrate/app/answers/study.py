@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ WITHOUT_FIGURES = ("study.nothing_to_fit",)
 """The faults of a study that has no targets yet."""
 
 _OF_MONEY = re.compile(r"USD|[$\u20ac\u00a3]|(?<![a-z])(?:costs?|prices?|discount)(?![a-z])", re.IGNORECASE)
+_OF_SHARES = ("proportion", "ratio")
 _SETTINGS_THAT_COUNT = {"model": "", "options": {}, "likelihood": "interval", "official": "shown"}
 
 
@@ -57,6 +59,7 @@ class Assumption:
     source: str
     is_assumed: bool
     is_cost: bool
+    takes_percent: bool
     fields: dict[str, str]
     is_option: bool = False
     choices: Menu | None = None
@@ -70,7 +73,7 @@ class TableForm:
 
     columns: list[str]
     numbers: list[str]
-    required: list[str]
+    prices: list[str]
     menus: dict[str, Menu]
 
 
@@ -87,6 +90,10 @@ class StudyFacts:
     fingerprint: dict[str, str]
     tables: dict[str, TableForm]
     products: Menu
+
+    @property
+    def fitted(self) -> list[TargetRow]:
+        return [row for row in self.targets if row.is_fitted]
 
 
 def warm_up() -> None:
@@ -203,8 +210,6 @@ def target_row(study: "Study", label: str, target: "Target") -> TargetRow:
 
 
 def _priors(study: "Study") -> list[Assumption]:
-    from ....core.words import number
-
     priors = study.stated or study.priors
     shared_errors = {target.shared_error for target in study.targets}
     found = []
@@ -214,17 +219,16 @@ def _priors(study: "Study") -> list[Assumption]:
         vector, _, entry = prior.name.rstrip("]").partition("[")
         family = capital(prior.description or plain_name(vector, study.model.labels))
         labels = ", ".join(plain_name(each, study.model.labels) for each in entry.split(",") if each)
-        is_years = 1900 <= low < high <= 2100
-        ends = (f"{each:.0f}" if is_years else number(each) for each in (low, high))
         found.append(
             Assumption(
                 name=prior.name,
                 title=f"{family}: {labels}" if labels else family,
-                in_words=_prior_in_words(prior, *ends),
-                unit="" if prior.unit == "number" else plain_unit(prior.unit),
+                in_words=_prior_in_words(prior, low, high),
+                unit=_unit_in_words(prior.unit),
                 source=_beyond_assumed(prior.source) if prior.is_assumed else prior.source,
                 is_assumed=prior.is_assumed,
                 is_cost=bool(_OF_MONEY.search(f"{prior.unit} {vector}")),
+                takes_percent=prior.unit in _OF_SHARES or (abs(prior.median) <= 1 and not _OF_MONEY.search(prior.unit)),
                 fields=_prior_fields(prior),
                 family=family if entry else "",
                 remark=say("assumptions.surveyed") if study.priors[prior.name] != prior else "",
@@ -233,26 +237,36 @@ def _priors(study: "Study") -> list[Assumption]:
     return found
 
 
+def _unit_in_words(unit: str) -> str:
+    """As it follows a figure. A proportion is shown with its percent sign."""
+    return {"number": "", "proportion": "", "ratio": say("priors.times")}.get(unit, plain_unit(unit))
+
+
 def _beyond_assumed(source: str) -> str:
     """What a source says after the word "Assumed", which the screen shows as a mark."""
     return capital(re.sub(r"^assumed(?:[:,.] *|$)", "", source, flags=re.IGNORECASE))
 
 
-def _prior_in_words(prior: "Prior", low: str, high: str) -> str:
+def _prior_in_words(prior: "Prior", low: float, high: float) -> str:
+    """`low` and `high` are the ends of its interval. A proportion is given in percent, and a year whole."""
     from ....core.words import number
     from ....priors.prior import BY_LIMITS
 
+    def shown(figure: float, digits: int = 3) -> str:
+        if prior.unit == "proportion":
+            return f"{number(100 * figure, digits)}%"
+        return f"{figure:.0f}" if 1900 <= low < high <= 2100 else number(figure, digits)
+
     if prior.is_fixed:
-        return say("priors.fixed", value=number(prior.median, 6))
+        return shown(prior.median, 6)
+    if not isfinite(low):
+        low, high = prior.scipy.ppf([0.025, 0.975])
+    ends = {"low": shown(low), "high": shown(high)}
     if prior.is_conditional:
-        return say("priors.walk" if prior.previous else "priors.dependent", low=low, high=high)
+        return say("priors.walk" if prior.previous else "priors.dependent", **ends)
     if prior.distribution == "triangular" and prior.estimate is not None:
-        return say("priors.peaked", low=low, high=high, peak=number(prior.estimate))
-    if prior.distribution in BY_LIMITS:
-        return say("priors.limited", low=low, high=high)
-    if not low:
-        low, high = (number(each) for each in prior.scipy.ppf([0.025, 0.975]))
-    return say("priors.likely", low=low, high=high)
+        return say("priors.peaked", **ends, peak=shown(prior.estimate))
+    return say("priors.limited" if prior.distribution in BY_LIMITS else "priors.likely", **ends)
 
 
 def _prior_fields(prior: "Prior") -> dict[str, str]:
@@ -289,6 +303,7 @@ def _options(study: "Study") -> list[Assumption]:
                 source=_beyond_assumed(source),
                 is_assumed=says_assumed(source),
                 is_cost=bool(_OF_MONEY.search(f"{option.description} {name}")),
+                takes_percent=isinstance(option.default, float) and 0 <= option.default <= 1,
                 fields={"kind": "text" if isinstance(option.default, bool | str) else "number", "value": value},
                 is_option=True,
                 choices=choices,
@@ -305,7 +320,7 @@ def _tables(study: "Study") -> dict[str, TableForm]:
         name: TableForm(
             columns=[*table.text, *table.numbers],
             numbers=list(table.numbers),
-            required=[column for column in (*table.text, *table.numbers) if column not in table.optional],
+            prices=[column for column in table.numbers if _OF_MONEY.search(column)],
             menus={column: menu_of(study, names) for column, names in choices.get(name, {}).items()},
         )
         for name, table in tables_of(type(study.model)).items()

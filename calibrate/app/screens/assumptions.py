@@ -1,6 +1,7 @@
 """Assumptions: each prior and option in words, with its source, to edit and to reset."""
 
 from typing import Any
+from urllib.parse import quote
 
 from starlette.responses import Response
 
@@ -55,19 +56,29 @@ def change(visit: Visit) -> Response:
     item = _asked_for(visit)
     source = visit.typed("source")
     if item.is_option:
-        value = visit.typed("value")
-        value = typed.figure(value, "value") if item.fields["kind"] == "number" else value
-        edit = visit.site.reader.now(set_option, visit.folder, item.name, typed.as_share(value), source)
+        value = value_typed(visit, item, "value")
+        edit = visit.site.reader.now(set_option, visit.folder, item.name, value, source)
     else:
-        edit = visit.site.reader.now(set_prior, visit.folder, item.name, _prior_typed(visit) | {"source": source})
-    return _store(visit, edit, {item.name: edit.before} | _originals(visit), "changed")
+        cells = _prior_typed(visit, item) | {"source": source}
+        edit = visit.site.reader.now(set_prior, visit.folder, item.name, cells)
+    return _store(visit, item, edit, {item.name: edit.before} | _originals(visit), "changed")
 
 
-def _prior_typed(visit: Visit) -> dict[str, Any]:
+def value_typed(visit: Visit, item: Assumption, field: str) -> str:
+    """One value for an assumption, as a verb's `set` takes it."""
+    if item.fields["kind"] == "text":
+        return visit.typed(field)
+    return typed.as_share(typed.figure(visit.typed(field), field, takes_percent=item.takes_percent))
+
+
+def _prior_typed(visit: Visit, item: Assumption) -> dict[str, Any]:
     kind = visit.typed("kind")
     if kind not in _FIELDS:
         raise refusal("assumptions.incomplete")
-    figures = {column: typed.figure(visit.typed(field), field) for column, field in _FIELDS[kind].items()}
+    figures = {
+        column: typed.figure(visit.typed(field), field, takes_percent=item.takes_percent)
+        for column, field in _FIELDS[kind].items()
+    }
     distribution = {"fixed": "", "range": visit.typed("shape"), "printed": visit.typed("printed")}[kind]
     needed = {"fixed": ["value"], "range": ["low", "high"], "printed": ["printed"]}[kind]
     if blank := [field for field in needed if not visit.typed(field)]:
@@ -86,11 +97,13 @@ def reset(visit: Visit) -> Response:
         edit = visit.site.reader.now(set_option, visit.folder, item.name, before["value"], before["source"])
     else:
         edit = visit.site.reader.now(set_prior, visit.folder, item.name, {}, before)
-    return _store(visit, edit, originals, "reset")
+    return _store(visit, item, edit, originals, "reset")
 
 
-def _store(visit: Visit, edit: Edit, originals: dict[str, Any], done: str) -> Response:
+def _store(visit: Visit, item: Assumption, edit: Edit, originals: dict[str, Any], done: str) -> Response:
     with visit.editing():
         visit.write(edit.name, edit.content, edit.replaces)
         visit.project.note(originals=originals)
-    return visit.go(visit.address("assumptions", done=done, kept=edit.replaces))
+    # The list is long, so it opens at the row, unless there is more to say at its head.
+    row = "" if edit.replaces else f"#{quote(item.name)}"
+    return visit.go(visit.address("assumptions", done=done, kept=edit.replaces) + row)

@@ -16,6 +16,7 @@ from ..projects import read_json, unused, write_json
 from ..stored_runs import latest_fit, next_run
 from ..visit import Visit, command
 from ..wording import Refused, refusal, say
+from .results import changed_inputs
 
 _ROLES = (*FIGURE_ROLES, *LABEL_ROLES, "ignore")
 _UNITS = ("percent", "proportion", "per 100", "per 1000", "per 100000", "number")
@@ -56,15 +57,14 @@ def type_figure(visit: Visit) -> Response:
     for field, words in _NEEDED.items():
         if not visit.typed(field):
             raise refusal(words, field=field)
-    cells = {name: visit.typed(name) for name in _NEEDED} | {
-        "year": re.sub(r"(?<=\d{4}),(?=\d)", ".", visit.typed("year"))
-    }
+    cells = {name: visit.typed(name) for name in _NEEDED}
+    cells["year"] = re.sub(r"(?<=\d{4}),(?=\d)", ".", visit.typed("year"))
     cells |= {name: typed.figure(visit.typed(name), name) for name in _TYPED_FIGURES}
     if tested := visit.typed("tested"):
         cells["tested"] = f"{typed.amount(tested, 'tested'):.15g}"
     cells["source"] = visit.typed("source")
     content = visit.site.reader.now(check_typed, visit.folder, cells)
-    upload = uploads.receive(visit.project, io.BytesIO(content), say("data.typed_name"))
+    upload = uploads.receive(visit.project, io.BytesIO(content), say("data.typed_name"), is_typed=True)
     return visit.go(visit.address("data", upload.key, then=visit.asked("then")))
 
 
@@ -96,10 +96,11 @@ def _remember(visit: Visit, layout: str, choices: Choices) -> None:
 
 def reading(visit: Visit) -> Response:
     upload = uploads.upload_named(visit.project, visit.part("upload"))
-    question = (read_file, visit.folder, upload.file, _choices(visit), _remembered(visit))
+    question = (read_file, visit.folder, upload.file, {} if upload.is_typed else _choices(visit), _remembered(visit))
     visit.site.reader.ahead(visit.version, study_facts, visit.folder)
     read = visit.ask(visit.version, *question)
     facts = _so_far(visit)
+    fit = latest_fit(visit.runs)
 
     def address(choices: Choices) -> str:
         query = {"chosen": "yes", "then": visit.asked("then"), **choices}
@@ -116,7 +117,8 @@ def reading(visit: Visit) -> Response:
         units=_UNITS,
         confirm=address(read.choices),
         suggested=address(read.choices | read.suggested) if read.suggested else "",
-        fit=latest_fit(visit.runs),
+        fit=fit,
+        changed=changed_inputs(visit, fit),
     )
 
 
@@ -133,7 +135,8 @@ def confirm(visit: Visit) -> Response:
         kept = unused(visit.project.path / "data", upload.file.stem, upload.file.suffix)
         visit.write(edit.name, edit.content, edit.replaces)
         replace_file(kept, upload.file.read_bytes())
-        _remember(visit, visit.typed("layout"), choices)
+        if not upload.is_typed:
+            _remember(visit, visit.typed("layout"), choices)
         uploads.discard(upload)
     if not fit:
         return visit.go(visit.address("review", done="added", kept=edit.replaces))

@@ -4,11 +4,13 @@ from typing import Any
 
 from starlette.responses import Response
 
+from ...studies.settings import SamplerSettings, read_toml
 from .. import jobs, typed
 from ..answers.edits import set_official
 from ..answers.runs import failures_of
 from ..pace import pace_of
-from ..stored_runs import latest_fit, next_run
+from ..projects import read_json
+from ..stored_runs import RunEntry, latest_fit, next_run
 from ..visit import Visit, command_of
 from ..workers import NotYet
 from .results import changed_inputs
@@ -28,11 +30,18 @@ def _fit_step(visit: Visit) -> jobs.Step:
         options["draws"] = round(typed.amount(draws, "draws"))
     if visit.typed("refits"):
         options["refits"] = True
-    if visit.typed("harder"):
-        options |= {"draws": 2000, "tune": 1500, "target_accept": 0.98}
+    if visit.typed("harder") and (fit := latest_fit(visit.runs)):
+        options |= more_careful_than(fit)
     if visit.site.scheduler:
         options["scheduler"] = visit.site.scheduler
     return jobs.Step("fit", visit.project.key, visit.relative(next_run(visit.project, "fit")), options)
+
+
+def more_careful_than(fit: RunEntry) -> dict[str, Any]:
+    """Chains twice as long as those of the fit's last attempt, and a smaller step."""
+    asked = read_toml(fit.path / "inputs" / "study.toml").get("sampler", {})
+    last = SamplerSettings().model_dump() | asked | (read_json(fit.path / "run.json").get("sampler") or {})
+    return {"draws": 2 * last["draws"], "tune": 2 * last["tune"], "target_accept": (1 + last["target_accept"]) / 2}
 
 
 def ready(visit: Visit) -> Response:

@@ -1,9 +1,11 @@
 """Plan: programmes, prices and cuts, whose effect shows at once; and a budget, which becomes an allocation."""
 
+import hashlib
 import re
 import shutil
 from datetime import date
 from itertools import count, takewhile
+from pathlib import Path
 from typing import Any
 
 from starlette.responses import Response
@@ -17,6 +19,7 @@ from ..stored_runs import RunEntry, latest_fit, next_run, report_of
 from ..visit import Visit, command
 from ..wording import Refused, refusal
 from ..workers import NotYet
+from .assumptions import value_typed
 from .results import changed_inputs
 
 # The editor offers these only where a row uses them, or the model lacks the column that replaced them.
@@ -109,19 +112,16 @@ def _table(visit: Visit, name: str, form: TableForm) -> tuple[list[str], list[Ro
     for at, row in enumerate(rows):
         for column in row.keys() & form.numbers:
             field = f"{name}.{at}.{column}"
-            is_whole = column in _WHOLE_NUMBERS
-            row[column] = f"{typed.amount(row[column], field):.15g}" if is_whole else typed.figure(row[column], field)
+            if column in _WHOLE_NUMBERS:
+                row[column] = f"{typed.amount(row[column], field):.15g}"
+            else:
+                row[column] = typed.figure(row[column], field, takes_percent=column not in form.prices)
     return _columns(form, rows), rows
 
 
 def _typed_values(visit: Visit, facts: StudyFacts) -> dict[str, str]:
-    values = {}
-    for item in facts.assumptions:
-        field = f"set.{item.name}"
-        if text := visit.typed(field):
-            is_text = item.fields["kind"] == "text"
-            values[item.name] = text if is_text else typed.as_share(typed.figure(text, field))
-    return values
+    values = {item.name: value_typed(visit, item, f"set.{item.name}") for item in facts.assumptions}
+    return {name: value for name, value in values.items() if value}
 
 
 def _frozen(visit: Visit, draft: PlanDraft) -> dict[str, Any]:
@@ -141,7 +141,8 @@ def budget(visit: Visit) -> Response:
     if fit is None:
         return visit.show("no_run.html", "plan", [command("fit", visit.project.key, out="RUN")])
     facts = _of_the_fit(visit, fit)
-    values = PlanDraft(visit.project, fit.path / "inputs").values
+    draft = PlanDraft(visit.project, fit.path / "inputs")
+    values = draft.values
     latest = next((run for run in visit.runs if run.kind == "allocation" and report_of(visit.project, run)), None)
     first = date.today().year + 1
     last = visit.project.notes.get("budget")
@@ -153,6 +154,7 @@ def budget(visit: Visit) -> Response:
         facts=facts,
         last={"first": first, "last": first + 2, "goal": "dalys"} | (last if isinstance(last, dict) else {}),
         prices=[(each.title, values[each.name]) for each in facts.assumptions if each.name in values],
+        has_other_cuts="services" in draft.changes,
         latest=latest,
         changed=changed_inputs(visit, fit),
     )
@@ -165,6 +167,8 @@ def allocate(visit: Visit) -> Response:
     for field in ("first", "last"):
         if not re.fullmatch(r"\d{4}", visit.typed(field)):
             raise refusal("plan.not_a_year", field=field)
+    if visit.typed("last") < visit.typed("first"):
+        raise refusal("plan.years_reversed", field="last")
     if not visit.typed("budget"):
         raise refusal("plan.budget_needed", field="budget")
     options: dict[str, Any] = {
@@ -174,21 +178,30 @@ def allocate(visit: Visit) -> Response:
     }
     if doses := visit.typed("doses"):
         options["doses"] = round(typed.amount(doses, "doses"))
-    if values := PlanDraft(visit.project, fit.path / "inputs").values:
+    draft = PlanDraft(visit.project, fit.path / "inputs")
+    if values := draft.values:
         options["set"] = values
+    if offers := _offers(visit, fit, draft):
+        options["offers"] = visit.relative(offers)
+    with visit.site.shelf.locked():
+        asked = {name: visit.typed(name) for name in ("budget", "first", "last", "doses", "reach", "goal")}
+        visit.project.note(budget=asked | {"products": visit.form.getlist("products")})
+    out = next_run(visit.project, "allocation")
+    step = jobs.Step("allocate", visit.relative(fit.path), visit.relative(out), options)
+    return visit.start("allocation", [step], visit.address("plan", "budget") + "#allocation")
+
+
+def _offers(visit: Visit, fit: RunEntry, draft: PlanDraft) -> Path | None:
+    """A table of what may be bought, if the form narrows the model's usual offers."""
     on_offer = _of_the_fit(visit, fit).products
     products = [name for name in on_offer if name in visit.form.getlist("products")]
     if not products:
         raise refusal("plan.product_needed")
-    if len(products) < len(on_offer):
-        file = (
-            visit.project.path / "plan" / "kept" / f"{typed.slug(' '.join([fit.digest[:6], *products]), 'offers')}.csv"
-        )
-        replace_file(file, visit.site.reader.now(offers_of, fit.path / "inputs", products))
-        options["offers"] = visit.relative(file)
-    with visit.site.shelf.locked():
-        asked = {name: visit.typed(name) for name in ("budget", "first", "last", "doses", "goal")}
-        visit.project.note(budget=asked | {"products": products})
-    out = next_run(visit.project, "allocation")
-    step = jobs.Step("allocate", visit.relative(fit.path), visit.relative(out), options)
-    return visit.start("allocation", [step], visit.address("plan", "budget") + "#allocation")
+    reach = typed.share(visit.typed("reach"), "reach") if visit.typed("reach") else None
+    if len(products) == len(on_offer) and reach is None:
+        return None
+    table = visit.site.reader.now(offers_of, fit.path / "inputs", products, reach)
+    # Named by its content, so that a job that waits never finds its table changed.
+    file = draft.folder / "kept" / f"offers-{hashlib.sha256(table).hexdigest()[:8]}.csv"
+    replace_file(file, table)
+    return file

@@ -16,8 +16,12 @@ from ..workers import NotYet
 
 
 def changed_inputs(visit: Visit, run: RunEntry | None) -> list[str] | None:
-    """In words, the inputs that are not as they were for a fit. None until that is known."""
-    if run is None or not run.is_fit or visit.project.awaits_agreement:
+    """In words, the inputs that are not as they were for the fit behind a run. None until that is known.
+
+    A run that a later fit has overtaken has none, since its page says that instead.
+    """
+    fit = latest_fit(visit.runs)
+    if run is None or fit is None or visit.later_fit(run) or visit.project.awaits_agreement:
         return []
     try:
         now = visit.study().fingerprint
@@ -25,7 +29,7 @@ def changed_inputs(visit: Visit, run: RunEntry | None) -> list[str] | None:
         return None
     except Refused:
         return [term("inputs", "faulty")]
-    then = fingerprint(_files_in(run.path / "inputs"))
+    then = fingerprint(_files_in(fit.path / "inputs"))
     # A model may read a file only when it runs, so that loading the study does not show it.
     files = {name: visit.project.path / name for name in then.keys() - now.keys()}
     now = now | fingerprint({name: file.read_bytes() for name, file in files.items() if file.is_file()})
@@ -45,7 +49,7 @@ def _input_in_words(name: str) -> str:
     return term("inputs", "model")
 
 
-def chosen_run(visit: Visit) -> RunEntry | None:
+def _chosen_run(visit: Visit) -> RunEntry | None:
     """The run in the address, or else the latest fit."""
     if key := visit.request.path_params.get("run") or visit.asked("run"):
         return run_named(visit.runs, key)
@@ -57,7 +61,7 @@ def export_step(visit: Visit, run: RunEntry) -> Step:
 
 
 def report(visit: Visit) -> Response:
-    run = chosen_run(visit)
+    run = _chosen_run(visit)
     if run is None:
         return visit.show("no_run.html", "results", [command("fit", visit.project.key, out="RUN")])
     changed = changed_inputs(visit, run)

@@ -42,6 +42,14 @@ async function refresh(pause) {
 }
 refresh(100);
 
+// Edits of a plan count only once they are sent.
+for (const form of all("[data-warns-if-unsent]")) {
+  let isEdited = false;
+  form.addEventListener("input", () => { isEdited = true; });
+  form.addEventListener("submit", () => { isEdited = false; });
+  addEventListener("beforeunload", event => isEdited && event.preventDefault());
+}
+
 // A second click on a form that is on its way does nothing.
 addEventListener("submit", event => {
   if (event.target.hasAttribute("aria-busy")) event.preventDefault();

@@ -1,8 +1,8 @@
 import shutil
+import warnings
 
 import pytest
 from app_users import PORT, TOKEN, User
-from starlette.testclient import TestClient
 
 from prepcal import calibrate
 from prepcal.calibrate.app import jobs
@@ -10,6 +10,11 @@ from prepcal.calibrate.app.projects import Shelf
 from prepcal.calibrate.app.server import application
 from prepcal.calibrate.app.visit import Site
 from prepcal.calibrate.app.workers import Worker
+
+with warnings.catch_warnings():
+    # The newest Starlette would rather have httpx2, but the oldest that we allow knows only httpx.
+    warnings.filterwarnings("ignore", "Using `httpx` with")
+    from starlette.testclient import TestClient
 
 
 @pytest.fixture(scope="session")

@@ -9,8 +9,11 @@ from app_users import Screen, lives, until
 
 from prepcal import calibrate
 from prepcal.calibrate.app import jobs
+from prepcal.calibrate.app.job_process import ProgressFile
 from prepcal.calibrate.app.pace import pace_of
 from prepcal.calibrate.app.projects import Project, write_json
+from prepcal.calibrate.runtime.progress import Event
+from prepcal.core.notices import note
 
 # A model that starts a program and waits, but only in a job.
 SLOW = """
@@ -76,16 +79,35 @@ def test_cancel_spares_a_process_that_has_since_been_given_the_jobs_id(shelf, st
         other.kill()
 
 
-def test_the_time_left_follows_the_pace_of_sampling(study, monkeypatch):
-    monkeypatch.setattr("time.time", lambda: 1130.0)
+def test_the_bar_never_goes_back_and_the_time_left_follows_the_pace_of_sampling(study, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.time", lambda: now[0])
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
     job = jobs.Job(Project(study), {"steps": [{"verb": "fit", "subject": "", "out": ""}]}, {})
-    progress = {"step": 0, "began": 1000, "phase": "sample", "since": 1010, "at": 1130, "share": 0.5, "notices": []}
-    write_json(job.folder / "progress.json", progress)
-    pace = pace_of(job)
-    # Two more minutes of sampling, and then the results and the report.
-    assert (pace.phase, pace.percent, pace.time_left) == ("Sampling", 37, "About 6 minutes left.")
+    progress = ProgressFile(job.folder / "progress.json", 0)
+    seen = []
 
-    # Before the sampler has reported, the earlier phases are taken for 15% of the whole.
-    write_json(job.folder / "progress.json", progress | {"since": 1100, "share": None})
-    assert (pace_of(job).percent, pace_of(job).time_left) == (19, "About 9 minutes left.")
-    assert pace_of(job, usual_seconds=160).time_left == "About 35 seconds left."
+    def phase(name, seconds, notice=None, reports=False):
+        progress.notify(Event("start", name, notice=notice))
+        for second in range(1, seconds + 1):
+            now[0] += 1
+            if reports and second % 10 == 0:
+                progress.notify(Event("advance", name, second / seconds))
+            seen.append(pace_of(job))
+        progress.notify(Event("end", name))
+
+    phase("search", 10)
+    phase("sample", 20, note("sampling.straightening"))
+    assert (seen[-1].phase, seen[-1].time_left) == ("Tuning the sampler", "30 seconds so far.")
+    assert pace_of(job, usual_seconds=62).time_left == "About 35 seconds left."
+    phase("sample", 100, reports=True)
+    # Halfway through sampling, which will end at 130 s: that is taken for 65% of the whole.
+    assert (seen[79].phase, seen[79].time_left) == ("Sampling", "About 2 minutes left.")
+    phase("diagnose", 2)
+    phase("search", 2)
+    phase("sample", 40, reports=True)
+    assert seen[-1].phase.startswith("Sampling further")
+    phase("outcomes", 60)
+    phase("report", 5)
+    percents = [pace.percent for pace in seen]
+    assert percents == sorted(percents) and percents[0] < 5 and 95 <= percents[-1] < 100

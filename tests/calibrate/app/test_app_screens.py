@@ -1,6 +1,8 @@
 """Each screen, by its own forms, held against what the library then reads from the project's folder."""
 
+import os
 import re
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -15,6 +17,9 @@ from prepcal.calibrate.allocating.offers import read_offers
 from prepcal.calibrate.app import typed
 from prepcal.calibrate.app.answers.edits import set_official
 from prepcal.calibrate.app.answers.plans import offers_of
+from prepcal.calibrate.app.projects import Project, read_json, write_json
+from prepcal.calibrate.app.screens.fit import more_careful_than
+from prepcal.calibrate.app.stored_runs import runs_of
 from prepcal.calibrate.app.wording import WORDS, Refused
 
 IN = "/projects/kenya"
@@ -108,7 +113,9 @@ def test_a_typed_figure_takes_decimal_commas_and_its_faults_are_at_its_fields(us
     figure |= {"unit": "per 100 person-years", "source": "=HYPERLINK(1)"}
     refused = user.press(user.open(f"{IN}/data"), "Check this figure", figure | {"low": "few"})
     assert refused.invalid == ["low"] and refused.form("Check this figure")["fields"]["source"] == "=HYPERLINK(1)"
-    user.press(user.press(refused, "Check this figure", {"low": "0,2"}), "Add this row")
+    checked = user.press(refused, "Check this figure", {"low": "0,2"})
+    assert "agyw" not in checked.text
+    user.press(checked, "Add this row")
     added = targets(study)["incidence agyw 2023.5"]
     assert (added.estimate, added.low, added.high) == pytest.approx((0.004, 0.002, 0.007))
     assert added.source == "=HYPERLINK(1)" and ",'=HYPERLINK" in (study / "targets.csv").read_text()
@@ -172,6 +179,8 @@ def test_a_bad_or_stale_edit_is_refused_and_keeps_what_was_typed(user, study):
     edit = {"kind": "fixed", "value": "0,21", "source": "My survey"}
     before = files_in(study)
     assert user.press(screen, "Save", edit | {"value": "21"}).status == 422
+    count = user.open(f"{IN}/assumptions/edit", name="population_fsw")
+    assert user.press(count, "Save", {"value": "110%"}).invalid == ["value"]
     assert files_in(study) == before
 
     file = study / "parameters.csv"
@@ -198,6 +207,29 @@ def test_results_say_when_the_inputs_are_no_longer_those_of_the_fit(user, fitted
     assert files_in(fitted / "runs") == stored
 
 
+def test_a_plan_that_was_kept_says_when_its_fit_is_out_of_date_or_overtaken(user, fitted):
+    def another(name, seconds_later, **changes):
+        record = shutil.copytree(fitted / "runs/first", fitted / "runs" / name) / "run.json"
+        made = record.stat().st_mtime + seconds_later
+        write_json(record, read_json(record) | changes)
+        os.utime(record, (made, made))
+
+    another("scenario-2", 10, scenario={"of": "first"})
+    assert "latest fit" not in user.open(f"{IN}/share").text
+    user.press(user.open(f"{IN}/assumptions/edit", name="population_fsw"), "Save", {"value": "200"})
+    assert "have changed" in user.open(f"{IN}/share", run="scenario-2").text
+    another("fit-3", 20)
+    screen = user.open(f"{IN}/share", run="scenario-2")
+    assert "Plan 2 is older than the latest fit" in screen.text and "have changed" not in screen.text
+
+
+def test_a_more_careful_fit_goes_beyond_the_last_attempt(fitted):
+    record = fitted / "runs/first/run.json"
+    write_json(record, read_json(record) | {"sampler": {"draws": 8000, "tune": 2000, "target_accept": 0.99}})
+    (fit,) = runs_of(Project(fitted))
+    assert more_careful_than(fit) == {"draws": 16000, "tune": 4000, "target_accept": 0.995}
+
+
 def test_a_plan_shows_what_the_library_works_out_and_refuses_what_needs_a_fit(user, fitted, kenya_run):
     screen = user.open(f"{IN}/plan")
     assert " was " not in screen.text.partition("The effect")[2]
@@ -206,6 +238,7 @@ def test_a_plan_shows_what_the_library_works_out_and_refuses_what_needs_a_fit(us
     assert " was " in changed.text.partition("The effect")[2]
     assert f"--set {price.removeprefix('set.')}=50.5" in changed.html
 
+    assert user.press(changed, "See the effect", {price: "50%"}).invalid == [price]
     stale = user.press(screen, "See the effect", {price: "60"})
     assert stale.status == 409 and stale.form("See the effect")["fields"][price] == "60"
     assert "set.prevalence_clients" not in changed.form("See the effect")["fields"]
@@ -221,6 +254,8 @@ def test_a_country_offers_chosen_products_and_can_be_switched_to_fit_its_officia
     (file := tmp_path / "offers.csv").write_bytes(offers_of(folder, ["lenacapavir"]))
     usual = read_offers(None, study, []).lines
     assert read_offers(file, study, []).lines == [line for line in usual if line.product == "lenacapavir"] != []
+    file.write_bytes(offers_of(folder, ["oral"], 0.6))
+    assert set(read_offers(file, study, []).most_coverage) == {0.6}
 
     edit = set_official(folder, "fitted")
     (folder / edit.name).write_bytes(edit.content)
