@@ -21,7 +21,7 @@ from .compiling.log_density import LogDensity
 from .inference.hypercube import BATCH, hypercube_batch
 from .inference.nuts import Coordinates, run_chains, stricter
 from .inference.prior_draws import PRIOR_DRAWS
-from .inference.sample import ChainDraws, statistics_of
+from .inference.sample import ChainDraws, spread_over, statistics_of
 from .inference.search import starting_points
 from .likelihood.centring import centring_at
 from .likelihood.families import Interval
@@ -153,9 +153,7 @@ def _only_watch(_done: float, _total: float) -> None:
 
 
 def _thinned(draws: np.ndarray) -> np.ndarray | None:
-    if len(draws) < RANKED_DRAWS:
-        return None
-    return draws[np.linspace(0, len(draws) - 1, RANKED_DRAWS).astype(int)]
+    return draws[spread_over(len(draws), RANKED_DRAWS)] if len(draws) >= RANKED_DRAWS else None
 
 
 def filter_replicates(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...diagnostics.criticism.goodness_of_fit import Residuals, patterns, prior_conflicts
 from ...diagnostics.stored.posterior import FEWEST_DRAWS
-from ..inference.sample import ChainDraws
+from ..inference.sample import ChainDraws, spread_over
 from ..likelihood.surveys import Surveys, surveys_of
 from ..likelihood.windows import bounds_at
 from ..studies.study import Study
@@ -49,7 +49,7 @@ def criticise(study: Study, chains: ChainDraws, targets: pd.DataFrame, rng: np.r
 def _thin(chains: ChainDraws, most: int) -> tuple[np.ndarray, np.ndarray]:
     values, predicted = (array.reshape(-1, array.shape[-1]) for array in (chains.values, chains.predicted))
     solved = np.flatnonzero(np.isfinite(predicted).all(axis=1))
-    kept = solved[np.linspace(0, len(solved) - 1, min(len(solved), most)).astype(int)]
+    kept = solved[spread_over(len(solved), most)]
     return values[kept], predicted[kept]
 
 

@@ -17,6 +17,11 @@ import xarray as xr
 _OF_DIMENSIONS = ("CLASS", "NAME", "REFERENCE_LIST", "DIMENSION_LIST")
 
 
+def nodes_of(tree: xr.DataTree) -> dict[str, xr.Dataset]:
+    """Each node that holds any data, by its path."""
+    return {node.path.lstrip("/"): node.to_dataset(inherit=False) for node in tree.subtree if node.data_vars}
+
+
 def as_netcdf(tree: xr.DataTree) -> bytes:
     """The file, made in memory, since HDF5 does not survive a full disk. Every dimension must have a coordinate."""
     content = io.BytesIO()

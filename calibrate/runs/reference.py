@@ -16,7 +16,9 @@ from ...diagnostics.criticism.warnings import modes_with_mass
 from ...diagnostics.stored.posterior import FEWEST_DRAWS, parameter_draws
 from ...diagnostics.stored.stored_run import ENDS, IF_OFFICIAL, INDICATORS, OFFICIAL, StoredRun
 from ...diagnostics.stored.summary import median_and_interval
+from ...models import Decision, Outcome
 from ...models.indicators import HasIndicators
+from ...models.what_ifs import Workings
 from ..inference.change import Change
 from ..inference.sample import spread_over
 from ..inference.solver import Nodes
@@ -26,9 +28,10 @@ from ..studies.settings import changed
 from ..studies.study import Study
 from ..studies.target import Target
 from ..tables.units import model_unit
+from .netcdf import nodes_of
 from .recording import parameters_node
 from .reopening import at_step_of_outcomes, has_same_code, values_of
-from .results import hand_back_workings, result_nodes
+from .results import hand_back_workings, kind_of, result_nodes
 from .run import Run
 
 # These put the Monte Carlo error of an interval's end at about a fortieth of its width.
@@ -65,7 +68,8 @@ def carried_over(parent: Run, change: Change, run: StoredRun) -> StoredRun:
     """As `with_reference`, for a scenario. A what-if keeps all that its parent had but the results."""
     if not (change.is_what_if and has_same_code(parent)):
         return with_reference(run, change.new)
-    nodes = {path: node for path, node in _nodes_of(parent).items() if path.partition("/")[0] in (INDICATORS, OFFICIAL)}
+    kept = (INDICATORS, OFFICIAL)
+    nodes = {path: node for path, node in nodes_of(parent.draws).items() if path.partition("/")[0] in kept}
     if parent.if_official:
         values = change.carried(values_of(parent.if_official, change.old), _random_source(run))
         solved = at_step_of_outcomes(run, change.new)
@@ -79,14 +83,10 @@ def _random_source(run: StoredRun) -> np.random.Generator:
     return np.random.default_rng([run.record.seed, *OFFICIAL.encode()])
 
 
-def _nodes_of(run: StoredRun) -> dict[str, xr.Dataset]:
-    return {node.path.lstrip("/"): node.to_dataset(inherit=False) for node in run.draws.subtree if node.data_vars}
-
-
 def _with_nodes(run: StoredRun, nodes: Nodes) -> StoredRun:
     """The run with these nodes, in place of any of their kind that it has from a parent."""
     kinds = (INDICATORS, OFFICIAL, IF_OFFICIAL)
-    others = {path: node for path, node in _nodes_of(run).items() if path.partition("/")[0] not in kinds}
+    others = {path: node for path, node in nodes_of(run.draws).items() if path.partition("/")[0] not in kinds}
     draws = xr.DataTree.from_dict({**others, **nodes})
     draws.attrs.update(run.draws.attrs)
     return replace(run, draws=draws)
@@ -174,6 +174,6 @@ def _if_right(run: StoredRun, study: Study, official: Official, values: np.ndarr
 
 def _if_official_nodes(study: Study, values: np.ndarray) -> dict[str, xr.Dataset]:
     results = result_nodes(study, values, only_what_ifs=True)
-    kept = {path: node for path, node in results.items() if path.startswith(("outcomes/", "decisions/", "workings/"))}
+    kept = {path: node for path, node in results.items() if kind_of(path) in (Outcome, Decision, Workings)}
     nodes = {"posterior": parameters_node(study.priors, values), **kept}
     return {f"{IF_OFFICIAL}/{path}": node for path, node in nodes.items()}

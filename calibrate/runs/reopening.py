@@ -10,6 +10,7 @@ from ...core.errors import Faults, InputError
 from ...core.notices import Notice, fault, note
 from ...diagnostics.stored.posterior import parameter_draws
 from ...diagnostics.stored.stored_run import StoredRun
+from ..inference.sample import spread_over
 from ..inference.solver import finer
 from ..likelihood.surveys import log_likelihood
 from ..runtime.code_version import is_this_code
@@ -56,7 +57,7 @@ def lineage(run: Run) -> dict[str, Any]:
         "study": run.record.study,
         "method": run.record.method,
         "converged": run.converged,
-        "hash": digest((run.path / "posterior.nc").read_bytes()),
+        "hash": run.record.file_hashes.get("posterior.nc") or digest((run.path / "posterior.nc").read_bytes()),
     }
 
 
@@ -90,7 +91,7 @@ def has_same_code(run: StoredRun) -> bool:
 def spread_evenly(values: np.ndarray) -> np.ndarray:
     """A few of the draws, as one chain."""
     flat = values.reshape(1, values.shape[0] * values.shape[1], *values.shape[2:])
-    return flat[:, np.linspace(0, flat.shape[1] - 1, _DRAWS_CHECKED).astype(int)]
+    return flat[:, spread_over(flat.shape[1], _DRAWS_CHECKED)]
 
 
 def check_still_fits(run: Run, study: Study, values: np.ndarray) -> list[Notice]:

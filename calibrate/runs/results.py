@@ -78,9 +78,9 @@ def hand_back_workings(model: Model, draws: xr.DataTree) -> None:
         model.recall(stored[0].attrs["label"], {str(each.name): by_draw(each) for each in stored})
 
 
-def is_result(path: str) -> bool:
-    """Whether a node of `posterior.nc` holds one of the model's results."""
-    return path.partition("/")[0] in _GROUPS.values()
+def kind_of(path: str) -> type[Result] | None:
+    """The kind of result that a node of `posterior.nc` holds. None if it holds none of the model's results."""
+    return next((kind for kind, group in _GROUPS.items() if group == path.partition("/")[0]), None)
 
 
 def _marked_results(model: Model, draws: Draws, only_what_ifs: bool) -> Iterator[tuple[Result, dict[str, int]]]:
@@ -120,7 +120,10 @@ def headline_draws(study: Study, values: np.ndarray) -> dict[tuple[str, str], np
 
 
 def results_at(draws: xr.DataTree, positions: np.ndarray) -> dict[str, xr.Dataset] | None:
-    """A run's results at these positions in each chain. None if it has a heatmap, which sums up all its draws."""
+    """A run's results at these positions in each chain. None if it has a heatmap, which sums up all its draws.
+
+    Workings are left behind, since their key names the run's own draws.
+    """
     if "heatmaps" in draws.children:
         return None
     chain = xr.DataArray(np.arange(len(positions)), dims="chain")
@@ -130,8 +133,8 @@ def results_at(draws: xr.DataTree, positions: np.ndarray) -> dict[str, xr.Datase
         .drop_vars(["chain", "draw"])
         .isel(chain=chain, draw=draw)
         .assign_coords(chain=chain.values, draw=np.arange(positions.shape[1]))
-        for group in _GROUPS.values()
-        if group in draws.children
+        for kind, group in _GROUPS.items()
+        if group in draws.children and kind is not Workings
         for node in draws.children[group].children.values()
     }
 

@@ -19,6 +19,7 @@ from ...diagnostics.sampling.convergence import Verdict
 from ...diagnostics.stored.meanings import meanings
 from ...diagnostics.stored.stored_run import StoredRun
 from ...diagnostics.stored.summary import mean_and_sd, outcomes_table
+from ...models.what_ifs import Workings
 from ..inference.change import Change
 from ..inference.sample import ChainDraws, MethodResult
 from ..inference.solver import OUTCOME_CHECKS, OUTCOMES_INACCURATE, Nodes, check_outcomes
@@ -27,6 +28,7 @@ from ..runtime.progress import Progress
 from ..studies.loading import load_study
 from ..studies.study import Study
 from .finishing import checked_results, finish_run
+from .netcdf import nodes_of
 from .recording import declarations, mark_verdict, parameter_nodes, parameter_summary, parameters_node, versions
 from .reference import carried_over
 from .reopening import (
@@ -38,7 +40,7 @@ from .reopening import (
     spread_evenly,
     values_of,
 )
-from .results import beside_other_results, hand_back_workings, is_result, result_nodes
+from .results import beside_other_results, hand_back_workings, kind_of, result_nodes
 from .run import Run, format_needed
 
 # These tell of the parent's own results, or of how it came from an earlier run.
@@ -81,9 +83,15 @@ def as_asked(changes: Mapping[str, Any]) -> dict[str, Any]:
 def carried_sample(parent: Run, change: Change) -> tuple[MethodResult, np.random.Generator]:
     """The parent's draws as the changed study takes them, and the generator from which its other draws follow."""
     values = values_of(parent, change.old)
-    rng = np.random.default_rng(parent.record.seed).spawn(1)[0]
     notes = check_still_fits(parent, change.old, values)
-    return replace(stored_sample(parent, change.carried(values, rng)), notes=notes), rng
+    carried, rng = carried_values(parent, change, values)
+    return replace(stored_sample(parent, carried), notes=notes), rng
+
+
+def carried_values(parent: Run, change: Change, values: np.ndarray) -> tuple[np.ndarray, np.random.Generator]:
+    """As `carried_sample`, for the parent's `values` alone, and with no check of them."""
+    rng = np.random.default_rng(parent.record.seed).spawn(1)[0]
+    return change.carried(values, rng), rng
 
 
 def finish_scenario(
@@ -130,8 +138,7 @@ def scenario_results(parent: Run, change: Change, sample: MethodResult) -> tuple
 
 
 def _nodes(run: StoredRun, of_results: bool) -> dict[str, xr.Dataset]:
-    nodes = {node.path.lstrip("/"): node for node in run.draws.subtree if node.data_vars}
-    return {path: node.to_dataset(inherit=False) for path, node in nodes.items() if is_result(path) == of_results}
+    return {path: node for path, node in nodes_of(run.draws).items() if (kind_of(path) is not None) == of_results}
 
 
 def _differing(stored: Nodes, now: Nodes, is_few: bool = False) -> list[str]:
@@ -149,16 +156,16 @@ def _differing(stored: Nodes, now: Nodes, is_few: bool = False) -> list[str]:
     return [
         path.partition("/")[2]
         for path, node in stored.items()
-        if not path.startswith("workings/")
+        if kind_of(path) is not Workings
         and any(differs(array, now[path].get(name) if path in now else None) for name, array in node.data_vars.items())
     ]
 
 
-def _as_of_today(parent: Run, old: Study, values: np.ndarray) -> Nodes:
-    """The parent's results by today's code, so that no correction passes for an effect of the scenario."""
-    stored = _nodes(parent, of_results=True)
+def _as_of_today(parent: Run, old: Study, stored: Nodes) -> Nodes:
+    """The parent's `stored` results by today's code, so that no correction passes for an effect of the scenario."""
     if has_same_code(parent):
         return stored
+    values = values_of(parent, old)
     study = at_step_of_outcomes(parent, old)
     few = spread_evenly(values)
     is_checked = old.model.step is None or parent.record.solver_step_outcomes is not None
@@ -180,8 +187,8 @@ def assemble_scenario(
     old = change.old
     new = change.new
     stored = _nodes(parent, of_results=True)
-    today = results if change.is_empty else _as_of_today(parent, old, values_of(parent, old))
-    corrected = _differing(stored, today)
+    today = results if change.is_empty else _as_of_today(parent, old, stored)
+    corrected = [] if today is stored else _differing(stored, today)
 
     fit = _nodes(parent, of_results=False)
     fit.pop("constant_data", None)

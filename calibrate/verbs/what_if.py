@@ -18,13 +18,12 @@ from ..inference.solver import check_outcomes
 from ..runs.reopening import at_step_of_outcomes, check_still_fits, study_of, values_of
 from ..runs.results import result_nodes
 from ..runs.run import Run, open_run
-from ..runs.scenarios import changed_study, stored_sample
+from ..runs.scenarios import carried_values, changed_study, stored_sample
 from ..runtime.cores import one_blas_thread
 from ..runtime.progress import Progress
 from ..studies.study import Study
 from ..studies.user_model import model_faults
 from ..tables import Source
-from .common import random_source
 
 _FEWEST_DRAWS = 20
 
@@ -71,7 +70,7 @@ def what_if(
     parent = open_run(run)
     old, values = _reopen(parent)
     change = changed_study(parent, old, set=set, programmes=programmes, services=services)
-    carried = change.carried(values, random_source(parent.record.seed).spawn(1)[0])
+    carried, _ = carried_values(parent, change, values)
     flat = carried.reshape(1, -1, carried.shape[-1])
     some = flat[:, spread_over(flat.shape[1], draws)]
 
