@@ -61,8 +61,8 @@ def cold_and_warm(bench: Bench) -> tuple[Fit, Fit]:
 
 def country(bench: Bench) -> Iterator[Row]:
     cold, warm = cold_and_warm(bench)
-    yield cold.row(f"`fit {COUNTRY}`, cold")
     yield warm.row(f"`fit {COUNTRY}`")
+    yield cold.row("the same, with nothing compiled yet")
 
 
 def what_ifs(bench: Bench) -> Iterator[Row]:

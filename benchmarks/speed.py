@@ -7,7 +7,8 @@ from pathlib import Path
 from statistics import median
 
 import _commands
-from _contest import Entry, contest
+from _contest import AUTO, METHODS, Entry, contest
+from _contest.result import Result
 from _timing import Bench
 
 COMMANDS = {
@@ -39,21 +40,39 @@ def measure(bench: Bench, parts: list[str]) -> tuple[list[_commands.Row], list[E
 
 
 def print_tables(bench: Bench, rows: list[_commands.Row], entries: list[Entry]) -> None:
+    """The tables as docs/reference/speed.md has them, each followed by the figures that its text quotes."""
     imports = bench.imports()
-    spread = f"the median of {len(imports)}, from {min(imports):.2f} to {max(imports):.2f}"
-    print(f"\nTimes are multiples of `import pymc`, which took {median(imports):.2f} s: {spread}.")
+    spread = f"the median of {len(imports)}, from {min(imports):.1f} to {max(imports):.1f}"
+    print(f"\nTimes are multiples of `import pymc`, which took {median(imports):.2f} seconds ({spread}).")
     if rows:
-        print("\n| Work | Imports | MB | |\n| --- | --- | --- | --- |")
-    for row in rows:
-        print(f"| {row.work} | {bench.in_imports(row.seconds):.1f} | {row.megabytes:,.0f} | {row.remark} |")
+        cells = [[row.work, _figure(bench.in_imports(row.seconds)), f"{row.megabytes:,.0f}"] for row in rows]
+        _print_table(["Work", "Time", "Peak MB"], cells)
+        print(*(f"- {row.work}: {row.remark}" for row in rows if row.remark), sep="\n")
     if entries:
-        print("\nTo 1,000 effective draws. `~` is scaled, and `over` is a bound.")
-        print("\n| Study | Method | Warm | Cold | |\n| --- | --- | --- | --- | --- |")
-    for entry in entries:
-        result = entry.result
-        mark = "over " if result.is_bound else "~" if result.is_scaled else ""
-        warm, cold = (f"{mark}{bench.in_imports(seconds):,.1f}" for seconds in (result.warm, result.cold))
-        print(f"| {entry.study} | {entry.method} | {warm} | {cold} | {entry.remark} |")
+        times = {(entry.method, entry.study): _warm_and_cold(bench, entry.result) for entry in entries}
+        studies = list(dict.fromkeys(entry.study for entry in entries))
+        methods = [method for method in METHODS if any(entry.method == method for entry in entries)]
+        cells = [[method, *(times.get((method, study), "-") for study in studies)] for method in methods]
+        _print_table(["Tool", *(f"`{study}`" for study in studies)], cells)
+        ours = {entry.study: entry.result for entry in entries if entry.method == AUTO}
+        for entry in entries:
+            theirs, auto = entry.result, ours[entry.study]
+            ratios = f"{_figure(theirs.warm / auto.warm)} times auto's, or {_figure(theirs.cold / auto.cold)} cold"
+            print(f"- {entry.study}, {entry.method}: {ratios}. {entry.remark}")
+
+
+def _print_table(headings: list[str], rows: list[list[str]]) -> None:
+    lines = (f"| {' | '.join(cells)} |" for cells in (headings, ["---"] * len(headings), *rows))
+    print("", *lines, "", sep="\n")
+
+
+def _warm_and_cold(bench: Bench, result: Result) -> str:
+    mark = "over " if result.is_bound else "~" if result.is_scaled else ""
+    return ", ".join(mark + _figure(bench.in_imports(seconds)) for seconds in (result.warm, result.cold))
+
+
+def _figure(number: float) -> str:
+    return f"{number:.1f}" if number < 9.95 else f"{number:,.0f}"
 
 
 def main() -> None:

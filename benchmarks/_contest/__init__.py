@@ -31,6 +31,7 @@ _ON_WINDOWS = {
     "pyABC": "simulation_peers.pyabc_smc",
 }
 _ON_NATIONAL = {AUTO: "national.prepcal_auto", "NumPyro": "national.numpyro_nuts"}
+METHODS = tuple(_ON_WINDOWS | _ON_NATIONAL)
 
 
 class Entry(NamedTuple):
