@@ -11,6 +11,7 @@ Rows that a publisher's own file repeats are settled as it is read, in `surveill
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ from .target_columns import TargetRow
 _MOST_LISTED = 5
 # Counts as large as this seldom agree, or add up, by chance.
 _LARGE_COUNT = 100
+# Two publishers may date one survey this many years apart: by its fieldwork, and at the middle of its named year.
+_SAME_SURVEY_WITHIN = 0.75
+# A figure such as 0.1 may have lost zeros from its end, so its rounding is taken to be at most this share of it.
+_MOST_ROUNDING = 0.02
 
 
 class _Survey:
@@ -228,6 +233,7 @@ def _is_published(target: Target) -> bool:
 def add_targets(old: Sequence[Target], new: Sequence[Target], notes: list[Notice]) -> list[Target]:
     """Add one file's rows. Those given before are skipped, and a named source's new figure replaces its old."""
     kept = _without_revised(old, new, notes)
+    count_before = len(kept)
     before = _by_claim(kept)
     given_again = {claim: _given_again(before[claim], rows) for claim, rows in _by_claim(new).items()}
     fitted = {_as_read(target): target for target in kept if target.is_fitted}.values()
@@ -248,7 +254,55 @@ def add_targets(old: Sequence[Target], new: Sequence[Target], notes: list[Notice
     notes += repeats
     if alike:
         notes.append(warning("targets.same_figures", target=alike[0].name, more=len(alike) - 1).at(alike[0].where))
+    if again := _published_again(fitted, missing_from(kept[count_before:], alike)):
+        target, earlier = again[0]
+        twice = warning("targets.survey_again", target=target.name, earlier=earlier.name, more=len(again) - 1)
+        notes.append(twice.at(target.where))
     return kept
+
+
+def _published_again(old: Iterable[Target], new: Sequence[Target]) -> list[tuple[Target, Target]]:
+    """The new rows that seem to be old ones from another publisher, each with that old row.
+
+    Their dates and intervals may differ, but their estimates agree to within rounding. One band of two surveys may
+    agree by chance, so most of a survey's rows must, of those that have an old row near them in time.
+    """
+    by_quantity = defaultdict(list)
+    for other in filter(_is_dated_survey, old):
+        by_quantity[other.query.measure, Group.parse(other.query.group).name].append(other)
+    surveys: dict[Hashable, list[tuple[Target, Target | None]]] = defaultdict(list)
+    for target in filter(_is_dated_survey, new):
+        near = [
+            other
+            for other in by_quantity[target.query.measure, Group.parse(target.query.group).name]
+            if other.source != target.source and abs(_middle(other) - _middle(target)) < _SAME_SURVEY_WITHIN
+        ]
+        if near:
+            twin = next((other for other in near if _round_alike(other, target)), None)
+            surveys[replace(target.query, group=""), target.place, target.source].append((target, twin))
+    again = []
+    for rows in surveys.values():
+        pairs = [(target, twin) for target, twin in rows if twin]
+        again += pairs if 2 * len(pairs) > len(rows) else []
+    return again
+
+
+def _is_dated_survey(target: Target) -> bool:
+    """Whether a row is a survey's fitted share or rate, in a calendar year."""
+    is_of_survey = _is_published(target) or (target.size or 0) >= _LARGE_COUNT
+    is_ratio = bool(target.estimate) and target.kind in ("proportion", "rate")
+    return target.is_fitted and is_of_survey and is_ratio and _middle(target) >= 1900
+
+
+def _middle(target: Target) -> float:
+    return (target.query.start or 0) + _length(target) / 2
+
+
+def _round_alike(one: Target, other: Target) -> bool:
+    """Whether one estimate may be the other, rounded."""
+    first, second = (Decimal(f"{target.estimate:.10g}") for target in (one, other))
+    last_digit = 10.0 ** max(int(figure.as_tuple().exponent) for figure in (first, second))
+    return abs(float(first - second)) <= min(0.51 * last_digit, _MOST_ROUNDING * float(first))
 
 
 def _claim(target: Target) -> Hashable:
