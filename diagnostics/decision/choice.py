@@ -46,6 +46,10 @@ class Choice:
         """What a budget is held against."""
         return self.cost if self.cash is None else self.cash
 
+    def fits(self, budget: float) -> np.ndarray:
+        """Whether each exclusive option is within a budget: by its median cash, as pages give it, or its mean cost."""
+        return (self.cost.mean(axis=0) if self.cash is None else np.median(self.cash, axis=0)) <= budget
+
     @cached_property
     def means(self) -> tuple[np.ndarray, np.ndarray]:
         """Each option's mean effect and mean cost."""
@@ -64,7 +68,7 @@ class Choice:
     def stake(self, budget: float | None = None) -> "Stake":
         """What is at stake in spending a budget, or else `SUM`.
 
-        Among exclusive options, a budget rules out those that are expected to exceed it.
+        Among exclusive options, a budget rules out those that it does not fit.
         """
         draws, options = self.effect.shape
         pieces = [(*piece, at) for at in range(options) for piece in self._pieces(at, budget)]
@@ -78,7 +82,7 @@ class Choice:
         cost = self.cost[:, at]
         whole = budget or SUM
         if self.exclusive:
-            if budget is None or self.outlay[:, at].mean() <= budget:
+            if budget is None or self.fits(budget)[at]:
                 yield effect, cost, 1.0
         elif self.is_costly[at]:
             full_at = np.clip(cost * self.capacity[:, at], 0, whole)
@@ -120,9 +124,9 @@ class Choice:
         return spending, units * size
 
     def most_effective_within(self, budget: float) -> int:
-        """The position of the exclusive option that does most within a budget, by means. To fund none comes last."""
+        """The position of the exclusive option that does most on average within a budget. To fund none comes last."""
         effect, cost = (np.append(mean, 0) for mean in self.means)
-        is_too_dear = np.append(self.outlay.mean(axis=0), 0) > budget
+        is_too_dear = ~np.append(self.fits(budget), True)
         return int(np.lexsort((cost, -effect, is_too_dear))[0])
 
     def ratio_of_means(self) -> np.ndarray:
