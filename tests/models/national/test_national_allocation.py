@@ -9,6 +9,8 @@ import pytest
 from prepcal import calibrate
 from prepcal.calibrate.allocating.offers import read_offers
 from prepcal.calibrate.runs.reopening import at_step_of_outcomes, values_of
+from prepcal.diagnostics.decision.advice import decisions_in
+from prepcal.diagnostics.pages.run_page.view import RunView
 from prepcal.models.allocation import Line
 
 pytestmark = pytest.mark.slow
@@ -58,12 +60,23 @@ def gains_of_transfers(run, plan):
         yield effect(less + part * more) / base - 1
 
 
+def assert_thirty_million_buys_four_fifths_of_sex_workers(run, folder):
+    rows = [("FSW 60%", "fsw", 0.6), ("FSW 80%", "fsw", 0.8), ("More", "fsw", 0.9), ("More", "agyw", 0.01)]
+    table = pd.DataFrame(rows, columns=["programme", "group", "coverage"])
+    plans = calibrate.scenario(run, folder / "plans", programmes=table.assign(product="len", years="2027-2029"))
+    [decision] = decisions_in(RunView(plans))
+    assert decision.options[decision.choice.most_effective_within(3e7)] == "FSW 80%"
+
+
 @pytest.mark.parametrize(("country", "goal"), [("kenya", "dalys"), ("malawi", "infections")])
 def test_no_transfer_gains_no_year_overspends_and_a_scenario_agrees(country, goal, tmp_path):
     run = calibrate.fit(f"national-{country}", tmp_path / "run")
     plan = calibrate.allocate(run, tmp_path / "plan", budget=1e7, years="2027-2029", goal=goal)
     gains = list(gains_of_transfers(run, plan))
     assert max(gains) < 0.01 and min(gains) < -0.01
+
+    if country == "kenya":
+        assert_thirty_million_buys_four_fifths_of_sex_workers(run, tmp_path)
 
     rows = pd.read_csv(plan.path / "allocation.csv")
     programme = rows[["product", "group", "place", "people"]].assign(programme="Allocation", years=rows["year"])

@@ -13,6 +13,7 @@ from prepcal.calibrate import load_study
 from prepcal.calibrate.runs.results import result_nodes
 from prepcal.diagnostics.comparing.table_changes import rows_changed
 from prepcal.diagnostics.decision.advice import decisions_in
+from prepcal.diagnostics.decision.choice import Choice
 from prepcal.diagnostics.pages.run_page import render_summary
 from prepcal.diagnostics.pages.run_page.advice import budget_in_words
 from prepcal.diagnostics.pages.run_page.meanings import meanings_in_words
@@ -59,6 +60,12 @@ def test_a_budget_is_held_against_cash_and_not_against_the_net_cost(run):
     assert decision.options[decision.choice.most_effective_within(budget)] == "FSW 80%"
     [words] = budget_in_words(RunView(run, budget))
     assert "80% of female sex workers" in words and "against cash" in words and "exceeds" in words
+
+
+def test_an_option_is_within_a_budget_if_its_cash_more_likely_than_not_is():
+    cash = np.array([[9.0, 5, 11], [9.5, 5, 11], [20, 5, 2]])
+    choice = Choice(np.tile([2.0, 1, 3], (3, 1)), np.zeros((3, 3)), np.ones((3, 3)), True, cash)
+    assert choice.most_effective_within(10) == 0
 
 
 def test_a_run_that_stored_no_cash_says_which_cost_its_budget_is_held_against(run):
