@@ -49,7 +49,7 @@ def manual(
 def serve(
     folder: Annotated[Path, typer.Argument(help="The folder of projects.", metavar="[FOLDER]")] = Path("~/prepcal"),
     port: Annotated[int | None, typer.Option(help="By default 8765, or else any that is free.", metavar="N")] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[bool, flags.switch("--no-browser", "Only print the address.")] = False,
     scheduler: flags.SchedulerFlag = None,
 ) -> None:
     """Do the whole job in a browser, from choosing a country to a brief and a budget."""
@@ -58,7 +58,7 @@ def serve(
     server.serve(folder, port, browser=not no_browser, scheduler=scheduler)
 
 
-def list_studies(all: Annotated[bool, typer.Option("--all", help="List every country's study too.")] = False) -> None:
+def list_studies(all: Annotated[bool, flags.switch("--all", "List every country's study too.")] = False) -> None:
     """List the built-in studies, and the templates for a model of your own."""
     studies = calibrate.list_studies(all=all)
     width = max(map(len, studies))
@@ -71,7 +71,7 @@ def list_studies(all: Annotated[bool, typer.Option("--all", help="List every cou
 def init(
     study: Annotated[str, typer.Argument(help="A name from `prepcal list`, a folder or a .PJNZ.", metavar="STUDY")],
     folder: Annotated[Path, typer.Argument(help="The new folder.", metavar="DIR")],
-    quiet: Annotated[bool, typer.Option("--quiet", help="Print no notes on a Spectrum file.")] = False,
+    quiet: Annotated[bool, flags.switch("--quiet", "Print no notes on a Spectrum file.")] = False,
 ) -> None:
     """Copy a study or a template into a folder, or make a study from a Spectrum file."""
     path = calibrate.init(study, folder, progress=not quiet and NoticePrinter())
@@ -173,9 +173,9 @@ def update(
     data: Annotated[list[Path], typer.Option(help="A file of new figures. May be repeated.", metavar="FILE")],
     out: flags.OutFlag,
     replace_older: Annotated[
-        bool, typer.Option("--replace-older", help="New figures replace earlier years' for their group.")
+        bool, flags.switch("--replace-older", "New figures replace earlier years' for their group.")
     ] = False,
-    refit: Annotated[bool, typer.Option("--refit", help="Fit again, even where reweighting would do.")] = False,
+    refit: Annotated[bool, flags.switch("--refit", "Fit again, even where reweighting would do.")] = False,
     seed: flags.SeedFlag = 1,
     force: flags.ForceFlag = False,
     quiet: flags.QuietFlag = False,
@@ -204,7 +204,7 @@ def batch(
     out: flags.OutFlag,
     scheduler: flags.SchedulerFlag = None,
     workers: Annotated[int | None, typer.Option(help="Local processes; by default, one for each core.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Repeat finished runs too.")] = False,
+    force: Annotated[bool, flags.switch("--force", "Repeat finished runs too.")] = False,
     quiet: flags.QuietFlag = False,
 ) -> None:
     """Make all the runs of a plan, and set them side by side. Run it again to resume."""
@@ -255,16 +255,14 @@ def scenario(
 
 def allocate(
     run: flags.RunArgument,
-    budget: Annotated[float, typer.Option(help="Each year's cash for drug and delivery.", metavar="USD_A_YEAR")],
+    budget: Annotated[float, flags.amount("Each year's cash for drug and delivery.", "USD_A_YEAR")],
     years: Annotated[str, typer.Option(help="The first and last year, both included.", metavar="2027-2029")],
     out: flags.OutFlag,
     offers: Annotated[
         Path | None,
         typer.Option(help="What may be bought. By default, the usual products, groups and regions.", metavar="FILE"),
     ] = None,
-    doses: Annotated[
-        float | None, typer.Option(help="The supply of doses, of all products.", metavar="N_A_YEAR")
-    ] = None,
+    doses: Annotated[float | None, flags.amount("The supply of doses, of all products.", "N_A_YEAR")] = None,
     goal: Annotated[Literal["dalys", "infections"], typer.Option(help="What to avert most of.")] = "dalys",
     set: flags.SetFlag = None,
     force: flags.ForceFlag = False,
@@ -298,8 +296,7 @@ def next_survey(
     ] = None,
     willingness_to_pay: flags.WillingnessToPayFlag = None,
     budget: Annotated[
-        float | None,
-        typer.Option(help="The money that the decision spends, in the model's currency.", metavar="AMOUNT"),
+        float | None, flags.amount("The money that the decision spends, in the model's currency.")
     ] = None,
     seed: flags.SeedFlag = 1,
     force: flags.ForceFlag = False,
@@ -512,9 +509,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _root(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
+    _: Annotated[bool, flags.switch("--version", "Show the version.", callback=_show_version, is_eager=True)] = False,
 ) -> None:
     """Bayesian calibration of HIV and PrEP models.
 

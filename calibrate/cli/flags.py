@@ -7,13 +7,31 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from ...core.errors import InputError
 from ...core.notices import fault, note
 
 if TYPE_CHECKING:
     from ..surveillance import Selection
+
+
+def switch(name: str, help: str, **more: Any) -> Any:
+    """A flag that takes no value. Typer's help would show one after it."""
+    return Option(name, help=help, metavar="", **more)
+
+
+def amount(help: str, metavar: str = "AMOUNT") -> Any:
+    """A flag that takes a large number, which people are apt to write with commas."""
+
+    def number(text: str) -> float:
+        try:
+            return float(text)
+        except ValueError:
+            raise BadParameter(str(fault("cli.not_a_number", given=text))) from None
+
+    return Option(help=help, metavar=metavar, parser=number)
+
 
 StudyArgument = Annotated[str, Argument(help="A study's folder, or a name from `prepcal list`.", metavar="STUDY")]
 RunArgument = Annotated[Path, Argument(help="A run's folder.", metavar="RUN")]
@@ -42,20 +60,16 @@ SchedulerFlag = Annotated[
     str | None, Option(help="Use the workers of this Dask scheduler, such as tcp://HOST:8786.", metavar="ADDRESS")
 ]
 RefitsFlag = Annotated[
-    bool, Option("--refits", help="Fit again without each target whose influence needs it, however long that takes.")
+    bool, switch("--refits", "Fit again without each target whose influence needs it, however long that takes.")
 ]
-ForceFlag = Annotated[bool, Option("--force", help="Replace what an earlier command wrote to --out.")]
-QuietFlag = Annotated[bool, Option("--quiet", help="Show no progress.")]
+ForceFlag = Annotated[bool, switch("--force", "Replace what an earlier command wrote to --out.")]
+QuietFlag = Annotated[bool, switch("--quiet", "Show no progress.")]
 BudgetFlag = Annotated[
     float | None,
-    Option(help="Spend this sum, in the model's currency, on its options for the most effect.", metavar="AMOUNT"),
+    amount("Spend this sum, in the model's currency, on its options for the most effect."),
 ]
 WillingnessToPayFlag = Annotated[
-    float | None,
-    Option(
-        help="The price of one unit of effect. By default the study's, or else where the choice turns.",
-        metavar="AMOUNT",
-    ),
+    float | None, amount("The price of one unit of effect. By default the study's, or else where the choice turns.")
 ]
 
 _SAMPLER = "Sampler (defaults come from the study)"
@@ -124,7 +138,7 @@ def with_selection(command: Callable[..., None]) -> Callable[..., None]:
     for name, (kind, text) in _SELECTION_FLAGS.items():
         flag = Annotated[kind | None, Option(help=text, rich_help_panel=_READING)]
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag))
-    explain = Annotated[bool, Option("--explain", help=_EXPLAIN, rich_help_panel=_READING)]
+    explain = Annotated[bool, switch("--explain", _EXPLAIN, rich_help_panel=_READING)]
     parameters.append(inspect.Parameter("explain", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=explain))
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {each.name: each.annotation for each in parameters}
