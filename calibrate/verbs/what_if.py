@@ -1,7 +1,8 @@
-"""`what_if`: a scenario's outcomes from some of a run's draws, in memory, for trying one idea after another."""
+"""`what_if`: a scenario's outcomes, in memory, for trying one idea after another."""
 
 from collections.abc import Mapping
 from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -15,8 +16,8 @@ from ...core.notices import fault
 from ...diagnostics.stored.summary import outcomes_table, results_in
 from ..inference.sample import spread_over
 from ..inference.solver import check_outcomes
-from ..runs.reopening import at_step_of_outcomes, check_still_fits, study_of, values_of
-from ..runs.results import result_nodes
+from ..runs.reopening import at_step_of_outcomes, check_still_fits, has_same_code, study_of, values_of
+from ..runs.results import hand_back_workings, result_nodes
 from ..runs.run import Run, open_run
 from ..runs.scenarios import carried_values, changed_study, stored_sample
 from ..runtime.cores import one_blas_thread
@@ -38,9 +39,9 @@ def what_if(
     set: Mapping[str, Any] | None = None,
     programmes: Source | None = None,
     services: Source | None = None,
-    draws: int = 200,
+    draws: int | None = None,
 ) -> pd.DataFrame:
-    """Work out the outcomes that `scenario` would store, from some of a run's draws, and write nothing.
+    """Work out the outcomes that `scenario` would store, and write nothing.
 
     Pass the same `Run` each time, and only the first call reads its study. If the run has a model file of its own, this
     executes it.
@@ -50,7 +51,8 @@ def what_if(
         set: Options to choose and parameters to fix, by name.
         programmes: A table of programmes, in place of the study's.
         services: A table of cuts and recoveries in services.
-        draws: How many of the run's draws to use, evenly spread.
+        draws: Use only so many of the run's draws, evenly spread. That is quicker, but 200 may leave a skewed
+            outcome's mean out by a tenth, so look at `mean_error`. By default all are used.
 
     Returns:
         Rows as in `outcomes.csv`, with each outcome's `label`, the Monte Carlo error of its mean in `mean_error`, and
@@ -65,14 +67,16 @@ def what_if(
         >>> bool(table["trusted"].all())
         True
     """
-    if not isinstance(draws, int) or draws < _FEWEST_DRAWS:
+    if draws is not None and not (isinstance(draws, Integral) and draws >= _FEWEST_DRAWS):
         raise InputError(fault("what_if.too_few_draws", given=repr(draws), fewest=_FEWEST_DRAWS))
     parent = open_run(run)
     old, values = _reopen(parent)
     change = changed_study(parent, old, set=set, programmes=programmes, services=services)
     carried, _ = carried_values(parent, change, values)
     flat = carried.reshape(1, -1, carried.shape[-1])
-    some = flat[:, spread_over(flat.shape[1], draws)]
+    some = flat[:, spread_over(flat.shape[1], draws or flat.shape[1])]
+    if has_same_code(parent):
+        hand_back_workings(change.new.model, parent.draws)
 
     nodes, sample = check_outcomes(
         at_step_of_outcomes(parent, change.new),

@@ -12,9 +12,9 @@ from prepcal.models.what_ifs import has_what_ifs
 CHANGE = {"older_partners": False}
 
 
-def test_with_every_draw_it_gives_the_outcomes_that_a_scenario_stores(kenya_run, tmp_path):
+def test_by_default_it_gives_the_outcomes_that_a_scenario_stores(kenya_run, tmp_path):
     stored = calibrate.scenario(kenya_run, tmp_path / "scenario", set=CHANGE).outcomes
-    table = calibrate.what_if(kenya_run, set=CHANGE, draws=10**6)
+    table = calibrate.what_if(kenya_run, set=CHANGE)
     assert table["outcome"].tolist() == stored["outcome"].tolist()
     figures = ["median", "low", "high", "mean"]
     np.testing.assert_allclose(table[figures], stored[figures], rtol=1e-9)
@@ -22,7 +22,7 @@ def test_with_every_draw_it_gives_the_outcomes_that_a_scenario_stores(kenya_run,
 
 def test_the_error_of_a_mean_from_few_draws_is_as_stated(kenya_run):
     whole = calibrate.what_if(kenya_run, set=CHANGE, draws=10**6)
-    few = calibrate.what_if(kenya_run, set=CHANGE)
+    few = calibrate.what_if(kenya_run, set=CHANGE, draws=200)
     varies = whole["sd"] > 1e-9 * whole["mean"].abs()
     errors = ((few["mean"] - whole["mean"]) / few["mean_error"])[varies]
     assert 0.3 < np.sqrt((errors**2).mean()) < 2
