@@ -15,7 +15,7 @@ from prepcal.calibrate.compiling import many_draws
 from prepcal.calibrate.compiling.dependence import reads
 from prepcal.calibrate.compiling.fingerprint import fingerprint
 from prepcal.calibrate.runs.netcdf import as_netcdf
-from prepcal.calibrate.runs.results import hand_back_workings, result_nodes
+from prepcal.calibrate.runs.results import hand_back_workings, result_nodes, results_at
 from prepcal.calibrate.studies.settings import find_study
 from prepcal.models import ModelError, Parameters, Query
 from prepcal.models.national import projection, workings
@@ -254,3 +254,12 @@ def test_the_fit_and_the_other_results_ignore_what_only_what_ifs_read(study):
     assert fingerprint([vector], [before]) == fingerprint([vector], [after])
     is_what_if = np.array([name.partition("[")[0] in study.model.what_if_inputs for name in names])
     assert not reads(before, vector, is_what_if) and reads(before, vector, ~is_what_if)
+
+
+def test_resampled_results_leave_behind_the_workings_whose_key_names_other_draws(study):
+    values = study.priors.from_normals(np.random.default_rng(4).normal(0, 0.3, (1, 3, len(study.priors.free))))
+    solved = result_nodes(study, values, only_what_ifs=True)
+    resampled = results_at(xr.DataTree.from_dict(solved), np.array([[2, 2, 0]]))
+    hand_back_workings(study.model, xr.DataTree.from_dict(resampled))
+    again = result_nodes(study, values, only_what_ifs=True)
+    assert again["outcomes/infections_averted"].identical(solved["outcomes/infections_averted"])
