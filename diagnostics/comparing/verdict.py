@@ -136,19 +136,21 @@ def _cheapest(costs: pd.DataFrame) -> Iterator[Notice]:
 def input_differences(runs: Runs) -> list[Notice]:
     """A note of each option, prior and target that is not the same in all the runs."""
     shown = {name: _inputs(run, mark_windows=True) for name, run in runs.items()}
+    brief = {name: _inputs(run, mark_windows=True, digits=3) for name, run in runs.items()}
     # A run whose every target is a window cannot show which would be a hard limit anyway.
     any_window = any(run.record.likelihood == "window" for run in runs.values())
     compared = [_inputs(run, mark_windows=not any_window) for run in runs.values()]
     notices = []
     for kind, name in dict.fromkeys(key for inputs in shown.values() for key in inputs):
         if len({inputs.get((kind, name)) for inputs in compared}) > 1:
-            by_run = {run: inputs.get((kind, name)) for run, inputs in shown.items()}
+            in_full, rounded = ({run: each[run].get((kind, name)) for run in runs} for each in (shown, brief))
+            by_run = rounded if len(set(rounded.values())) == len(set(in_full.values())) else in_full
             notices.append(note("comparison.input_differs", kind=kind, name=name, by_run=by_run))
     return notices
 
 
-def _inputs(run: StoredRun, mark_windows: bool) -> dict[tuple[str, Any], str]:
-    """Each input as it is shown, by its kind and name."""
+def _inputs(run: StoredRun, mark_windows: bool, digits: int = 6) -> dict[tuple[str, Any], str]:
+    """Each input as it is shown, by its kind and name. `digits` are those of the targets' bounds."""
     record = run.record
     inputs: dict[tuple[str, Any], str] = {("model", ""): f"{record.model} ({record.model_class})"}
     for name, value in record.options.items():
@@ -163,13 +165,14 @@ def _inputs(run: StoredRun, mark_windows: bool) -> dict[tuple[str, Any], str]:
     surveys: dict[str, list[str]] = {}
     for row in run.targets.to_dict("records"):
         is_marked = mark_windows and row["likelihood"] == "window" and record.likelihood != "window"
-        surveys.setdefault(quantity_name(row), []).append(_survey_in_words(row, is_marked))
+        surveys.setdefault(quantity_name(row), []).append(_survey_in_words(row, is_marked, digits))
     return inputs | {("target", name): " and ".join(sorted(each)) for name, each in surveys.items()}
 
 
-def _survey_in_words(row: Mapping[Any, Any], is_hard_limit: bool) -> str:
+def _survey_in_words(row: Mapping[Any, Any], is_hard_limit: bool, digits: int) -> str:
     factor, unit = shown_unit(row["unit"])
-    figure, low, high = (number(factor * row[column], 6) for column in ("estimate", "low", "high"))
+    figure = number(factor * row["estimate"], 6)
+    low, high = (number(factor * row[end], digits) for end in ("low", "high"))
     parts = [f"{figure} ({low} to {high}) {unit}"]
     for column, usual in _USUAL.items():
         if is_given(row.get(column)) and row[column] != usual:

@@ -115,7 +115,8 @@ class Panel:
         x_title = wrapped(self.x_label, _LETTERS_A_LINE - (22 if self.y_names else 6), 2)
         y_title = wrapped(self.y_label, _LETTERS_A_LINE, 2)
         overhang = _DIGIT * max(map(len, x_lines), default=0) / 2 + 3
-        left = max(_DIGIT * max(map(len, y_lines), default=0) + 10, overhang)
+        gap = 16 if self.y_names else 10  # Some letters are wider than digits.
+        left = max(_DIGIT * max(map(len, y_lines), default=0) + gap, overhang)
         right = WIDTH - overhang
         top = LINE * (1 + y_title.count("\n")) + 9
         bottom = HEIGHT - LINE * (2 + x_title.count("\n") + is_tall) - 10
@@ -151,7 +152,7 @@ class Panel:
             return range(0, len(self.x_names), every), [wrapped(name, 38 // len(shown), 2) for name in shown]
         if self.dates:
             return self.dates.ticks(*axes.get_xlim())
-        letters = min(38, 42 - max(map(len, y_labels), default=0)) if self.y_names else 38
+        letters = min(38, 41 - max(map(len, y_labels), default=0)) if self.y_names else 38
         return _round_ticks(axes.xaxis, axes.get_xlim(), 6, letters)
 
 

@@ -20,7 +20,7 @@ _GREY = RGBColor(0x50, 0x5A, 0x66)
 _ALARM = RGBColor(0xA3, 0x3C, 0x00)
 _PAGE = (210, 297)
 _MARGIN = 14
-_SMALL = Pt(7.5)
+_SMALL = Pt(8)
 _PICTURE = Mm(60)
 _FRAME = {"wrap": "around", "hAnchor": "margin", "xAlign": "right", "vAnchor": "text", "y": "1", "hSpace": "140"}
 _LONGEST_PROPERTY = 255
@@ -58,7 +58,7 @@ def _blank(title: str) -> Any:
     page = document.sections[0]
     page.page_width, page.page_height = map(Mm, _PAGE)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Mm(_MARGIN)
-    sizes = {"Normal": 9, "Title": 15, "Subtitle": 10.5, "Heading 1": 11, "Heading 2": 10}
+    sizes = {"Normal": 9.5, "Title": 15, "Subtitle": 10.5, "Heading 1": 11, "Heading 2": 10}
     for name, size in sizes.items():
         style = document.styles[name]
         style.font.size = Pt(size)

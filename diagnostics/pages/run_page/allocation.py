@@ -183,7 +183,8 @@ def _money_left(plan: Allocation) -> Iterator[str]:
         why = "the supply of doses runs out" if is_short else "the offers allow nobody more to be reached"
         yield f"On average, {_dollars(plan.budget - spent)} a year is left unspent, since {why}."
     if plan.least_budget:
-        yield f"The floors alone take {_dollars(plan.least_budget)} in their dearest year."
+        least = _dollars(plan.least_budget)
+        yield f"The minimum numbers that were asked for (the floors) cost up to {least} a year by themselves."
 
 
 def _everyone(view: RunView, plan: Allocation) -> Iterator[str]:
@@ -240,10 +241,10 @@ def _against_rivals(view: RunView, plan: Allocation) -> Iterator[str]:
     if priced and effect:
         best = min(priced, key=lambda each: each.cash_per_effect[0] or 0)
         name = view.plain(best.name)
+        ours, theirs = (_dollars(each or 0, 2) for each in (plan.whole.cash / effect, best.cash_per_effect[0]))
         yield (
-            f"In cash, the allocation pays {_dollars(plan.whole.cash / effect, 2)} for each {_EFFECT[plan.goal]} "
-            f"averted. The best value among the study's own programmes pays {_dollars(best.cash_per_effect[0] or 0, 2)}"
-            f": {former_meanings(view).get(name, name)}."
+            f"Before any saving on ART, the allocation pays {ours} for each {_EFFECT[plan.goal]} averted. The best "
+            f"value among the study's own programmes pays {theirs}: {former_meanings(view).get(name, name)}."
         )
 
 

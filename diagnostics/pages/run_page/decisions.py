@@ -136,7 +136,8 @@ def _exclusive_options(view: RunView, decision: Decision) -> Table:
         medians = [Cell(*view.estimate_in_parts(each)) for each in median_and_interval(cash[None]).T.tolist()]
         shown = {f"Cash ({decision.currency})": [*medians, _DASH]} | shown
         data |= _summary_columns("cash", cash, with_mean=True)
-        caption += " " + view.say(note("advice.cost_and_cash", label=outcome_that_is_cost(view, decision)))
+        which_cost = view.say(note("advice.cost_and_cash", label=outcome_that_is_cost(view, decision)))
+        caption += f" {which_cost} Cash is given as a median."
     return _options_table(decision, shown, data, np.lexsort((-effect.mean(axis=0), cost.mean(axis=0))), caption)
 
 

@@ -20,7 +20,7 @@ from .official import SHOWN_HERE
 from .view import RunView, with_unit
 
 STRUCTURE = "The intervals cover the parameters' uncertainty, not the model's structure."
-_MOST_NOTES = 2
+_MOST_NOTES = 1
 
 
 def answers(view: RunView) -> Iterator[Block]:
@@ -97,6 +97,6 @@ def caveats(view: RunView) -> Iterator[Block]:
         notices += notes
     else:
         notices.append(note("report.notes_are_below", count=len(notes)))
-    yield Bullets("", [view.say(notice) for notice in notices] or [STRUCTURE])
+    yield Bullets("", list(dict.fromkeys(map(view.say, notices))) or [STRUCTURE])
     if warnings:
         yield view.paragraph(note("report.see_troubleshooting"))

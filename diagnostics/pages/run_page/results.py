@@ -153,7 +153,10 @@ def _draw_course(course: _Course, factor: float, axes: "Axes") -> None:
     surveys = course.surveys
     if rows := course.official:
         x = np.array([(row["start"] + row["end"]) / 2 for row in rows])
-        figures = [(row["official"], row["official_low"], row["official_high"]) for row in rows]
+        # A figure that is published only as a limit, such as under 0.1%, has its band and no line.
+        figures = [
+            (np.nan if row["is_limit"] else row["official"], row["official_low"], row["official_high"]) for row in rows
+        ]
         middle, low, high = factor * np.array(figures).T
         draw_band(axes, x, low, high, ORANGE, 0.15)
         axes.plot(x, middle, marker="s" if len(rows) < 5 else "", markersize=3, **_OFFICIAL_LINE.line_style)
