@@ -93,7 +93,7 @@ class BatchFunction:
         """Whether it runs as a program, or was left to PyTensor."""
         return "program" if self._program else "pytensor"
 
-    def __call__(self, rows: np.ndarray) -> Any:
+    def __call__(self, rows: np.ndarray, are_new_runs: bool = True) -> Any:
         rows = np.ascontiguousarray(rows, dtype=np.float64)
         if rows.ndim != 2 or rows.shape[1] != self._given_width or not len(rows):
             raise NoticeError(fault("compiling.rows_shape", width=self._given_width, shape=rows.shape))
@@ -108,7 +108,7 @@ class BatchFunction:
             width = self._run(rows[chunk], answers[chunk])
             seconds_a_row = max(perf_counter() - began, 1e-9) / len(rows[chunk])
             self._rows_worth_a_thread = int(_SECONDS_WORTH_A_THREAD / seconds_a_row)
-            count_runs(len(rows[chunk]))
+            count_runs(len(rows[chunk]) if are_new_runs else 0)
             return width
 
         widths = {width for _, width in as_finished(fill, chunks)} if len(chunks) > 1 else {fill(chunks[0])}
@@ -146,6 +146,7 @@ class ParameterDraws:
         self._names = list(names)
         self._positions = positions_of(names)
         self._values = values
+        self._reused: set[Reused] = set()
 
     def __len__(self) -> int:
         return len(self._values)
@@ -180,7 +181,10 @@ class ParameterDraws:
         function = build(graph, tuple(self._names), shapes_in_a_draw, is_plain())
         rows = np.hstack([self._values, *(np.reshape(array, (len(self), -1)) for array in arrays.values())])
         distinct, places = _distinct(rows) if self._has_repeats else (rows, slice(None))
-        answer = function(distinct)
+        # A graph that is called again and again, as for each step of a solve, counts as one run of each draw.
+        answer = function(distinct, are_new_runs=not (isinstance(graph, Reused) and graph in self._reused))
+        if isinstance(graph, Reused):
+            self._reused.add(graph)
         return {key: part[places] for key, part in answer.items()} if isinstance(answer, dict) else answer[places]
 
     def simulate(self, queries: Sequence[Query]) -> np.ndarray:
