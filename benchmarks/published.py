@@ -57,15 +57,16 @@ def show(title: str, outcomes: pd.DataFrame, names: list[str]) -> None:
     print(chosen[["outcome", "programme", "median", "low", "high"]].round(1).fillna("").to_string(index=False))
 
 
-def beside_wu(country: str, run: Run) -> None:
+def beside_wu(country: str, run: Run, horizon: int = 2050) -> None:
     programmes = lenacapavir(_WU, "Nyanza" if country == "kenya" else None)
-    terms: Mapping[str, Any] = _WU_TERMS | {"art_cost": _ART_COSTS[country]}
+    terms: Mapping[str, Any] = _WU_TERMS | {"art_cost": _ART_COSTS[country], "horizon": horizon}
     outcomes = what_if(run, set=terms, programmes=programmes, draws=_DRAWS)
     # They take a share off a year's whole worth for creating demand, and price one dose.
     prices = outcomes["outcome"] == "highest_price", ["median", "low", "high"]
     worth = outcomes.loc[prices] / (1 - _WASTE) + _DELIVERY
     outcomes.loc[prices] = ((1 - _CREATING_DEMAND) * worth - _DELIVERY) / 2 * (1 - _WASTE)
-    show(f"Wu et al., {country}; the price is of a dose", outcomes, ["share_averted", "highest_price", "prep_years"])
+    title = f"Wu et al., {country}, valued until {horizon}; the price is of a dose"
+    show(title, outcomes, ["share_averted", "highest_price", "prep_years"])
 
 
 def main(batch: Path | None, scratch: Path) -> None:
@@ -76,6 +77,7 @@ def main(batch: Path | None, scratch: Path) -> None:
         beside_wu(country, runs[country])
 
     run = runs["south-africa"]
+    beside_wu("south-africa", run, horizon=2040)
     efficacy = {"lenacapavir_risk": [1 - 0.98 * 0.99] * 2}
     goals = what_if(run, set=efficacy, programmes=lenacapavir(_GOALS), draws=_DRAWS)
     show("Goals, South Africa", goals, ["share_averted", "prep_years"])
