@@ -5,6 +5,7 @@ Most are the model's own. Others are named only by a target, as the size of its 
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from .target import Target
 _RESERVED = ("chain", "draw")
 
 
+@lru_cache(maxsize=4096)
 def as_name(text: str) -> str:
     """A name as tables spell it, whatever its case and separators: `Women 25-34` is `women_25_34`."""
     if "[" in text:
