@@ -18,8 +18,8 @@ OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking",
 PICTURES = {
     "report": ("before/report.html", "main", 1180, 690),
     "update": ("after/report.html", "#update", 1180, 640),
-    "comparison": ("compared/comparison.html", "#targets", 1180, 420),
-    "brief": ("after/exports/brief.html", "main", 860, 1360),
+    "comparison": ("compared/comparison.html", "#targets", 1180, 390),
+    "brief": ("after/exports/brief.html", "main", 860, 1380),
 }
 
 

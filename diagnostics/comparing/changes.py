@@ -114,7 +114,7 @@ def _by_survey(targets: pd.DataFrame) -> dict[tuple[Any, ...], str]:
 def scenario_notices(scenario: Scenario, parent: Parent | None) -> Iterator[Notice]:
     """Where a scenario's draws came from, and whatever is unexpected in what it did or did not move."""
     if parent:
-        yield note("comparison.scenario_origin", path=parent.name)
+        yield note("comparison.scenario_origin", path=f'"{parent.name}"')
     if scenario.corrected:
         yield warning("comparison.scenario_corrected", outcomes=scenario.corrected, has_inputs=bool(scenario.inputs))
     elif not scenario.inputs:

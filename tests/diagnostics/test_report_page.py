@@ -128,7 +128,7 @@ def test_an_updated_run_opens_with_before_against_after(record):
     text = Page(render_report(updated(record))).text
     opening = text[: text.index("Each figure is the median")]
     for words in (
-        "This run updates old. The model was fitted again",
+        'This updates the run "old". The model was fitted again',
         "The new survey conflicts with the old.",
         "60.0 (50.0 to 70.0) 31",
         "7.8 (6.0 to 9.0) 8.9 (8.0 to 10.0)",

@@ -39,7 +39,7 @@ def update_changes(view: RunView) -> Iterator[Block]:
     record = view.run.record
     if not (update := record.update):
         return
-    origin = f"This run updates {record.parent.name}." if record.parent and record.parent.path else ""
+    origin = f'This updates the run "{record.parent.name}".' if record.parent and record.parent.path else ""
     yield Text(joined(" ", origin, how_updated(view)))
     for conflict in update.conflicts:
         yield Text(view.say(conflict), "warning")

@@ -63,7 +63,7 @@ def test_a_comparison_finds_the_entry_that_moved(run, tmp_path):
     compare([run.path, other.path], tmp_path / "both")
     table = pd.read_csv(tmp_path / "both" / "comparison.csv")
     assert set(ENTRIES) <= set(table["name"])
-    assert "level[south]" in (tmp_path / "both" / "comparison.html").read_text(encoding="utf-8")
+    assert "level (south)" in (tmp_path / "both" / "comparison.html").read_text(encoding="utf-8")
 
 
 def test_names_and_dimensions_that_clash_are_all_stored(tmp_path):
