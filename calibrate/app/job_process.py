@@ -75,7 +75,8 @@ def run(job: Job) -> None:
                 if step.options.get("force") or not Path(step.out).exists():
                     _take(step, ProgressFile(job.folder / "progress.json", number))
     except InputError as error:
-        job.end("failed", "input", said(error.notices))
+        is_of_cluster = all(each.code.startswith("cluster.") for each in error.notices)
+        job.end("failed", "machine" if is_of_cluster else "input", said(error.notices))
     except MemoryError:
         job.end("failed", "machine", [Said(say("jobs.out_of_memory"))])
     except OSError as error:

@@ -24,14 +24,14 @@ _TABS |= {"fit": "fit", "scenario": "plan", "allocation": "plan"}
 
 def _fit_step(visit: Visit) -> jobs.Step:
     options: dict[str, Any] = {}
+    if visit.typed("harder") and (fit := latest_fit(visit.runs)):
+        options |= more_careful_than(fit)
     if method := visit.typed("method"):
         options["method"] = method
     if draws := visit.typed("draws"):
         options["draws"] = round(typed.amount(draws, "draws"))
     if visit.typed("refits"):
         options["refits"] = True
-    if visit.typed("harder") and (fit := latest_fit(visit.runs)):
-        options |= more_careful_than(fit)
     if visit.site.scheduler:
         options["scheduler"] = visit.site.scheduler
     return jobs.Step("fit", visit.project.key, visit.relative(next_run(visit.project, "fit")), options)
@@ -52,9 +52,11 @@ def ready(visit: Visit) -> Response:
     fit = latest_fit(visit.runs)
     try:
         facts = visit.study()
-        failures = visit.ask(fit.digest, failures_of, fit.path) if fit and not fit.trusted else []
     except NotYet:
-        facts, failures = None, []
+        if fit:  # What to do next depends on whether the inputs have changed.
+            raise
+        facts = None
+    failures = visit.ask(fit.digest, failures_of, fit.path) if fit and not fit.trusted else []
     return visit.show(
         "fit.html",
         "fit",

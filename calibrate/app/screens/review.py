@@ -14,7 +14,10 @@ def all_targets(visit: Visit) -> Response:
     plots = visit.ask(visit.version, review_plots, visit.folder)
     commands = [command("check", visit.project.key)]
     of_source = [Said(str(text), severity) for severity, text in visit.project.notes.get("of_source", [])]
-    return visit.show("review.html", "review", commands, facts=facts, plots=plots, of_source=of_source)
+    has_code = any(visit.project.path.glob("*.py"))
+    return visit.show(
+        "review.html", "review", commands, facts=facts, plots=plots, of_source=of_source, has_code=has_code
+    )
 
 
 def chosen_targets(visit: Visit) -> Response:

@@ -21,6 +21,7 @@ from prepcal.calibrate.app.projects import Project, read_json, write_json
 from prepcal.calibrate.app.screens.fit import more_careful_than
 from prepcal.calibrate.app.stored_runs import runs_of
 from prepcal.calibrate.app.wording import WORDS, Refused
+from prepcal.calibrate.studies.settings import SamplerSettings
 
 IN = "/projects/kenya"
 SURVEY = "Year;Population;HIV incidence (%);Lower;Upper\n2022;FSW;3,1;2;4,5\n"
@@ -223,9 +224,12 @@ def test_a_plan_that_was_kept_says_when_its_fit_is_out_of_date_or_overtaken(user
     assert "Plan 2 is older than the latest fit" in screen.text and "have changed" not in screen.text
 
 
-def test_a_more_careful_fit_goes_beyond_the_last_attempt(fitted):
+def test_after_a_failed_fit_the_one_button_goes_beyond_its_last_attempt(user, fitted):
+    assert "no need to fit again" in user.open(f"{IN}/fit").text
     record = fitted / "runs/first/run.json"
-    write_json(record, read_json(record) | {"sampler": {"draws": 8000, "tune": 2000, "target_accept": 0.99}})
+    last = {"draws": 8000, "tune": 2000, "target_accept": 0.99}
+    write_json(record, read_json(record) | {"converged": False, "sampler": SamplerSettings(**last).model_dump()})
+    assert user.open(f"{IN}/fit").form("more carefully")["fields"]["harder"]
     (fit,) = runs_of(Project(fitted))
     assert more_careful_than(fit) == {"draws": 16000, "tune": 4000, "target_accept": 0.995}
 
