@@ -42,7 +42,7 @@ class ProgressFile(Observer):
         self._depth += (event.kind == "start") - (event.kind == "end")
         if event.kind == "start" and self._depth == 1:
             self._begin(self._phase_of(event))
-        elif event.kind == "advance" and event.share is not None:
+        elif event.kind == "advance" and (event.share or 0) > (self._state["share"] or 0):
             self._state |= {"share": event.share, "at": time.time()}
         elif event.kind == "notice" and event.text not in self._state["notices"]:
             self._state["notices"] = [*self._state["notices"], event.text][-_MOST_NOTICES:]

@@ -12,6 +12,9 @@ if (address.searchParams.has("token")) {
 
 document.querySelector("[data-focus]")?.focus();
 
+// A page that was reloaded after a wait would otherwise open at its top.
+addEventListener("load", () => scrollY || document.querySelector("tr:target")?.scrollIntoView());
+
 // Elements that wait for the server.
 let isLeaving = false;
 addEventListener("beforeunload", () => { isLeaving = true; });
