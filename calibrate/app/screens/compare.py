@@ -13,6 +13,9 @@ from ..stored_runs import RunEntry, latest_fit, next_run, run_named
 from ..visit import Visit, command
 from ..wording import refusal
 
+# Left to itself, LHS would solve so large a model two million times, and keep nothing.
+_SAMPLES_FOR_A_COUNTRY = "50,000"
+
 
 def _folder(visit: Visit, first: str, second: str) -> Path:
     return visit.project.path / "comparisons" / f"{first}-and-{second}"
@@ -33,7 +36,9 @@ def choose(visit: Visit) -> Response:
     pairs = ((first, second) for first in runs for second in runs if _folder(visit, first.key, second.key).name in made)
     commands = [command("lhs", visit.project.key, out="LHS_RUN"), command("compare", "RUN", "LHS_RUN", out="FOLDER")]
     earlier = [pair for pair in pairs if _is_current(visit, *pair)]
-    return visit.show("compare.html", "compare", commands, runs=runs, fit=fit or runs[0], earlier=earlier)
+    fit = fit or runs[0]
+    samples = _SAMPLES_FOR_A_COUNTRY if fit.has_indicators else ""
+    return visit.show("compare.html", "compare", commands, runs=runs, fit=fit, earlier=earlier, samples=samples)
 
 
 def start(visit: Visit) -> Response:
