@@ -27,9 +27,6 @@ def main() -> None:
     # The libraries make a million objects on import, and each pass of the collector visits them all.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    # Linux's allocator would hand back each batch's arrays, and fetch them again page by page. It keeps twice the
-    # largest block that it has seen freed, up to this size. The block is never touched.
-    bytes(31 * 2**20)
     # ArviZ inspects the stack on import, and each frame of the import system would be looked for in every module.
     for name in ("importlib._bootstrap", "importlib._bootstrap_external", "runpy"):
         inspect.modulesbyfile.setdefault(f"<frozen {name}>", name)

@@ -24,6 +24,7 @@ from ..ode import Cumulative, Named, solve
 from .epidemic import BALANCING_TERMS, COMPARTMENTS, Inputs, Year, one_year
 from .groups import SHAPE
 from .programmes import Offer
+from .rows import FIRST_YEAR
 from .services import Cut, change_treatment, level_at
 from .uptake import Served, Uptake, efficacies
 
@@ -35,7 +36,9 @@ type Arrays = Mapping[str, np.ndarray]
 # Draws are solved so many at a time, which bounds the memory whatever the number of programmes.
 BATCH = 400
 # Starting a solve costs as much as a step or two, so the fitted epidemic takes so many steps in each.
-_STEPS_AT_ONCE = 12
+_STEPS_AT_ONCE = 8
+# No what-if begins before `FIRST_YEAR`, so the state then is kept, for so many batches.
+_MOST_PASTS = 16
 # However many are wanted on ART, the rate of starting is at most so many times its own. One step can follow that.
 _MOST_STARTS = 2.0
 _TINY = 1e-9
@@ -71,6 +74,9 @@ def entries(offers: Sequence[Offer], dates: np.ndarray) -> list[tuple[int, Offer
 
 def project(model: "National", draws: Draws, dates: np.ndarray, programmes: Sequence[Sequence[Offer]]) -> list[Course]:
     """The course as fitted, that with the model's cuts, and that with the cuts and each programme."""
+    # Linux's allocator would hand back each batch's arrays, and fetch them again page by page. It keeps twice the
+    # largest block that it has seen freed, up to this size. The block is never touched.
+    bytes(31 * 2**20)
     batches = np.array_split(np.arange(len(draws)), ceil(len(draws) / BATCH))
     courses = [list(Projection(model, draws.take(batch), dates).courses(programmes)) for batch in batches]
     return [Course.joined(each) for each in zip(*courses, strict=True)]
@@ -101,6 +107,9 @@ class Stretch(NamedTuple):
         return sum((step[name] for step in self.steps[1:]), self.steps[0][name])
 
 
+_pasts: dict[str, Arrays] = {}
+
+
 class Projection:
     """Steps some draws through the stretches between `dates`.
 
@@ -118,12 +127,25 @@ class Projection:
         self._graph = Reused(_step_in, (self.country,))
         self._idle = {name: np.zeros((len(draws), *shape)) for name, shape in _UNUSED.items()}
 
-        seeded = draws.evaluate(Reused(_first_state, (self.country,)))
-        self._first, _ = self._as_fitted(seeded, self._steps_between(model.period[0], dates[0]))
+        since = self._steps_between(FIRST_YEAR, dates[0]) if dates[0] > FIRST_YEAR else []
+        self._first, _ = self._as_fitted(self._past(), since)
         by_stretch = [self._steps_between(*span) for span in pairwise(dates)]
         _, balance = self._as_fitted(self._first, [step for steps in by_stretch for step in steps])
         self.balance = [list(islice(balance, len(steps))) for steps in by_stretch]
         self.baseline = list(self._world())
+
+    def _past(self) -> Arrays:
+        """The fitted epidemic's state as `FIRST_YEAR` begins, which every what-if on the same draws shares."""
+        model = self._model
+        key = digest(self.country.series, model.step, [self._draws[name].tobytes() for name in model.parameters])
+        if (past := _pasts.pop(key, None)) is None:
+            seeded = self._draws.evaluate(Reused(_first_state, (self.country,)))
+            state, _ = self._as_fitted(seeded, self._steps_between(model.period[0], FIRST_YEAR))
+            past = {name: compartment.copy() for name, compartment in state.items()}
+        _pasts[key] = past
+        for unused in list(_pasts)[:-_MOST_PASTS]:
+            _pasts.pop(unused, None)
+        return past
 
     def _as_fitted(self, state: Arrays, steps: Sequence[tuple[float, float]]) -> tuple[Arrays, Iterator[Arrays]]:
         """The fitted epidemic's state after these steps, and the mean of its balancing terms in each."""

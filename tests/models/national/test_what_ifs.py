@@ -263,3 +263,17 @@ def test_resampled_results_leave_behind_the_workings_whose_key_names_other_draws
     hand_back_workings(study.model, xr.DataTree.from_dict(resampled))
     again = result_nodes(study, values, only_what_ifs=True)
     assert again["outcomes/infections_averted"].identical(solved["outcomes/infections_averted"])
+
+
+@pytest.mark.parametrize("first", [2012, 2013.5])
+def test_each_set_of_draws_and_each_step_starts_from_its_own_past(study, draws, first):
+    dates = projection.stretches([first], 2016)
+    cases = [(study.model, draws), (study.model, draws.replace(art_dropout=0.2)), (study.model.with_step(0.5), draws)]
+    in_turn = [projection.project(model, some, dates, [])[0] for model, some in cases]
+    for (model, some), course in zip(cases, in_turn, strict=True):
+        projection._pasts.clear()
+        np.testing.assert_array_equal(course.deaths, projection.project(model, some, dates, [])[0].deaths)
+    fitted = draws.evaluate(
+        lambda p: study.model.predict(p, [Query("aids_deaths", "adults_15_plus", int(first), 2016)])
+    )
+    np.testing.assert_allclose(in_turn[0].deaths.sum(axis=1), fitted[:, 0], rtol=2e-3)
