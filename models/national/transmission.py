@@ -91,7 +91,8 @@ def _infectious_share_of_partners(p: Parameters, infectious: Tensor, people: Ten
     share = infectious.sum(axis=1) / people.sum(axis=1)
     of_men = by_sex(infectious)[MEN].sum() / by_sex(people)[MEN].sum()
     between_men = of_men * (share[MSM] / of_men) ** p.msm_risk_within
-    return pt.stack([share[CLIENTS], share[FSW], between_men])[:, None]
+    by_key_group: Tensor = pt.stack([share[CLIENTS], share[FSW], between_men])
+    return by_key_group[:, None]
 
 
 def first_wave(p: Parameters, t: Tensor) -> Tensor:
