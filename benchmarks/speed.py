@@ -3,6 +3,7 @@
 import argparse
 import os
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
@@ -24,7 +25,7 @@ QUICK_PARTS = ("fit", "what-ifs", "vectors")
 _KEPT = Path(__file__).resolve().parents[1] / "runs" / "bench"
 
 
-def measure(bench: Bench, parts: list[str]) -> tuple[list[_commands.Row], list[Entry]]:
+def measure(bench: Bench, parts: Sequence[str]) -> tuple[list[_commands.Row], list[Entry]]:
     """Each figure is also printed as it comes, in seconds."""
     rows, entries = [], []
     for part in parts:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 type Arrays = Mapping[str, np.ndarray]
 
 # Draws are solved so many at a time, which bounds the memory whatever the number of programmes.
-BATCH = 400
+BATCH = 300
 # Starting a solve costs as much as a step or two, so the fitted epidemic takes so many steps in each.
 _STEPS_AT_ONCE = 8
 # No what-if begins before `FIRST_YEAR`, so the state then is kept, for so many batches.
