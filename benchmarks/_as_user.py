@@ -28,13 +28,16 @@ def command() -> None:
 
 
 def second_what_if() -> None:
-    """Print the seconds of a what-if with another programme, once a first has read the run."""
+    """Print the seconds of a what-if with another programme, once a first has read the run, and its mean's error."""
     hide_jax()
     from prepcal import calibrate
 
-    folder, first, second = sys.argv[1:]
+    folder, first, second, count = sys.argv[1:]
+    draws = int(count) or None
     run = calibrate.open_run(folder)
-    calibrate.what_if(run, programmes=first)
+    calibrate.what_if(run, programmes=first, draws=draws)
     started = time.process_time()
-    calibrate.what_if(run, programmes=second)
-    print(time.process_time() - started)
+    outcomes = calibrate.what_if(run, programmes=second, draws=draws)
+    seconds = time.process_time() - started
+    averted = outcomes[outcomes["outcome"] == "infections_averted"].iloc[0]
+    print(seconds, averted["mean"], averted["mean_error"])

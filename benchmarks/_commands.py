@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,8 +79,12 @@ def what_ifs(bench: Bench) -> Iterator[Row]:
         yield Row(f"`scenario`, with {name}", process.seconds, process.megabytes)
 
     code, cache = "import _as_user; _as_user.second_what_if()", bench.folder / "cache"
-    process = bench.once("what_if", lambda: whole_process("-c", code, run, one, another, cache=cache))
-    yield Row("`what_if`, a second call, with another programme", float(process.output), process.megabytes)
+    for words, draws in {"all the": "0", "1,000": "1000"}.items():
+        work = partial(whole_process, "-c", code, run, one, another, draws, cache=cache)
+        process = bench.once(f"what_if on {words} draws", work)
+        seconds, mean, error = map(float, process.output.split())
+        remark = f"{mean:,.0f} infections averted, with a Monte Carlo error of {error:,.0f}"
+        yield Row(f"`what_if`, a second call, on {words} draws", seconds, process.megabytes, remark)
     process = prepcal(bench, "report", "report", run)
     yield Row("`report`, with its exports", process.seconds, process.megabytes)
 

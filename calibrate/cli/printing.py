@@ -76,7 +76,8 @@ def print_check(check: "Check") -> None:
 
     study = check.study
     names = study.glossary
-    counts = f"{len(study.priors.free)} free parameters, {len(study.priors.fixed)} fixed, {len(study.targets)} targets"
+    free = counted(len(study.priors.free), "free parameter")
+    counts = f"{free}, {len(study.priors.fixed)} fixed, {counted(len(study.targets), 'target')}"
     print(f"{study.name} is valid: {counts}.")
     if study.targets:
         _show([Text(), _targets_table(check.targets, names, "prior", PRIOR_DRAWS), Text()])

@@ -195,7 +195,8 @@ def _length_wanted(settings: SamplerSettings, length: int, verdict: Verdict) -> 
     can_be_enough = settings.chains * settings.draws >= 2 * _AMPLE_ESS and verdict.ess_min >= _AMPLE_ESS / 20
     if is_enough or verdict.divergences or not can_be_enough:
         return length
-    growth = np.clip(1.25 * _AMPLE_ESS / verdict.ess_min, 1.5, 3)
+    # A failed R-hat is not judged again after only a few more draws, when it might pass by luck.
+    growth = np.clip(1.25 * _AMPLE_ESS / verdict.ess_min, 1 if verdict.rhat_max <= MAX_RHAT else 1.5, 3)
     return min(ceil(growth * length), _MOST_THINNING * settings.draws)
 
 
