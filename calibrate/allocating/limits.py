@@ -45,7 +45,12 @@ class Limits:
         outreach = np.stack([market.outreach(coverage)[first_of_pool] for coverage in _COVERAGES], axis=-1)
         step_costs = np.divide(np.diff(outreach), widths, out=np.zeros(widths.shape), where=widths > 0)
         self._matrix, self._bounds_of_rows = self._constraints(np.maximum.accumulate(step_costs, axis=-1))
-        self._upper = np.concatenate([self.most.ravel(), np.full(lines * years, np.inf), widths.ravel(), [0, 0]])
+
+        # A second product does not reach those whom the first could not.
+        reach = np.zeros(len(first_of_pool))
+        np.maximum.at(reach, offers.pools, offers.most_coverage)
+        steps = market.sizes[first_of_pool, :, None] * np.diff(np.minimum(_COVERAGES, reach[:, None, None]))
+        self._upper = np.concatenate([self.most.ravel(), np.full(lines * years, np.inf), steps.ravel(), [0, 0]])
 
         # Most lines are never worth funding, and are left out until a solution's prices say otherwise.
         self._in_play = np.isin(np.arange(lines), [line for floor in offers.floors for line in floor.lines])

@@ -166,6 +166,11 @@ def test_floors_limits_and_prices_are_kept_and_a_line_that_is_only_there_for_its
     assert "would not pay for the floors" in render_report(found)
 
 
+def test_two_products_together_reach_no_more_of_a_group_than_its_highest_coverage(allocate):
+    found = allocate("product,group,most_coverage\njab,few,33%\npill,few,62%\n", budget=1e8)
+    assert found.allocation["people"].sum() == pytest.approx(0.62 * 20_000, abs=2)
+
+
 def test_a_set_price_moves_the_plan_and_the_studys_own_programmes(allocate):
     found = allocate(set={"jab_price": 600})
     assert set(found.allocation["product"]) == {"pill"}
