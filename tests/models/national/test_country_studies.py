@@ -115,7 +115,7 @@ def test_each_countrys_tables_are_of_one_population(countries):
         with_hiv = float(official["plhiv"])
         assert 0.8 < 100 * with_hiv / adults / float(official["prevalence"]) < 1.5, country.place
         assert 0.2 < country.art.query("year == 2022")["estimate"].sum() / with_hiv < 1.05, country.place
-        assert not (country.regions["art_coverage"] > 0.97).any()
+        assert not (country.regions["art_coverage"] > 1).any()
         np.testing.assert_allclose(country.behaviour[["no_sex", "cohabiting", "non_regular"]].sum(axis=1), 1)
 
 

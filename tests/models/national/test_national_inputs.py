@@ -141,7 +141,7 @@ def test_older_bands_are_summed_into_the_last(folder):
         ("A,oral,fsw,,0.4,", (2, "start"), "start is blank"),
         ("A,oral,fsw,2055,0.4,", (2, "start"), "before the horizon"),
         ("A,oral,fsw,2027,0.4,2027", (2, "end"), "must be after the start"),
-        ("A,oral,fsw,2027,0.2,\nA,oral,fsw,2030,0.4,", (3, None), "give the earlier row an end"),
+        ("A,oral,fsw,2027,0.2,\nA,oral,fsw,2030,0.4,", (3, None), "already gives oral to fsw"),
         ("A,oral,women,2027,0.6,\nA,lenacapavir,agyw,2030,0.6,", (3, "coverage"), "cover 120% of some people in 2030"),
     ],
 )
