@@ -45,5 +45,5 @@ def test_a_very_short_fit_is_stored_and_its_report_has_every_section(study, tmp_
     sections = re.findall(r'<section id="(\w+)"', page)
     assert sections == ["official", "fit", "decisions", "results", "learnt", "reviewer"]
     headings = " | ".join(re.findall(r"<h3[^>]*>([^<]*)", page))
-    for heading in ("Infections averted", "HIV prevalence by age", "Cost-effectiveness plane", "(women_risk)"):
+    for heading in ("Infections averted", "HIV prevalence by age", "Cost-effectiveness plane", "Demand for ART"):
         assert heading in headings
