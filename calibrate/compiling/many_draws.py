@@ -197,7 +197,7 @@ class ParameterDraws:
 
     def _column(self, name: str) -> np.ndarray:
         if name not in self._positions:
-            raise ModelError(fault("compiling.unknown_parameter", name=name))
+            raise ModelError(fault("models.unknown_parameter", name=name))
         return self._positions[name]
 
 
