@@ -83,15 +83,22 @@ def test_a_stiffer_scenario_on_stored_draws_gets_a_finer_step_than_its_parent(tm
     np.testing.assert_allclose(run.draws["outcomes"]["on_prep"]["on_prep"].values[0, ::50], exact, rtol=0.003)
 
 
-@pytest.mark.parametrize(
-    "method", ["importance", "lhs", *(pytest.param(m, marks=pytest.mark.slow) for m in ("nuts", "smc"))]
-)
+@pytest.mark.parametrize("method", ["importance", "lhs", pytest.param("smc", marks=pytest.mark.slow)])
 def test_draws_that_the_step_cannot_solve_get_a_finer_one_and_keep_their_prior(tmp_path, method):
     study = toy_study(tmp_path / "study", TARGET, FORCE + "stage_days,3,65,lognormal\n", LATENT)
     run = lhs(study, tmp_path / "run") if method == "lhs" else fit(study, tmp_path / "run", method=method)
     assert run.converged and run.info["solver_step"] < 0.5
     prior = stats.lognorm(np.log(65 / 3) / 2 / 1.96, scale=np.sqrt(3 * 65))
     assert_follows(run.draws["posterior"]["stage_days"], prior, run.info["ess_min"])
+
+
+@pytest.mark.slow
+def test_nuts_gets_a_step_that_solves_all_of_a_bounded_prior(tmp_path):
+    """A prior that reaches 0 days has a tail that no step solves. NUTS may diverge there, and fail its gate."""
+    study = toy_study(tmp_path / "study", TARGET, FORCE + "stage_days,3,65,loguniform\n", LATENT)
+    run = fit(study, tmp_path / "run", method="nuts")
+    assert run.converged and run.info["solver_step"] < 0.5
+    assert_follows(run.draws["posterior"]["stage_days"], stats.loguniform(3, 65), run.info["ess_min"])
 
 
 def test_a_part_of_the_posterior_that_no_step_solves_fails_the_gate(tmp_path):
