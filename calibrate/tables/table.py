@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 from ...core.errors import Faults, InputError
 from ...core.notices import Location, fault
@@ -50,16 +50,15 @@ class Row:
 
     def number(self, column: str) -> float | None:
         """A finite number, or None for a blank, `NA` or an absent column. `45%` gives 45.0 and `<0.1` gives 0.1."""
-        try:
-            number = parse_number(self._cells.get(column, ""), self._mark)
-        except InputError as error:
-            raise in_column(error, column) from None
-        return None if number is None else number.value
+        return self._parsed(column, parse_number)
 
     def count(self, column: str) -> float | None:
         """A number of people, or None for a blank. `25,000` gives 25000.0, and a share is refused."""
+        return self._parsed(column, parse_count)
+
+    def _parsed(self, column: str, parse: Callable[..., Any]) -> float | None:
         try:
-            number = parse_count(self._cells.get(column, ""), self._mark)
+            number = parse(self._cells.get(column, ""), self._mark)
         except InputError as error:
             raise in_column(error, column) from None
         return None if number is None else number.value
